@@ -451,9 +451,8 @@ def run_row(record: Record) -> Row:
         _names(record)
         | _sample(record)
         | status
-        | {name: value for name, value in record.metrics.items() if name != "heterogeneity"}
+        | record.metrics
         | {"voxel_size": record.voxel_sides, "cause": cause_of(record)}
-        | {"heterogeneity": record.metrics["heterogeneity"]}  # new columns go last
     )
 
 

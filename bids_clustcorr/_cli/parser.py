@@ -167,7 +167,7 @@ def selection_of(arguments: argparse.Namespace) -> Selection:
 
 def _usual(add: Add) -> None:
     everyone = "participants, with or without sub- (default: all)"
-    add("--participant-label", "--participant_label", **_SEVERAL, metavar="LABEL", help=everyone)
+    add("--participant-label", **_SEVERAL, metavar="LABEL", help=everyone)
     add(
         "--atlas",
         "--atlases",
@@ -340,7 +340,6 @@ def _execution(add: Add) -> None:
     add(
         "--nprocs",
         "--n-cpus",
-        "--n_cpus",
         "--nthreads",
         type=at_least(1),
         metavar="N",
@@ -352,7 +351,7 @@ def _execution(add: Add) -> None:
         metavar="N",
         help="the most threads for one run (default: all that are free)",
     )
-    add("--mem-mb", "--mem_mb", "--mem", type=megabytes, metavar="MB", help="the memory to stay within" + allowed)
+    add("--mem-mb", "--mem", type=megabytes, metavar="MB", help="the memory to stay within" + allowed)
     add("--mem-gb", dest="mem_mb", type=gigabytes, metavar="GB")
     add("--scheduler", metavar="ADDRESS", help="send runs to this Dask scheduler")
     add("--overwrite", **_SWITCH, help="recompute the selected runs, and remove results of other settings")
@@ -361,7 +360,7 @@ def _execution(add: Add) -> None:
 
 
 def _without_effect(add: Add) -> None:
-    add("--skip-bids-validation", "--skip_bids_validator", **_SWITCH, help="only the files that are read are checked")
+    add("--skip-bids-validation", "--skip-bids-validator", **_SWITCH, help="only the files that are read are checked")
     add("--notrack", **_SWITCH, help="nothing is ever sent anywhere")
     add("--work-dir", "-w", metavar="DIR", help="no working files are written")
 

@@ -220,7 +220,6 @@ def _sidecar_fields(
         "RetestBy": call.retest_by,
         **({"SplitHalf": str(Message("halves_overestimate"))} if call.retest_by == "half" else {}),
         "RandomSeed": typed.options.random_seed,
-        "BootstrapResamples": 0,  # a released key. No interval is a bootstrap's
         "Cautions": list(dict.fromkeys(str(caution) for result in results for caution in result.cautions)),
         "Methods": " ".join(call.methods),
         "Selection": selection_fields(typed.selection, typed.options),

@@ -164,7 +164,7 @@ def halves_commands(typed: CommandLine, finished: list[Record]) -> Message:
     """
     settings = finished[0].settings
     stored = stored_analysis(typed.root) or Analysis(settings, {})
-    atlases, unknown = _atlas_arguments(typed.atlases, stored, finished)
+    atlases = list(filter(None, map(stored.argument, atlas_files(finished)))) or typed.atlases.wanted
     selection, options = typed.selection, typed.options
     labels = {"--participant-label": selection.participants, "--session-label": selection.sessions}
     chosen = command_words(labels | {"--task-id": selection.tasks})
@@ -181,26 +181,7 @@ def halves_commands(typed: CommandLine, finished: list[Record]) -> Message:
         "  " + shlex.join([SOFTWARE, str(typed.bids_dir), str(typed.root), level, *words, "--retest-by", "half"])
         for level, words in levels.items()
     ]
-    return Message("commands", lines=lines, note=Message("atlas_place_unknown", files=unknown) if unknown else None)
-
-
-def _atlas_arguments(given: AtlasOptions, stored: Analysis, finished: list[Record]) -> tuple[list[str], list[str]]:
-    """What to give --atlas for each of the results' atlases, and the files whose place is not known."""
-    files = atlas_files(finished)
-    typed = arguments_by_label(given.atlas, files)
-    arguments, unknown = [], []
-    for label, file in files.items():
-        argument = stored.argument(label, typed.get(label)) or _named(label, file)
-        arguments.append(argument or f"{label}=FOLDER/{file}")
-        unknown += [] if argument else [file]
-    return arguments, unknown
-
-
-def _named(label: str, file: str) -> str | None:
-    """The catalogue's name for an atlas, if the name of its file is one of TemplateFlow's."""
-    match = re.fullmatch(r"tpl-\w+_res-01_atlas-Schaefer2018_desc-(\d+)Parcels7Networks_dseg\.nii\.gz", file)
-    name = match and f"Schaefer{match[1]}"
-    return name if name in (None, label) else f"{label}={name}"
+    return Message("commands", lines=lines)
 
 
 def warn_of_idle_settings(stored: Settings, given: Settings, warn: Warn) -> None:

@@ -45,11 +45,12 @@ class Analysis:
     input_options: tuple[str, ...] = ()  # the flags with which the latest participant level found its runs and atlases
     pipelines: tuple[str, ...] = ()  # that made the inputs, each with its version
 
-    def argument(self, label: str, typed: str | None = None) -> str | None:
-        """What to give `--atlas` to ask for an atlas again: what was recorded, or else `typed`, or else its source."""
-        if (atlas := self.atlases.get(label)) is None:
-            return typed
-        return atlas.argument or typed or (label if atlas.source == label else f"{label}={atlas.source}")
+    def argument(self, label: str) -> str | None:
+        """What to give `--atlas` to ask for an atlas again."""
+        atlas = self.atlases.get(label)
+        if atlas is None:
+            return None
+        return atlas.argument or f"{label}={atlas.source}"
 
 
 def read_analysis(root: Path) -> Analysis | None:

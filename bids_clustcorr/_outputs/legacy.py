@@ -8,7 +8,7 @@ place where a sentence is searched. The phrases are those that were released, an
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,10 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
-from bids_clustcorr._arrays import Floats, ratio
 from bids_clustcorr._atlases.label_rules import network_and_hemisphere
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.grids import Voxels
-from bids_clustcorr._io.images import read_header, read_map
 from bids_clustcorr._messages import Message
-from bids_clustcorr._outputs.files import read_array, read_columns, read_rows
+from bids_clustcorr._outputs.files import read_array, read_rows
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._settings import ESTIMATORS, Settings
 
@@ -168,22 +165,6 @@ def upgraded_region(row: dict[str, str | None], name: str) -> dict[str, str | No
 def upgraded_report_arrays(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     """Format 1 never cut a run short. Its carpets and meshes cannot be made up for."""
     return {"trimmed": np.zeros_like(arrays["dummies"])} | arrays
-
-
-def centroids_of_clusters(paths: ResultPaths, labels: Sequence[int]) -> Floats:
-    """The regions' centroids (n_labels, 3) in mm, which format 1 has only in its image of clusters. NaN if unknown."""
-    try:
-        header = read_header(paths.clusters(".nii.gz"))
-        clusters = read_map(header, "an image of clusters").astype(int)
-        (region_of,) = read_columns(paths.clusters(".tsv"), "region_index")
-    except (OSError, DataError):  # the group level needs neither file, so they may have been archived
-        return np.full((len(labels), 3), np.nan)
-    assert isinstance(header.grid, Voxels)
-    points, affine = np.flatnonzero(clusters), header.grid.affine
-    regions = np.searchsorted(labels, region_of)[clusters[points] - 1]
-    places = np.unravel_index(points, header.grid.shape, order="F")
-    sums = [np.bincount(regions, along, len(labels)) for along in places]
-    return ratio(sums, np.bincount(regions, minlength=len(labels))).T @ affine[:3, :3].T + affine[:3, 3]
 
 
 def one_for_each_sentence(stored: Iterable[Message]) -> list[Message]:

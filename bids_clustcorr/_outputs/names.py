@@ -71,7 +71,7 @@ class ResultPaths:
 
     @property
     def later_warnings(self) -> Path:
-        """Holds the warnings that arose after the result was finished."""
+        """Where versions 0.2 and 0.3 kept the warnings that arose after the result was finished."""
         return self._status(_LATER_WARNINGS)
 
     @property

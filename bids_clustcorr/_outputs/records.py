@@ -421,11 +421,6 @@ def mark_source(paths: ResultPaths, is_gone: bool) -> None:
     _write_note(paths.source_gone, reason_json(Message("source_gone")) if is_gone else None)
 
 
-def keep_later_warnings(paths: ResultPaths, warnings: Sequence[Message]) -> None:
-    """Keep warnings that a finished result lacks beside it."""
-    _write_note(paths.later_warnings, _warnings_json(warnings) if warnings else None)
-
-
 def reason_json(reason: Message) -> dict[str, Any]:
     return {"Reason": reason.fact, "ReasonCause": reason.to_json()}
 

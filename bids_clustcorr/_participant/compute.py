@@ -27,7 +27,6 @@ from bids_clustcorr._outputs.records import (
     Record,
     RegionMetrics,
     VolumeMetrics,
-    keep_later_warnings,
     read_result,
     with_new_causes,
 )
@@ -63,7 +62,6 @@ class MissingResult:
     optional_outputs: OptionalOutputs
     overwrite: bool = False  # nothing of an earlier result is kept
     is_finished: bool = False  # but for the optional outputs
-    later_warnings: tuple[Message, ...] = ()  # those that the finished result lacks
 
     @property
     def needs_signals(self) -> bool:
@@ -146,7 +144,7 @@ def _estimate(
 
 def _add_to_tables(result: MissingResult, analysis: Analysis, threads: ThreadShare) -> Outcome:
     """Add to a finished result what needs only its files."""
-    record = replace(read_result(result.paths), own_warnings=result.later_warnings)
+    record = read_result(result.paths)
     return _finish(result, analysis, Material(record, result.optional_outputs, threads, None, []))
 
 
@@ -197,7 +195,6 @@ def _save(
             warnings = tuple(dict.fromkeys((*record.own_warnings, *addition.warnings)))
             record = addition.amend(replace(record, own_warnings=warnings))
         write_result(record, own + added)
-        keep_later_warnings(paths, ())  # the record now has them
         if not holds(paths.root, analysis):  # the job that replaced it may have swept this folder before the write
             remove(paths.own_files())
             require_analysis(paths.root, analysis)

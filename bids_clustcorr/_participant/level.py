@@ -101,7 +101,7 @@ def run_participant_level(
     command: Sequence[str],
 ) -> ClosingMessage:
     unreadable: list[Message] = []
-    found, sources, pairs = _find(bids_dir, selection, atlases, unreadable)
+    sources, pairs = _find(bids_dir, selection, atlases, unreadable)
     errors: list[Exception] = [UnavailableError(message) for message in unreadable]
     runs = [pair.run for pair in pairs]
     settings = replace(settings, extra_confounds=runs[0].extra_confounds is not None)
@@ -111,7 +111,7 @@ def run_participant_level(
         entries = describe_atlases(sources, pairs, scheduler.resources)
         analysis = Analysis(settings, entries, input_options(selection, atlases), pipeline_of(runs[0].root))
         _check_folder(root, analysis, (bids_dir, runs[0].root), execution.overwrite)
-        earlier = survey(root, analysis, found, pairs, selection.participants)
+        earlier = survey(root, analysis, pairs, selection.participants)
         _warn(earlier.warnings + ([] if atlases.atlas else doubts_about_default_atlas(root, pairs)))
         tasks = [
             CheckTask(pair, root, analysis, optional_outputs, scheduler.resources, execution.overwrite)
@@ -141,8 +141,8 @@ def run_participant_level(
 
 def _find(
     bids_dir: Path, selection: Selection, options: AtlasOptions, unreadable: list[Message]
-) -> tuple[list[Run], list[AtlasSource], list[RunWithAtlases]]:
-    """The selected runs in all their spaces, the atlases, and the runs that those are applied to."""
+) -> tuple[list[AtlasSource], list[RunWithAtlases]]:
+    """The atlases, and the selected runs that they are applied to."""
     runs = find_runs(bids_dir, selection, unreadable)
     if runs[0].format == "series":
         atlases, pair = series_atlases(runs, options.atlas, options.atlas_labels), pair_series
@@ -151,7 +151,7 @@ def _find(
     pairs, warnings = pair(runs, atlases, selection.space)
     unmatched = selection.unmatched([run.entities for run in runs])
     _warn([Message("label_without_run", label=label) for label in unmatched] + warnings)
-    return runs, atlases, pairs
+    return atlases, pairs
 
 
 def _for_series(settings: Settings, wanted: OptionalOutputs, execution: Execution) -> tuple[Settings, OptionalOutputs]:

@@ -1,9 +1,8 @@
 """What became of each run, and of the earlier results that this command does not make."""
 
-import itertools
 import logging
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +10,6 @@ from pathlib import Path
 from typing import Literal
 
 from bids_clustcorr._atlases.matching import RunWithAtlases
-from bids_clustcorr._atlases.sources import FileAtlas
 from bids_clustcorr._datasets.run import Run, source_path
 from bids_clustcorr._errors import (
     AnalysisReplacedError,
@@ -30,11 +28,9 @@ from bids_clustcorr._outputs.folder import Analysis, contradicted
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import (
     VolumeMetrics,
-    keep_later_warnings,
     mark_left_out,
     mark_source,
     read_result,
-    with_new_causes,
 )
 from bids_clustcorr._settings import Settings
 
@@ -67,7 +63,6 @@ class EarlierResults:
     source: Path  # the folder of the runs
     removed: list[names.ResultPaths]  # by --overwrite
     sources: list[tuple[names.ResultPaths, bool]]  # each with whether its run is gone
-    misfits: list[tuple[names.ResultPaths, tuple[Message, ...]]]  # each with the warnings that it lacks
 
     @property
     def warnings(self) -> list[Message]:
@@ -77,17 +72,12 @@ class EarlierResults:
             warnings.append(Message("overwrite_removes", results=len(removed), participants=participants))
         if orphans := [paths.name for paths, is_gone in self.sources if is_gone and paths.name not in removed]:
             warnings.append(Message("results_without_source", results=orphans, folder=self.source))
-        if misfits := [paths.name for paths, _ in self.misfits if paths.name not in removed]:
-            warnings.append(Message("results_in_misfit_space", results=misfits))
         return warnings
 
     def keep(self) -> None:
         """Leave what was found beside the results, for the reports and the group level."""
         for paths, is_gone in self.sources:
             mark_source(paths, is_gone and paths.record.exists())
-        for paths, warnings in self.misfits:
-            if paths.record.exists():
-                keep_later_warnings(paths, warnings)
 
 
 def failure(paths: ResultPaths, error: Exception, result_is_valid: bool = False) -> Outcome:
@@ -114,8 +104,6 @@ def record_outcomes(outcomes: list[Outcome], settings: Settings, overwrite: bool
         if outcome.has_result:
             if outcome.paths.left_out.exists():
                 remove([outcome.paths.left_out])
-            if outcome.status == "skipped":
-                keep_later_warnings(outcome.paths, outcome.warnings)
         elif not outcome.spares_result or is_absent(outcome.paths.record):
             assert outcome.reason is not None
             if outcome.paths.record.exists() and overwrite and outcome.status != "crashed":
@@ -126,27 +114,11 @@ def record_outcomes(outcomes: list[Outcome], settings: Settings, overwrite: bool
 
 
 def survey(
-    root: Path, analysis: Analysis, found: Sequence[Run], pairs: Sequence[RunWithAtlases], participants: tuple[str, ...]
+    root: Path, analysis: Analysis, pairs: Sequence[RunWithAtlases], participants: tuple[str, ...]
 ) -> EarlierResults:
     runs = [pair.run for pair in pairs]
     sources = _sources(root, runs, participants)
-    return EarlierResults(runs[0].root, contradicted(root, analysis), sources, list(_misfits(root, found, pairs)))
-
-
-def _misfits(
-    root: Path, found: Sequence[Run], pairs: Sequence[RunWithAtlases]
-) -> Iterator[tuple[names.ResultPaths, tuple[Message, ...]]]:
-    """The earlier results whose atlas is now known to be in another space than their run."""
-    chosen = {(pair.run.bold, atlas) for pair in pairs for atlas in pair.atlases}
-    # Any other kind of atlas has a file for each space, or for each participant.
-    files = {atlas for _, atlas in chosen if isinstance(atlas.source, FileAtlas)}
-    for run, atlas in itertools.product(found, sorted(files, key=lambda atlas: atlas.label)):
-        paths = names.ResultPaths.of(root, run.entities, atlas.label)
-        if (run.bold, atlas) not in chosen and paths.record.exists():
-            with suppress(DataError):
-                doubts = RunWithAtlases(run, (atlas,), space_was_asked_for=True).check_space(atlas)
-                if lacking := with_new_causes(doubts, read_result(paths).own_warnings):
-                    yield paths, lacking
+    return EarlierResults(runs[0].root, contradicted(root, analysis), sources)
 
 
 def _sources(root: Path, runs: Sequence[Run], participants: tuple[str, ...]) -> list[tuple[names.ResultPaths, bool]]:

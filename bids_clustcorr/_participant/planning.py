@@ -21,7 +21,7 @@ from bids_clustcorr._messages import Message
 from bids_clustcorr._options import DEFAULT_ATLAS, AtlasOptions, OptionalOutputs
 from bids_clustcorr._outputs.folder import Analysis, read_analysis, stored_analysis
 from bids_clustcorr._outputs.names import ResultPaths
-from bids_clustcorr._outputs.records import AtlasEntry, VolumeMetrics, with_new_causes
+from bids_clustcorr._outputs.records import AtlasEntry, VolumeMetrics
 from bids_clustcorr._participant.checks import (
     CheckedRun,
     below_min_time,
@@ -103,7 +103,7 @@ class CheckTask:
         return plan
 
     def _plan_atlases(self, plan: RunPlan, checked: CheckedRun) -> None:
-        to_do, of_run = {}, tuple(plan.warnings)
+        to_do = {}
         for files, paths in zip(self.pair.atlases, self.results, strict=True):
             try:
                 if files.source.is_individual:
@@ -127,15 +127,13 @@ class CheckTask:
             elif record is None:
                 to_do[MissingResult(files, paths, self.optional_outputs | earlier_outputs(paths))] = masked
             else:
-                # A later release may know of more to warn of than the one that made the result.
-                later = with_new_causes([*of_run, *atlas.warnings, *warnings], record.own_warnings)
                 lacking, held = self.optional_outputs - record.optional_outputs, record.optional_outputs
                 if record.segments_outdated:
                     lacking |= OptionalOutputs(halves=held.halves, durations=held.durations)
                 if lacking:
-                    to_do[MissingResult(files, paths, lacking, is_finished=True, later_warnings=later)] = masked
+                    to_do[MissingResult(files, paths, lacking, is_finished=True)] = masked
                 else:
-                    plan.settled.append(Outcome(paths, "skipped", warnings=later))
+                    plan.settled.append(Outcome(paths, "skipped"))
         if to_do:
             try:
                 needed = self._footprint(checked, to_do)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from bids_clustcorr._arrays import Floats, Ints, defined_median, means_by_region
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._messages import counted
-from bids_clustcorr._outputs import legacy
 from bids_clustcorr._outputs.group_files import GroupResult
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.run_files import ReportArrays, read_report_arrays
@@ -136,8 +135,6 @@ def geometry_of(result: GroupResult) -> Geometry:
     with suppress(DataError):  # the measures do not need this file, so its loss costs only the surface
         arrays = read_report_arrays(record.paths.report_arrays)
     centroids = np.array([[region.x, region.y, region.z] for region in result.regions])
-    if np.isnan(centroids).all():
-        centroids = legacy.centroids_of_clusters(record.paths, [region.index for region in result.regions])
     space = result.entities.get("space", "")
     if not _may_be_human(record):
         return Geometry(centroids, False, {})

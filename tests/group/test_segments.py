@@ -1,4 +1,3 @@
-import json
 import shlex
 import shutil
 
@@ -10,7 +9,7 @@ from numpy.testing import assert_allclose
 from tests import reference
 from tests.group.helpers import edges, fisher_mean, left_out, sidecar, table
 from tests.messages import Cause
-from tests.studies import bold, command, contents, expected, only, read
+from tests.studies import bold, command, contents, expected, read
 
 UPPER = np.triu_indices(4, 1)
 
@@ -50,24 +49,6 @@ def test_without_repeats_the_printed_commands_give_halves(study, tmp_path, asked
         command(*arguments, "--no-reports").expect(0)
     assert table(study, "summary").n_participants.tolist() == [2] * 3
     assert whole_runs.items() <= contents(study.out).items()
-
-
-def test_for_format_1_the_commands_take_the_atlas_as_given_or_say_what_to_fill_in(study):
-    study.add()
-    study.run().expect(0)
-    analysis = study.out / "logs/analysis.json"
-    content = json.loads(analysis.read_text("utf-8"))
-    del content["InputOptions"], content["Atlases"]["test"]["Argument"]
-    analysis.write_text(json.dumps(content))
-    bare = [study.root, study.out, "group", "--no-reports"]
-    assert f"test={study.atlas}" in printed_commands(command(*bare).expect(18))[0]
-    analysis.unlink()
-    command(*bare).expect(18, f"--atlas test=FOLDER/{study.atlas.name}", Cause("atlas_place_unknown"))
-    assert str(study.atlas) in printed_commands(study.group().expect(18))[0]
-    record = only(study.out, "*_regions.json")
-    schaefer = "tpl-MNI152NLin6Asym_res-01_atlas-Schaefer2018_desc-200Parcels7Networks_dseg.nii.gz"
-    record.write_text(record.read_text("utf-8").replace(study.atlas.name, schaefer), "utf-8")
-    command(*bare).expect(18, "--atlas test=Schaefer200 ")
 
 
 def test_every_length_uses_the_same_runs(study):

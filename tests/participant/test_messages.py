@@ -65,33 +65,10 @@ def test_the_warnings_of_a_participant_s_own_atlas_are_given(study, tmp_path):
     assert study.sidecar()["Warnings"] and all(warning in text for warning in study.sidecar()["Warnings"])
 
 
-def test_a_new_threshold_keeps_a_later_warning_too(study):
-    study.add()
-    study.run().expect(0)
-    study.path("desc-preproc_bold.json").unlink()
-    study.run("--threshold", "density=0.5", "--dry-run").expect(0, "only optional outputs would be added")
-    study.run("--threshold", "density=0.5").expect(0)
-    assert read_records(study.out, ["01"])[0].warnings[-1].cause == "tr_from_header"
-
-
 def test_a_motion_filter_that_looks_given_in_hertz_is_queried(study):
     study.add()
     study.run("--motion-filter", 0.31, 0.43, "--dry-run").expect(0, "multiply a frequency in Hz by 60")
     assert "Hz" not in study.run("--motion-filter", 6, 9, "--dry-run").text
-
-
-def test_an_earlier_result_in_a_space_that_misfits_gains_a_warning(study, tmp_path):
-    for space in ("MNI152NLin2009cAsym", "MNI152NLin6Asym"):
-        study.add(space=f"space-{space}")
-    atlas = ["--atlas", save(tmp_path / "Toy_FSLMNI152_2mm.nii.gz", LABELS)]
-    study.run(*atlas, "--space", "MNI152NLin2009cAsym").expect(0)
-    path = only(study.out, "*regions.json")
-    assert "no longer chosen" not in study.run(*atlas).expect(0, "1 done").text
-    told = json.loads(path.read_bytes())
-    path.write_text(json.dumps(told | {"Warnings": [], "WarningCauses": []}))  # as version 0.1 left it
-    study.run(*atlas).expect(0, "1 earlier result in a space")
-    assert [list(map(str, record.warnings)) for record in read_records(study.out, ["01"])] == [[], told["Warnings"]]
-    assert told["Warnings"]
 
 
 def test_a_source_is_marked_as_gone_until_it_is_back(study):

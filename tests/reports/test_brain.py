@@ -1,17 +1,12 @@
 """Which outline results are drawn on, and that they land in the right place."""
 
-import tarfile
-
 import nibabel as nb
 import numpy as np
 import pytest
 
-from bids_clustcorr._outputs.legacy import centroids_of_clusters
-from bids_clustcorr._outputs.records import read_records
 from tests.gifti import save_pair
-from tests.promises.record_release import RELEASED
 from tests.reports.pages import figure, images, words
-from tests.studies import AFFINE, LABELS, read, save
+from tests.studies import AFFINE, LABELS, save
 
 YELLOW, PURPLE = (253, 231, 37), (68, 1, 84)  # a coverage of 1 and of 0
 
@@ -84,15 +79,3 @@ def test_another_mesh_gets_a_sentence(study):
     study.group(*options, reports=True).expect(18)
     assert "only fsaverage can be drawn" in words(study.out / "group.html")
     assert "cortex right (10,242)" in words(study.out / "sub-01.html")
-
-
-def test_format_1_gives_centroids_from_its_clusters(tmp_path):
-    with tarfile.open(RELEASED / "format-1.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    record = next(r for r in read_records(tmp_path / "out", ["01"]) if r.paths.clusters(".nii.gz").exists())
-    image, clusters = nb.load(record.paths.clusters(".nii.gz")), read(record.paths.clusters(".tsv"))
-    owned = clusters.groupby("region_index")["index"].apply(list)
-    places = [np.argwhere(np.isin(image.get_fdata(), own)).mean(axis=0) for own in owned]
-    np.testing.assert_allclose(
-        centroids_of_clusters(record.paths, list(owned.index)), nb.affines.apply_affine(image.affine, places)
-    )
