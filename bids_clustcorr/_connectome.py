@@ -26,6 +26,7 @@ from bids_clustcorr._estimator.estimators import (
     summarise_signal,
 )
 from bids_clustcorr._estimator.ward import tree_bytes
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.grids import Grid, Voxels, about_scales
 from bids_clustcorr._io.images import BATCH_VOLUMES, Header, Signals
 from bids_clustcorr._messages import Message
@@ -62,7 +63,7 @@ class MaskedAtlas:
     has_mask: bool
 
     @property
-    def warnings(self) -> list[Message]:
+    def warnings(self) -> list[Finding]:
         """Where the atlas's header and the run's tell against each other."""
         own, run = self.atlas.grid, self.grid
         found = list(filter(None, [about_scales(own, run)]))
@@ -93,7 +94,7 @@ class RunVoxels:
     signals: Signals
     design: Design
     chain: Chain
-    warnings: tuple[Message, ...] = ()  # of what reading has shown
+    warnings: tuple[Finding, ...] = ()  # of what reading has shown
 
     def segment(self, first: int, stop: int) -> "RunVoxels":
         """The used volumes from number `first` up to `stop`, with a denoising of their own. No signal is copied."""
@@ -152,7 +153,7 @@ class Connectome:
         """The names of those that could not be estimated."""
         return [self.names[i] for i in np.flatnonzero(np.isnan(self.matrices[self.estimators[0]].diagonal()))]
 
-    def about_values(self) -> list[Message]:
+    def about_values(self) -> list[Finding]:
         """Warnings about volumes, regions and voxels that do not look like brain signal."""
         design, signals = self.voxels.design, self.voxels.signals
         usable = {name: region for name, region in zip(self.names, self.regions, strict=True) if region.summary}
@@ -224,7 +225,7 @@ def read_voxels(read: Reader, atlases: Sequence[MaskedAtlas], design: Design, th
     """
     empty = np.zeros_like(design.used)
     while True:
-        reading = threads.pool.submit(read, points_of(atlases), design.used, threads.pool)
+        reading = threads.submit(read, points_of(atlases), design.used, threads.pool)
         chain, signals = threads.call(_prepare, design, not atlases[0].grid.is_regional), reading.result()
         volumes, (zeros, gaps) = np.flatnonzero(design.used), signals.empty_volumes()
         if gaps.any() and not gaps.all():

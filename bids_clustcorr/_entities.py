@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import Message, natural_order
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
+from bids_clustcorr._wording import natural_order
 
 Entities = Mapping[str, str]
 
@@ -115,7 +117,7 @@ def preference(entities: Entities) -> tuple[bool, bool, str]:
     return (density or "").lstrip("0") not in ("2", "91k"), density is not None, join(entities)
 
 
-def about_names(run: Entities, bold: str, mask: str | None, confounds: Sequence[str]) -> list[Message]:
+def about_names(run: Entities, bold: str, mask: str | None, confounds: Sequence[str]) -> list[Finding]:
     """Warnings where a file's own name gives other labels than its run has, or than its BOLD file's name gives.
 
     A mask may serve all of a participant's runs. A table may relabel sessions and runs, as long as the files agree.
@@ -210,7 +212,7 @@ class Selection:
         return [f"{key}-{label}" for key, label in asked if (key, label) not in present]
 
 
-def inventory(runs: Sequence[Entities]) -> Message:
+def inventory(runs: Sequence[Entities]) -> Finding:
     """What there is to select from."""
     words = {"sub": "participants", "ses": "sessions", "task": "tasks", "run": "runs", "space": "spaces"}
     found = {word: sorted({e[key] for e in runs if key in e}, key=natural_order) for key, word in words.items()}

@@ -1,31 +1,58 @@
 """Failures that are the user's to fix, each with its exit code."""
 
+import copy
+import errno
+import sys
 from typing import Any, Self
 
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message, is_cause
 
 
 class AppError(Exception):
-    """A failure whose message is complete without a traceback. It takes a cause and its values, or a `Message`."""
+    """A failure that needs no traceback. `fact` says what is wrong, and `remedy` what the user can do about it."""
 
     exit_code = 1
 
-    def __init__(self, cause: str | Message, /, **values: Any) -> None:
-        self.message = cause if isinstance(cause, Message) else Message(cause, **values)
+    def __init__(self, fact: str | Finding, remedy: str = "", /, **values: Any) -> None:
+        caller = sys._getframe(1)
+        self.origin = f"{caller.f_code.co_filename}:{caller.f_lineno}"  # tells one fault from another
+        self._old: Finding | None = None  # CATALOGUE
+        if isinstance(fact, Finding) or is_cause(fact):  # CATALOGUE
+            self._old = fact if isinstance(fact, Finding) else Message(fact, **values)
+            fact, remedy = self._old.fact, self._old.remedy
+        self.fact = fact
+        self.remedy = remedy
 
     def __str__(self) -> str:
-        """The message in Python's words. The command prints `message` itself."""
-        return self.message.text("\n", in_python=True)
+        return f"{self.fact}\n{self.remedy}".strip()
 
     @property
     def args(self) -> tuple[str]:  # type: ignore[override]
         return (str(self),)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.message,), vars(self)
+        return type(self), (self.fact, self.remedy), vars(self)
 
-    def within(self, cause: str, /, **values: Any) -> Self:
-        """The same kind of error, in a message that says more. That has this one as its value `error`."""
+    def reworded(self, fact: str, remedy: str | None = None) -> Self:
+        """The same fault, told with more of its context, such as the line of a table. The remedy stays by default."""
+        error = copy.copy(self)
+        error.fact = fact
+        error._old = None  # CATALOGUE
+        if remedy is not None:
+            error.remedy = remedy
+        return error
+
+    @property
+    def reason(self) -> Finding:
+        """The error as the reason why a run has no result."""
+        return Finding("failed", self.fact, self.remedy, origin=self.origin)
+
+    @property
+    def message(self) -> Any:  # CATALOGUE
+        return self._old or self.reason
+
+    def within(self, cause: str, /, **values: Any) -> Self:  # CATALOGUE
         return type(self)(cause, error=self.message, **values)
 
 
@@ -71,6 +98,22 @@ class AnalysisReplacedError(UsageError):
     """Another job has given the output folder other settings, so this one must write nothing more."""
 
 
-def system_refused(error: OSError) -> Message:
-    """What to say of a failure of the surroundings, such as a permission or a disk, wherever it arose."""
-    return Message("system_refused", detail=error.strerror or error, path=error.filename and f" ({error.filename})")
+def in_users_terms(error: BaseException) -> AppError | None:
+    """The error, if it is the input's or the machine's. None if it is a fault in this program."""
+    if isinstance(error, AppError):
+        return error
+    if isinstance(error, MemoryError):
+        return UnavailableError("The machine ran out of memory.", "Give a lower --mem-mb.")
+    if isinstance(error, OSError):
+        return system_refused(error)
+    return None
+
+
+def system_refused(error: OSError) -> AppError:
+    """A failure of the surroundings, such as a permission or a disk, wherever it arose."""
+    kind = OutputError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS) else UnavailableError
+    where = f" ({error.filename})" if error.filename else ""
+    return kind(
+        f"The system refused: {error.strerror or error}{where}.",
+        "Finished results are intact. Fix the cause, and run the same command again to go on.",
+    )

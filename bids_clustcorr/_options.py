@@ -1,27 +1,13 @@
-"""What a command asks for beyond its selection and its settings. Each field is the option of the same name."""
+"""The optional outputs that a command asks for: they add files to a run's result, and change none."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from bids_clustcorr._errors import UsageError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 from bids_clustcorr._settings import is_positive, require
-
-DEFAULT_ATLAS = "Schaefer200"
-RetestBy = Literal["session", "run", "half", "task"]
-
-
-@dataclass(frozen=True)
-class AtlasOptions:
-    atlas: tuple[str, ...] = ()  # as given
-    atlas_labels: Path | None = None
-    datasets: tuple[str, ...] = ()
-
-    @property
-    def wanted(self) -> tuple[str, ...]:
-        return self.atlas or (DEFAULT_ATLAS,)
 
 
 @dataclass(frozen=True)
@@ -35,7 +21,7 @@ class Threshold:
         return f"{self.kind}={self.value:.12g}"
 
     @property
-    def warnings(self) -> list[Message]:
+    def warnings(self) -> list[Finding]:
         return [Message("one_r_for_all")] if self.kind == "r" else []
 
     @classmethod
@@ -90,33 +76,3 @@ class OptionalOutputs:
     def __sub__(self, other: "OptionalOutputs") -> "OptionalOutputs":
         lacking: dict[str, Any] = {name: own for name, own in vars(self).items() if own != getattr(other, name)}
         return replace(OptionalOutputs(**lacking), durations=tuple(sorted({*self.durations} - {*other.durations})))
-
-
-@dataclass(frozen=True)
-class GroupOptions:
-    retest_by: RetestBy = "session"
-    random_seed: int = 0
-    max_fd: float | None = None
-    exclude: Path | None = None
-    compare: tuple[Path, ...] = ()
-    save_sessions: bool = False
-    group_by: tuple[str, ...] = ()
-    phenotypes: Path | None = None
-    durations: tuple[float, ...] = ()  # as given; they select nothing at this level
-
-    def __post_init__(self) -> None:
-        require("max_fd", self.max_fd, self.max_fd is None or self.max_fd > 0, "above 0")
-
-
-@dataclass(frozen=True)
-class Execution:
-    """How the work is done. None of it changes a value."""
-
-    nprocs: int | None = None
-    omp_nthreads: int | None = None
-    mem_mb: int | None = None
-    scheduler: str | None = None
-    dry_run: bool = False
-    overwrite: bool = False
-    no_reports: bool = False
-    denoise_is_given: bool = False  # otherwise its default depends on the runs

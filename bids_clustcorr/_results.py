@@ -16,7 +16,8 @@ from bids_clustcorr._arrays import Floats, defined_mean, matrix_of
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError, UsageError
 from bids_clustcorr._estimator.estimators import STATISTICS
-from bids_clustcorr._messages import Message, counted, listing, natural_order, warn_caller
+from bids_clustcorr._findings import Finding, warn_caller
+from bids_clustcorr._messages import Message
 from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._outputs.digits import MISSING
 from bids_clustcorr._outputs.files import damaged, matrix_lines, read_array, read_columns, read_rows
@@ -48,6 +49,7 @@ from bids_clustcorr._study.samples import (
     samples_of,
 )
 from bids_clustcorr._study.selection import Criteria, RunChoice, cause_of, choose_runs, count_reasons
+from bids_clustcorr._wording import counted, listing, natural_order, python_wording
 
 _UNITS = ("run", "session", "participant")
 _WRITTEN_BY = {
@@ -365,7 +367,8 @@ def choose(root: Path, found: list[Record], keep_excluded: bool) -> RunChoice:
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    require(name, value, value in choices, f"one of {listing(map(repr, choices), 20)}")
+    with python_wording():
+        require(name, value, value in choices, f"one of {listing(map(repr, choices), 20)}")
 
 
 def _check_estimator(sample: Sample, estimator: str) -> None:
@@ -494,7 +497,7 @@ def with_desc(sample: Sample, estimator: str, by: str, desc: str, segment: Segme
 
 
 def having(
-    sample: Sample, has_it: Callable[[Record], bool], what: str, flag: str, present: Message | None = None
+    sample: Sample, has_it: Callable[[Record], bool], what: str, flag: str, present: Finding | None = None
 ) -> list[Record]:
     """The runs that have an optional output, with a warning of those that lack it."""
     records = [record for record in sample.included if has_it(record)]

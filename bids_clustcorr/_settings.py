@@ -7,7 +7,9 @@ from numbers import Integral, Real
 from typing import Literal
 
 from bids_clustcorr._errors import UsageError
-from bids_clustcorr._messages import Message, close_matches, flag
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message, close_matches
+from bids_clustcorr._wording import flag
 
 ESTIMATORS = ("clustered", "regional", "voxelwise")
 CutHeight = float | str  # a height, "max", or a multiple such as "1.5max"
@@ -145,8 +147,8 @@ def setting_words(settings: Settings) -> list[str]:
     return command_words({flag(name): value for name, value in vars(settings).items() if value != defaults[name]})
 
 
-def setting_differences(there: Settings, here: Settings) -> list[Message]:
-    def shown(value: object) -> str | Message:
+def setting_differences(there: Settings, here: Settings) -> list[Finding]:
+    def shown(value: object) -> str | Finding:
         if value is None or value == () or isinstance(value, bool):
             return Message("is_set" if value else "not_set")
         return " ".join(map(str, value)) if isinstance(value, tuple) else str(value)

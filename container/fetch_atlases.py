@@ -10,8 +10,8 @@ import sys
 from pathlib import Path
 
 from bids_clustcorr._atlases.catalogue import CATALOGUE, SPACES, kept_files, templateflow_files
+from bids_clustcorr._command import DEFAULT_ATLAS
 from bids_clustcorr._errors import MissingInputError
-from bids_clustcorr._options import AtlasOptions
 
 # All under one licence, which allows copies. AAL and Harvard-Oxford come on other terms, and are left to the user.
 SIZES = (100, 200, 400)
@@ -24,7 +24,7 @@ def fill(home: Path) -> None:
     for parcels in SIZES:
         name = f"Schaefer{parcels}"
         for space in SPACES:
-            if is_given and name not in AtlasOptions().wanted and not kept_files(parcels, space):
+            if is_given and name != DEFAULT_ATLAS and not kept_files(parcels, space):
                 lacking.append(f"The image LACKS {name} in {space}, which the given TemplateFlow folder did not hold.")
                 continue
             folder = home / f"tpl-{space}"

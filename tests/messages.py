@@ -5,12 +5,14 @@ from unittest.mock import patch
 
 import pytest
 
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import _plain as plain
+from bids_clustcorr._messages import unfolded
 
 
 class Cause:
     def __init__(self, cause, /, **values):
-        self.wanted = Message(cause, **values)
+        self.wanted = Finding(cause, "", values={name: plain(value) for name, value in values.items()})
 
     def __repr__(self):
         return repr(self.wanted)
@@ -18,7 +20,7 @@ class Cause:
     def is_in(self, message):
         return any(
             inner.cause == self.wanted.cause and self.wanted.values.items() <= inner.values.items()
-            for inner in message.unfolded()
+            for inner in unfolded(message)
         )
 
 
@@ -33,13 +35,14 @@ def tells(message, expected):
 @contextmanager
 def heard():
     """Collect every message that is put into words."""
-    messages, part = [], Message.part
+    messages, make = [], Finding.__init__
 
     def record(message, *arguments, **keywords):
-        messages.append(message)
-        return part(message, *arguments, **keywords)
+        make(message, *arguments, **keywords)
+        if message.fact:
+            messages.append(message)
 
-    with patch.object(Message, "part", record):
+    with patch.object(Finding, "__init__", record):
         yield messages
 
 

@@ -12,9 +12,7 @@ from pathlib import Path
 import pytest
 
 from bids_clustcorr import __version__, _errors
-from bids_clustcorr._cli.parser import build_parser, optional_outputs_in, options_of
-from bids_clustcorr._options import GroupOptions
-from bids_clustcorr._settings import Settings
+from bids_clustcorr._cli.parser import build_parser, parse_command
 from bids_clustcorr._simulation import simulate_dataset
 
 PATH = Path(__file__).parents[1] / "boutiques.json"
@@ -64,8 +62,7 @@ def accepts(name, value):
     flag = ACTIONS[name].option_strings[0]
     given = [flag, f"{value:f}", "1e10"] if ACTIONS[name].nargs == 2 else [f"{flag}={value}"]
     try:
-        arguments = build_parser().parse_args([*REQUIRED.values(), *given])
-        options_of(arguments, Settings), options_of(arguments, GroupOptions), optional_outputs_in(arguments)
+        parse_command([*REQUIRED.values(), *given])
     except (SystemExit, _errors.UsageError):
         return False
     return True

@@ -22,6 +22,7 @@ from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._atlases.space_rule import leading
 from bids_clustcorr._atlases.surfaces import dlabel_table, read_mgh_header, read_surfaces, surface_table
 from bids_clustcorr._errors import DataError, UnavailableError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import MAX_REGIONS
 from bids_clustcorr._io.grids import Grayordinates, Grid, Parcels, Voxels, both_hemispheres, carry
 from bids_clustcorr._io.images import Header, read_header, read_map
@@ -42,7 +43,7 @@ class Atlas:
     grid: Grid
     labels: Ints  # flat: each point's region, counted from 1 in the order of `names`; 0 for none
     names: dict[int, str]  # by ascending label value
-    warnings: list[Message]
+    warnings: list[Finding]
     networks: dict[int, str] = field(default_factory=dict)  # by label value, as far as the table gives them
     hemispheres: dict[int, str] = field(default_factory=dict)
     credits: AtlasCredits = field(default_factory=AtlasCredits)
@@ -247,7 +248,7 @@ def make_atlas(source: str, grid: Grid, values: NDArray[Any], table: LabelTable 
     return Atlas(source, grid, labels, names, warnings, table.networks, table.hemispheres)
 
 
-def _about_name(source: str, table: LabelTable, names: dict[int, str]) -> Message | None:
+def _about_name(source: str, table: LabelTable, names: dict[int, str]) -> Finding | None:
     """A warning if the image's name counts its networks or parcels otherwise than its table's name
     or its regions do.
     """
@@ -259,7 +260,7 @@ def _about_name(source: str, table: LabelTable, names: dict[int, str]) -> Messag
     return None
 
 
-def _about_interpolation(source: str, labels: Ints, shape: tuple[int, ...]) -> list[Message]:
+def _about_interpolation(source: str, labels: Ints, shape: tuple[int, ...]) -> list[Finding]:
     """A warning if the borders of regions hold the labels that lie between theirs, as interpolation leaves them.
 
     Where no region had those labels, they become thin shells. Otherwise they become stray voxels of other regions.

@@ -17,8 +17,10 @@ from bids_clustcorr._atlases.space_evidence import sidecars_beside
 from bids_clustcorr._atlases.space_names import FAMILIES, FSL, entities_of, stated, stem_of
 from bids_clustcorr._datasets.run import Format
 from bids_clustcorr._errors import DataError, MissingInputError, UsageError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import lookup, names_in, read_folder, read_json
-from bids_clustcorr._messages import Message, natural_order
+from bids_clustcorr._messages import Message
+from bids_clustcorr._wording import natural_order
 
 _SCHAEFER_SIZES = range(100, 1001, 100)
 _FSL_LICENCE = "See FSL's licence, https://fsl.fmrib.ox.ac.uk/fsl/docs/license.html"
@@ -106,7 +108,7 @@ class CatalogueEntry:
         return tuple(dict.fromkeys((*self.templateflow_spaces, self.space, *self.approximate_in)))
 
     @property
-    def space_note(self) -> Message:
+    def space_note(self) -> Finding:
         return Message("drawn_on_one_brain", title=self.title, space=self.space)
 
     def credits(self, from_templateflow: bool) -> AtlasCredits:
@@ -233,7 +235,7 @@ def _aal_fetchers() -> tuple[Fetcher, ...]:
     return (Fetcher("fetch_atlas_aal", (("version", "SPM12"),), "aal_SPM12/aal/atlas/AAL.nii"),)
 
 
-def fetch_with_nilearn(name: str, fetchers: tuple[Fetcher, ...]) -> tuple[Path, dict[int, str], list[Message]]:
+def fetch_with_nilearn(name: str, fetchers: tuple[Fetcher, ...]) -> tuple[Path, dict[int, str], list[Finding]]:
     """An atlas's image, names and warnings: from the first fetcher, unless only a later one needs no network."""
     from nilearn import datasets
 

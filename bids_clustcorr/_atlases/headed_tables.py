@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from bids_clustcorr._atlases.label_rules import NUMERAL, LabelFile, LabelTable, by_value, distinct, label_value, most
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.tables import (
     WHITESPACE,
     TableRow,
@@ -128,7 +129,7 @@ def index_columns(header: TableRow, body: list[TableRow]) -> list[int]:
 
 def name_column(
     source: str, header: TableRow, body: list[TableRow], index: int
-) -> tuple[int | None, tuple[Message, ...]]:
+) -> tuple[int | None, tuple[Finding, ...]]:
     """The column of names, if there is one, and a warning if the first choice is empty."""
     keys, body = header_keys(header.cells), body[:_SAMPLE_ROWS]
 

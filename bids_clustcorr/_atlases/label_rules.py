@@ -8,6 +8,7 @@ from itertools import islice
 from unicodedata import normalize
 
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import MAX_ROWS, Text, check_limit
 from bids_clustcorr._io.tables import (
     Line,
@@ -64,15 +65,15 @@ _SIDES = (
 class LabelTable:
     """One reading of a table. Where a file allows several, the image decides: see `fitted`."""
 
-    source: str | Message
+    source: str | Finding
     names: dict[int, str]
     is_lookup: bool = False  # a colour table, which may serve many atlases
     serves_a_cohort: bool = False  # it names each participant's own atlas, and none need have all its labels
     guessed_encoding: bool = False
     columns: Mapping[str, Mapping[int, str]] = field(default_factory=dict)  # the others, by header and label value
-    basis: Message = _FIRST_COLUMN  # what gave the label values, for messages
+    basis: Finding = _FIRST_COLUMN  # what gave the label values, for messages
     is_counted: bool = False  # the file has no label values, and its lines were counted
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     alternatives: tuple["LabelTable", ...] = ()
 
     @property

@@ -21,6 +21,7 @@ from bids_clustcorr._atlases.lookup_tables import (
 from bids_clustcorr._atlases.space_names import stem_of
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import open_text, read_folder
 from bids_clustcorr._io.tables import is_empty, is_error_cell
 from bids_clustcorr._messages import Message
@@ -98,7 +99,7 @@ def _plain_readings(file: LabelFile) -> list[LabelTable]:
     )
 
 
-def name_regions(table: LabelTable, values: Sequence[int], image: str) -> tuple[dict[int, str], list[Message]]:
+def name_regions(table: LabelTable, values: Sequence[int], image: str) -> tuple[dict[int, str], list[Finding]]:
     """Every region's unique name, by ascending value, and warnings. `values` are those in the image."""
     readings = table.fitting(values)
     if not readings:
@@ -131,7 +132,7 @@ def _disagree(first: LabelTable, second: LabelTable, values: Sequence[int]) -> b
     return any(first.names[value] != second.names[value] for value in values)
 
 
-def _doubts(table: LabelTable, names: dict[int, str]) -> Iterator[Message]:
+def _doubts(table: LabelTable, names: dict[int, str]) -> Iterator[Finding]:
     zero = table.names.get(0, "")
     if not (is_empty(zero) or re.search(rf"{BACKGROUND}|^\W*0?$|clear|medial.?wall", zero, re.IGNORECASE)):
         yield Message("label_zero_named", file=table.source, name=table.names[0])

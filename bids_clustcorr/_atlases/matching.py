@@ -23,7 +23,9 @@ from bids_clustcorr._atlases.space_rule import Fit, Judgement, judge, leading
 from bids_clustcorr._datasets.discovery import one_variant_each
 from bids_clustcorr._datasets.run import Format, Run
 from bids_clustcorr._errors import DataError, SelectionError
-from bids_clustcorr._messages import Message, natural_order
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
+from bids_clustcorr._wording import natural_order
 
 Candidates = list[tuple[AtlasSource, list[Run]]]  # each form of an atlas, with the runs of a format that it serves
 _FILES = {"nifti": "a NIfTI label image", "cifti": "a .dlabel.nii", "gifti": "a pair of .label.gii or .annot files"}
@@ -39,9 +41,9 @@ class RunWithAtlases:
     atlases: tuple[AtlasFiles, ...]
     space_was_asked_for: bool
     cohort_was_left_open: bool = False  # by --space
-    guesses: dict[str, list[Message]] = field(default_factory=dict)  # by atlas label: doubts about choosing this run
+    guesses: dict[str, list[Finding]] = field(default_factory=dict)  # by atlas label: doubts about choosing this run
 
-    def check_space(self, atlas: AtlasFiles) -> list[Message]:
+    def check_space(self, atlas: AtlasFiles) -> list[Finding]:
         """Refuse an atlas of another space than the run's, or return the warnings that go with the result."""
         run, source = self.run, atlas.source
         if run.format == "series":
@@ -62,17 +64,17 @@ class RunWithAtlases:
 @dataclass(frozen=True)
 class SpaceChoice:
     runs: list[Run]
-    guesses: list[Message]  # warnings that go with each result
+    guesses: list[Finding]  # warnings that go with each result
     misfits: list[Run]  # of the chosen label, but of another cohort, session or reference
-    left_out: list[Message]  # warnings about those
+    left_out: list[Finding]  # warnings about those
     fits: bool = False  # whether nothing speaks against the space and the mesh
 
 
 def pair_with_atlases(
     found: list[Run], atlases: Sequence[AtlasSource], asked_space: str | None
-) -> tuple[list[RunWithAtlases], list[Message]]:
+) -> tuple[list[RunWithAtlases], list[Finding]]:
     """The runs that each atlas is applied to, and warnings about those that are left out."""
-    warnings: list[Message] = []
+    warnings: list[Finding] = []
     pairs: dict[Path, RunWithAtlases] = {}
     owned = [_runs_of_participant(atlas, found, warnings) for atlas in atlases]
     candidates = [_candidates(atlas, own) for atlas, own in zip(atlases, owned, strict=True)]
@@ -99,12 +101,12 @@ def pair_with_atlases(
 
 def pair_series(
     found: list[Run], atlases: Sequence[AtlasSource], asked_space: str | None
-) -> tuple[list[RunWithAtlases], list[Message]]:
+) -> tuple[list[RunWithAtlases], list[Finding]]:
     """Each table of time series with its own atlas. No space need be judged, since the source has applied it."""
     if asked_space and not in_asked_space(found, asked_space):
         present = Message("runs_in_spaces", format="time series", spaces=_labels(found))
         raise SelectionError("no_run_in_space", space=asked_space, choice=present)
-    pairs, warnings = [], list[Message]()
+    pairs, warnings = [], list[Finding]()
     for atlas in atlases:
         own = [run for run in found if run.atlas == atlas.label]
         for space in _labels(own := in_asked_space(own, asked_space) or own):
@@ -117,7 +119,7 @@ def _without_atlases(run: Run, asked: str | None) -> RunWithAtlases:
     return RunWithAtlases(run, (), is_asked(run.entities, asked), not is_asked(run.entities, asked, with_cohort=True))
 
 
-def _runs_of_participant(atlas: AtlasSource, runs: list[Run], warnings: list[Message]) -> list[Run]:
+def _runs_of_participant(atlas: AtlasSource, runs: list[Run], warnings: list[Finding]) -> list[Run]:
     """The runs that an atlas may serve. A participant's own atlas fits nobody else's brain."""
     participant = atlas.participant
     own = [run for run in runs if participant in (None, run.entities["sub"])]
@@ -199,7 +201,7 @@ def _format_names(formats: Sequence[Format]) -> list[str]:
     return [word for kind, word in FORMAT_NAMES.items() if kind in formats]
 
 
-def _where_to_get(forms: Sequence[AtlasSource], run: Run) -> Message | None:
+def _where_to_get(forms: Sequence[AtlasSource], run: Run) -> Finding | None:
     """Where Schaefer's authors offer the surface that the run needs."""
     size = next((form.entry.schaefer for form in forms if form.entry), None)
     if size is None:

@@ -37,9 +37,11 @@ from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_
 from bids_clustcorr._datasets.run import Format, Run
 from bids_clustcorr._entities import Entities, KnownLabels
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError, UsageError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.grids import Voxels, both_hemispheres, without_hemisphere
 from bids_clustcorr._io.images import other_image_format, read_header
-from bids_clustcorr._messages import Message, close_matches, natural_order
+from bids_clustcorr._messages import Message, close_matches
+from bids_clustcorr._wording import natural_order
 
 T = TypeVar("T")
 _PLACEHOLDER = re.compile(r"\{(subject|session)\}")
@@ -79,8 +81,8 @@ class AtlasFiles:
     table_is_optional: bool = False  # it was not asked for, and its name ties it only loosely to the image
     evidence: Evidence = field(default_factory=Evidence, compare=False)  # of the atlas's space
     names: tuple[tuple[int, str], ...] = ()  # of the regions, where a fetcher gives them
-    warnings: tuple[Message, ...] = ()  # about the choice of these files
-    problem: Message | None = None  # why the run has no such atlas
+    warnings: tuple[Finding, ...] = ()  # about the choice of these files
+    problem: Finding | None = None  # why the run has no such atlas
     labels_image: Path | None = None  # of time series: the participant's atlas, whose labels their columns have
 
     @property
@@ -156,7 +158,7 @@ class AtlasSource(ABC):
     def credits(self, files: AtlasFiles) -> AtlasCredits:
         return credits_in_sidecars(files.image, files.dataset)
 
-    def in_general(self, message: Message, files: AtlasFiles) -> Message:
+    def in_general(self, message: Finding, files: AtlasFiles) -> Finding:
         """A message about one run's files, as it holds for all who have this atlas."""
         return message
 
@@ -355,10 +357,10 @@ class PatternAtlas(AtlasSource):
     def credits(self, files: AtlasFiles) -> AtlasCredits:
         return replace(super().credits(files), is_individual=True, source=self.origin)
 
-    def in_general(self, message: Message, files: AtlasFiles) -> Message:
-        own, general = stem_of(files.image), stem_of(self.pattern)
-        names = [path.name for path in (files.image, files.table) if path]
-        return message.renamed({name: name.replace(own, general, 1) for name in names})
+    def in_general(self, message: Finding, files: AtlasFiles) -> Finding:
+        return Finding(
+            message.cause, message.fact.replace(stem_of(files.image), stem_of(self.pattern)), message.remedy
+        )  # CATALOGUE
 
     def _fill_in(self, run: Run) -> AtlasFiles:
         """The files may have a label as the run's table or folder spells it: rat_1, for sub-rat1."""
@@ -514,7 +516,7 @@ def _filled(pattern: Path, words: Mapping[str, str]) -> Path:
     return Path(_PLACEHOLDER.sub(lambda match: words.get(_PLACEHOLDER_KEYS[match[1]], match[0]), str(pattern)))
 
 
-def _advice_on_pattern(pattern: Path, labels: Mapping[str, str], bids_dir: Path) -> Message:
+def _advice_on_pattern(pattern: Path, labels: Mapping[str, str], bids_dir: Path) -> Finding:
     """What to do about a missing file. The pattern may be at fault, and not the participant."""
     if re.search(r"[*?]", str(pattern)):
         return Message("pattern_has_wildcard")

@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import Literal, Protocol, TypeVar
 
 from bids_clustcorr._entities import Entities, parse
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 
 # "family" is a word that several templates answer to, and "custom" a label that no standard defines.
@@ -100,7 +101,7 @@ class Space:
         return f"{self.name}+{self.cohort}" if self.cohort else self.name
 
     @property
-    def message(self) -> Message:
+    def message(self) -> Finding:
         """How a message names it."""
         if self.name == ANY_TEMPLATE:
             return Message("a_template_space")

@@ -11,6 +11,7 @@ import numpy as np
 from bids_clustcorr._atlases.space_evidence import Evidence
 from bids_clustcorr._atlases.space_names import ANY_TEMPLATE, FAMILIES, Confidence, Space, SpaceHint
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import names_in, open_file
 from bids_clustcorr._messages import Message
 
@@ -29,14 +30,14 @@ class Fit(IntEnum):
 @dataclass(frozen=True)
 class Judgement:
     fit: Fit
-    reason: Message | None = None  # why it may not fit. It never names the run
-    conflicts: tuple[Message, ...] = ()  # within the evidence on either side
+    reason: Finding | None = None  # why it may not fit. It never names the run
+    conflicts: tuple[Finding, ...] = ()  # within the evidence on either side
 
-    def refusal(self, atlas: str, advice: Message) -> Message:
+    def refusal(self, atlas: str, advice: Finding) -> Finding:
         conflicts = [Message("evidence_conflicts", conflict=conflict) for conflict in self.conflicts]
         return Message("space_refused", atlas=atlas, reason=self.reason, conflicts=conflicts, advice=advice)
 
-    def warnings(self, atlas: str, how: Message, settled: bool) -> list[Message]:
+    def warnings(self, atlas: str, how: Finding, settled: bool) -> list[Finding]:
         """What goes with a result. `how` is the way to say that the two are in one space."""
         warnings = []
         if self.fit > Fit.UNSURE:
@@ -117,7 +118,7 @@ def _agree(first: Space, second: Space) -> bool:
     return first.name.lower() == second.name.lower() or _narrows(first, second) or _narrows(second, first)
 
 
-def _conflict(evidence: Evidence, whose: Literal["atlas", "run"]) -> list[Message]:
+def _conflict(evidence: Evidence, whose: Literal["atlas", "run"]) -> list[Finding]:
     if not evidence.hints:
         return []
     first = leading(evidence)[0]
@@ -191,7 +192,7 @@ def _shared_by_participants(atlas: Evidence, run: Evidence) -> Judgement:
     return Judgement(Fit.UNSURE, Message("one_atlas_for_unnamed_spaces"))
 
 
-def judge_individual(atlas: Space, run: Space, evidence: Evidence, clash: Message) -> Judgement:
+def judge_individual(atlas: Space, run: Space, evidence: Evidence, clash: Finding) -> Judgement:
     if atlas.of.get("sub", run.of.get("sub")) != run.of.get("sub", atlas.of.get("sub")):
         return Judgement(Fit.MISMATCH, Message("other_participants_space", participant=atlas.of["sub"]))
     if atlas.kind != run.kind:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from bids_clustcorr._cli import main as app
-from bids_clustcorr._cli.parser import build_parser
+from bids_clustcorr._cli.parser import parse_command
 from bids_clustcorr._outputs.group_files import group_table
 from bids_clustcorr._settings import ESTIMATORS
 from bids_clustcorr._version import __version__
@@ -49,7 +49,7 @@ def _demonstrate(folder: Path) -> None:
     ):
         argv = list(map(str, (dataset.preprocessed, output, *words)))
         print(f"\n$ bids-clustcorr {shlex.join(argv)}", flush=True)
-        app.run_level(build_parser().parse_args(argv), argv)
+        app.run_level(parse_command(argv))
 
     records = read_records(results, names.participants_in(results))
     truths = np.array([edges_of(dataset.truths[record.participant]) for record in records])

@@ -1,7 +1,5 @@
 """`bids-clustcorr`: run a level, show its progress, and turn what goes wrong into a message and an exit code."""
 
-import argparse
-import errno
 import io
 import logging
 import os
@@ -13,18 +11,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from bids_clustcorr._cli.parser import build_parser, optional_outputs_in, options_of, selection_of
-from bids_clustcorr._errors import AppError, OutputError, UnavailableError, system_refused
-from bids_clustcorr._messages import Message
-from bids_clustcorr._options import AtlasOptions, Execution, GroupOptions
+from bids_clustcorr._cli.parser import parse_command
+from bids_clustcorr._command import Command
+from bids_clustcorr._errors import in_users_terms
+from bids_clustcorr._messages import Catalogued
 from bids_clustcorr._scheduling.workers import ONE_BLAS_THREAD
-from bids_clustcorr._settings import Settings
 
 logger = logging.getLogger(__name__)
 INTERRUPTED = 130
 TERMINATED = 143
 _signals: list[int] = []  # that this process has received
 
+_OUR_FAULT = "this is a fault in bids-clustcorr. Please report it with the lines above."
 _GO_ON = "Finished results are kept: run the same command again to go on."
 
 
@@ -36,48 +34,38 @@ class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since a progress bar replaces the stream to keep lines above itself.
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        if isinstance(record.msg, Catalogued):  # CATALOGUE
+            record.msg = record.msg.plain()
         _say(prefix + self.format(record))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
-    arguments = build_parser().parse_args(words)
-    return exit_code_of(lambda: run_level(arguments, words), arguments.verbose)
+    return exit_code_of(lambda: run_level(parse_command(words)))
 
 
-def run_level(arguments: argparse.Namespace, words: Sequence[str]) -> None:
-    root, selection = arguments.output_dir, selection_of(arguments)
-    settings, execution = options_of(arguments, Settings), options_of(arguments, Execution)
-    atlases, options = options_of(arguments, AtlasOptions), options_of(arguments, GroupOptions)
-    optional_outputs = optional_outputs_in(arguments)
+def run_level(command: Command) -> None:
     # The levels are imported only now, so that --help and usage errors come at once.
-    with messages(arguments.verbose):
-        if arguments.analysis_level == "participant":
+    with messages(bool(command.verbose)):
+        if command.analysis_level == "participant":
             from bids_clustcorr._participant.level import run_participant_level
 
-            for name in ("max_fd", "exclude"):
-                if getattr(options, name):
-                    logger.warning(Message("for_group_level_only", option=name))
-            wanted = atlases, settings, optional_outputs
-            closing = run_participant_level(
-                arguments.bids_dir, root, selection, *wanted, execution, progress_bar, words
-            )
+            closing = run_participant_level(command, progress_bar)
         else:
             from bids_clustcorr._group.level import run_group_level
 
-            closing = run_group_level(
-                arguments.bids_dir, root, selection, atlases, settings, options, execution, progress_bar, words
-            )
+            closing = run_group_level(command, progress_bar)
     try:
         print(closing.text, flush=True)
     except OSError:  # the work is done all the same, unless the text was the work
-        if execution.dry_run:
+        if command.dry_run:
             raise
     if closing.error:
         raise closing.error
 
 
-def exit_code_of(action: Callable[[], None], verbose: bool = False) -> int:
+def exit_code_of(action: Callable[[], None]) -> int:
+    logging.getLogger("bids_clustcorr").setLevel(logging.WARNING)
     try:
         action()
     except BaseException as error:
@@ -90,24 +78,12 @@ def exit_code_of(action: Callable[[], None], verbose: bool = False) -> int:
             return 141
         if not isinstance(error, Exception):
             raise
-        known = _in_the_users_terms(error)
-        if verbose or not known:
+        known = in_users_terms(error)
+        if logger.isEnabledFor(logging.DEBUG) or not known:
             _say(traceback.format_exc().rstrip())
-        _say("Error: " + (known.message if known else Message("our_fault")).text("\n"))
+        _say(f"Error: {known or _OUR_FAULT}")
         return known.exit_code if known else 1
     return 0
-
-
-def _in_the_users_terms(error: Exception) -> AppError | None:
-    """The error, if it is the input's or the surroundings', and not our fault."""
-    if isinstance(error, AppError):
-        return error
-    if isinstance(error, MemoryError):
-        return UnavailableError("out_of_memory")
-    if isinstance(error, OSError):
-        is_disk = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
-        return (OutputError if is_disk else UnavailableError)(system_refused(error))
-    return None
 
 
 def _say(text: str) -> None:

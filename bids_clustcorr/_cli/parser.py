@@ -9,23 +9,17 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
+from bids_clustcorr._command import DEFAULT_ATLAS, Command, RetestBy
 from bids_clustcorr._entities import Selection
+from bids_clustcorr._errors import UsageError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message, close_matches
-from bids_clustcorr._options import (
-    DEFAULT_ATLAS,
-    AtlasOptions,
-    Execution,
-    GroupOptions,
-    OptionalOutputs,
-    RetestBy,
-    Threshold,
-)
+from bids_clustcorr._options import OptionalOutputs, Threshold
 from bids_clustcorr._settings import STRATEGIES, CutHeight, Settings
 from bids_clustcorr._version import __version__
 
-Options = TypeVar("Options", Settings, AtlasOptions, GroupOptions, Execution)
 Add = Callable[..., object]
 _DEFAULTS = Settings()
 _SEVERAL = {"nargs": "+", "action": "extend"}
@@ -71,7 +65,7 @@ class _Parser(argparse.ArgumentParser):
             given = [word.partition("=")[0] for word in unknown]
             advice = advice_on(given)
             near = close_matches(given[0], self._option_string_actions) if given[0][:1] == "-" and not advice else []
-            self.error(Message("unknown_arguments", words=unknown, near=near, advice=advice).text("\n"))
+            self.error(str(UsageError("unknown_arguments", words=unknown, near=near, advice=advice)))
         return arguments
 
 
@@ -83,14 +77,6 @@ class _Help(argparse.HelpFormatter):
             shown = copy(action)
             shown.option_strings = [name for name in action.option_strings if name.startswith("--")][:1]
             super().add_argument(shown)
-
-
-class _Noted(argparse.Action):
-    """Stores a value, and that it was given."""
-
-    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
-        setattr(namespace, self.dest, values)
-        setattr(namespace, f"{self.dest}_is_given", True)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -125,13 +111,28 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def options_of(arguments: argparse.Namespace, kind: type[Options]) -> Options:
-    """The options that are named like the fields of `kind`. One that is not given has the field's default."""
-    given = {field.name: getattr(arguments, field.name, None) for field in fields(kind)}
-    if kind is Settings:
-        given["extra_confounds"] = arguments.extra_confounds is not None
-    values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
-    return kind(**values)
+def parse_command(words: Sequence[str]) -> Command:
+    """What the words ask for. An option that is not given has its field's default."""
+    arguments = build_parser().parse_args(words)
+    settings = _values_for(Settings, arguments)
+    settings["extra_confounds"] = arguments.extra_confounds is not None
+    return Command(
+        **_values_for(Command, arguments),
+        words=tuple(words),
+        selection=selection_of(arguments),
+        settings=Settings(**settings),
+        optional_outputs=optional_outputs_in(arguments),
+    )
+
+
+def _values_for(kind: type[Settings | Command], arguments: argparse.Namespace) -> dict[str, Any]:
+    """The given options that are named like the fields of a class."""
+    values = {}
+    for field in fields(kind):
+        value = getattr(arguments, field.name, None)
+        if value is not None:
+            values[field.name] = tuple(value) if isinstance(value, list) else value
+    return values
 
 
 def optional_outputs_in(arguments: argparse.Namespace) -> OptionalOutputs:
@@ -179,12 +180,10 @@ def _usual(add: Add) -> None:
         "--denoise",
         "--nuisance-regressors",
         "-p",
-        action=_Noted,
         type=str.lower,
         choices=tuple(STRATEGIES),
-        default=_DEFAULTS.denoise,
         metavar="NAME",
-        help="the denoising: %(choices)s (default: %(default)s, but none for time series)",
+        help=f"the denoising: %(choices)s (default: {_DEFAULTS.denoise}, but none for time series)",
     )
     add(
         "--retest-by",
@@ -423,7 +422,7 @@ def limit_or_none(text: str) -> float:
         raise argparse.ArgumentTypeError(f"must be a number, or 0 for no censoring, not {text!r}") from None
 
 
-def advice_on(flags: Iterable[str]) -> list[Message]:
+def advice_on(flags: Iterable[str]) -> list[Finding]:
     given = {name.replace("_", "-") for name in flags}
     return list(dict.fromkeys(advice for theirs, advice in _INSTEAD.items() if given.intersection(theirs)))
 

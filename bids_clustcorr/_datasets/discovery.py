@@ -26,6 +26,7 @@ from bids_clustcorr._entities import (
     without,
 )
 from bids_clustcorr._errors import MissingInputError, SelectionError, UnavailableError, system_refused
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import names_in
 from bids_clustcorr._messages import Message
 
@@ -117,7 +118,7 @@ class FolderContents:
 LAYOUTS: tuple[type[Layout], ...] = (Fmriprep, Hcp, TimeSeries)  # images come first, since they have voxels
 
 
-def find_runs(bids_dir: Path, selection: Selection, unreadable: list[Message] | None = None) -> list[Run]:
+def find_runs(bids_dir: Path, selection: Selection, unreadable: list[Finding] | None = None) -> list[Run]:
     """The selected runs. A participant whose folder cannot be listed is added to `unreadable`, and costs no other."""
     unreadable = [] if unreadable is None else unreadable
     if not bids_dir.is_dir():
@@ -175,13 +176,13 @@ def runs_of_others(bids_dir: Path, runs_table: Path | None, known: Collection[st
     return []
 
 
-def _readable_runs(layout: Layout, participants: Sequence[str], unreadable: list[Message]) -> list[Run]:
+def _readable_runs(layout: Layout, participants: Sequence[str], unreadable: list[Finding]) -> list[Run]:
     """Where a folder cannot be listed, each half of the participants is tried, until only its own are left."""
     try:
         return list(layout.runs(participants))
     except (UnavailableError, OSError) as error:
         if len(participants) < 2:
-            unreadable.append(error.message if isinstance(error, UnavailableError) else system_refused(error))
+            unreadable.append(error.message if isinstance(error, UnavailableError) else system_refused(error).reason)
             return []
     half = len(participants) // 2
     return [
@@ -207,7 +208,7 @@ def _named_apart(run: Run) -> Run:
     return replace(run, entities=run.entities | {"proc": run.entities.get("proc", "") + run.entities["desc"]})
 
 
-def one_variant_each(runs: list[Run], warnings: list[Message]) -> list[Run]:
+def one_variant_each(runs: list[Run], warnings: list[Finding]) -> list[Run]:
     """One variant of each run that has several resolutions, or is both compressed and not."""
     variants = defaultdict(list)
     for run in sorted(runs, key=lambda run: (preference(run.entities), run.bold.suffix != ".gz")):
@@ -232,7 +233,7 @@ def layouts_in(bids_dir: Path) -> Iterator[Layout]:
     return (kind(root) for kind in LAYOUTS for root in kind.roots(bids_dir))
 
 
-def why_no_runs(bids_dir: Path, participants: Sequence[str]) -> Message:
+def why_no_runs(bids_dir: Path, participants: Sequence[str]) -> Finding:
     for layout in layouts_in(bids_dir) if participants else ():
         if usable := _participants_with_runs(layout):
             theirs = [
@@ -262,7 +263,7 @@ def why_no_runs(bids_dir: Path, participants: Sequence[str]) -> Message:
     return describe(bids_dir, found.paths)
 
 
-def about_absent_participants(layout: Layout, present: set[str]) -> Iterator[Message]:
+def about_absent_participants(layout: Layout, present: set[str]) -> Iterator[Finding]:
     """A warning about the folders and archives that look like a participant's, and gave no run."""
     if absent := [name for name in names_in(layout.root) if _is_passed_over(layout, name, present)]:
         why = _describe_entry(layout.root, absent[0])
@@ -281,13 +282,13 @@ def _is_passed_over(layout: Layout, name: str, present: set[str]) -> bool:
     return os.path.isdir(layout.root / name / RESULTS)  # noqa: PTH112
 
 
-def _describe_entry(root: Path, name: str) -> Message:
+def _describe_entry(root: Path, name: str) -> Finding:
     if not (root / name).is_dir():
         return describe(root, [name])
     return describe(root / name, [f"{name}/{path}" for path in survey(root / name).paths or [""]])
 
 
-def _dataset_above(bids_dir: Path) -> Message | None:
+def _dataset_above(bids_dir: Path) -> Finding | None:
     absolute = Path(os.path.abspath(bids_dir))  # noqa: PTH100  (a link keeps its own name)
     for folder in (absolute, *absolute.parents)[:_DEEPEST_INSIDE]:
         for layout in (kind(folder.parent) for kind in LAYOUTS):
@@ -321,7 +322,7 @@ def _has_runs(layout: Layout, participants: Sequence[str]) -> bool:
     return False
 
 
-def describe(folder: Path, paths: list[str]) -> Message:
+def describe(folder: Path, paths: list[str]) -> Finding:
     """What the folder holds, with an example, and what to do."""
     names = list(dict.fromkeys(path.partition("/")[0] for path in paths))
     if not any(path.endswith(SUBDATASETS) for path in paths) and any(map(re.compile(_RAW).search, paths)):

@@ -12,8 +12,10 @@ from typing import Any
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._entities import join, parse
 from bids_clustcorr._errors import DataError, MissingInputError, UsageError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import lookup, read_json
-from bids_clustcorr._messages import Message, close_matches, natural_order
+from bids_clustcorr._messages import Message, close_matches
+from bids_clustcorr._wording import natural_order
 
 logger = logging.getLogger(__name__)
 _ANY, _OPTIONAL = "*", "<Query.OPTIONAL: 3>"
@@ -54,7 +56,7 @@ class Filter:
         named = [v for key, values in self.terms if key == "desc" for v in values if v not in (_ANY, _OPTIONAL)]
         return self._allows("desc", run.entities.get("desc"), tuple(named))
 
-    def why_none(self, runs: list[Run]) -> list[Message]:
+    def why_none(self, runs: list[Run]) -> list[Finding]:
         """The terms that no run meets."""
         described, lines = list(map(_entities_of, runs)) if self.terms else [], []
         for key, values in self.terms:

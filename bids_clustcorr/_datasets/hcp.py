@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bids_clustcorr._datasets.run import NO_MASK, Run
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.confounds import HCP_MOVEMENT
 from bids_clustcorr._io.files import names_in
 from bids_clustcorr._messages import Message
@@ -89,7 +90,7 @@ class Hcp:
             )
 
 
-def _about_unread_scans(results: Path) -> list[Message]:
+def _about_unread_scans(results: Path) -> list[Finding]:
     unread = [
         scan
         for scan in names_in(results)
@@ -116,7 +117,7 @@ def _joins(whole: re.Match[str], part: re.Match[str]) -> bool:
     return not (whole["number"] and whole["dir"]) and whole["acq"] == part["acq"] and ours < theirs
 
 
-def _shortfalls(run: Run, best: str, msmall: bool) -> Iterator[Message]:
+def _shortfalls(run: Run, best: str, msmall: bool) -> Iterator[Finding]:
     """How a run falls short of a cleaned one, and of the other runs."""
     name = run.bold.name
     if not any(cleaning(name)):
@@ -177,7 +178,7 @@ def _merit(name: str) -> tuple[object, ...]:
     return cleaning(name), usual_filter, "_MSMAll" in name, name.endswith(".gz")
 
 
-def _about_motion(motion: str | None, names: list[str]) -> list[Message]:
+def _about_motion(motion: str | None, names: list[str]) -> list[Finding]:
     if motion and _MOTION[motion]:
         return [Message("hcp_altered_motion", usual=HCP_MOVEMENT, kind=_MOTION[motion], file=motion)]
     if not motion and (cleaned := [name for name in names if name.startswith("Movement_Regressors_hp")]):

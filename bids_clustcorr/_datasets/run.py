@@ -10,6 +10,7 @@ from urllib.parse import quote, unquote
 
 from bids_clustcorr._entities import SPATIAL, join, without
 from bids_clustcorr._errors import DataError, UnavailableError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import lookup, read_json
 from bids_clustcorr._io.grids import both_hemispheres
 from bids_clustcorr._io.tables import number
@@ -29,11 +30,11 @@ class Run:
     mask: Path | None = None
     confounds: Path | None = None
     sidecars: tuple[Path, ...] | None = ()  # the most specific first; None in a layout that has none
-    warnings: tuple[Message, ...] = ()  # about the choice of these files; they are kept with the results
+    warnings: tuple[Finding, ...] = ()  # about the choice of these files; they are kept with the results
     right_hemisphere: Path | None = None
     from_table: bool = False  # then a name without a space says nothing of the space
     tr: float | None = None  # the table's
-    problem: Message | None = None  # why it cannot be read, if names alone tell
+    problem: Finding | None = None  # why it cannot be read, if names alone tell
     extra_confounds: tuple[Path, ...] | None = (
         None  # the tables that match it, of which it needs one. None if not asked
     )
@@ -68,7 +69,7 @@ class Run:
         """The name that all variants of this run share. fMRIPrep leaves `part` out of a CIFTI file's name."""
         return join(without(self.entities, *SPATIAL, "part", *ignored))
 
-    def warned(self, *warnings: Message) -> "Run":
+    def warned(self, *warnings: Finding) -> "Run":
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def with_both_hemispheres(self) -> "Run":
@@ -107,7 +108,7 @@ def source_path(uri: str, root: Path) -> Path:
     return root / unquote(uri.split(":", 2)[-1], errors="surrogateescape")
 
 
-def repetition_time(run: Run, header_tr: float | None) -> tuple[float | None, list[Message]]:
+def repetition_time(run: Run, header_tr: float | None) -> tuple[float | None, list[Finding]]:
     """The TR in seconds, and warnings. A table overrules a sidecar, and both a header, which is often wrong."""
     stated = {"table": run.tr, "sidecar": None, "header": header_tr}
     try:
@@ -131,7 +132,7 @@ def repetition_time(run: Run, header_tr: float | None) -> tuple[float | None, li
     ]
 
 
-def about_timing(run: Run) -> list[Message]:
+def about_timing(run: Run) -> list[Finding]:
     """A warning if a sidecar times the volumes unevenly, as in sparse sampling.
 
     Filters take them to be evenly spaced.

@@ -27,6 +27,7 @@ from bids_clustcorr._entities import (
     without,
 )
 from bids_clustcorr._errors import DataError, MissingInputError, UnavailableError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import names_in
 from bids_clustcorr._io.images import other_image_format
 from bids_clustcorr._io.tables import Entry, is_empty, number, read_named_columns
@@ -65,8 +66,8 @@ class ListedRun:
 class RunsTable:
     source: str
     rows: list[ListedRun]
-    doubts: list[Message]  # warnings that bear on every result
-    notes: list[Message]  # warnings that do not
+    doubts: list[Finding]  # warnings that bear on every result
+    notes: list[Finding]  # warnings that do not
 
 
 def listed_runs(path: Path, root: Path) -> list[Run]:
@@ -199,7 +200,7 @@ def _with_named_tasks(rows: list[ListedRun]) -> list[ListedRun]:
     ]
 
 
-def _about_file_names(source: str, rows: list[ListedRun]) -> list[Message]:
+def _about_file_names(source: str, rows: list[ListedRun]) -> list[Finding]:
     """Warnings about rows that are compared with each other, though their files name two atlases, or one scan."""
     atlases, firsts, twins = defaultdict[str, set[str]](set), dict[object, ListedRun](), []
     for row in rows:
@@ -214,7 +215,7 @@ def _about_file_names(source: str, rows: list[ListedRun]) -> list[Message]:
     return twins[:1] + [Message("rows_name_several_atlases", file=source, label=k, atlases=v) for k, v in mixed.items()]
 
 
-def _gaps(source: str, rows: list[ListedRun]) -> list[Message]:
+def _gaps(source: str, rows: list[ListedRun]) -> list[Finding]:
     """Warnings about cells that look forgotten, or merged in a spreadsheet: the participant's other rows have them."""
     warnings = []
     for column, meaning in _EMPTY_MEANS.items():
@@ -249,7 +250,7 @@ def spellings_of(cells: Cells) -> dict[str, tuple[str, ...]]:
     }
 
 
-def about_labels(source: str, rows: list[tuple[int, Cells]]) -> list[Message]:
+def about_labels(source: str, rows: list[tuple[int, Cells]]) -> list[Finding]:
     """Warnings about labels that were changed, or may have lost their zeros. Two that would merge are refused."""
     warnings, changed = [], []
     for column, key in LABEL_COLUMNS.items():
@@ -318,7 +319,7 @@ def locate(cell: str, root: Path) -> Path:
     return next(filter(None, map(_in_any_case, names)), path)
 
 
-def why_unusable(column: str, cell: str, path: Path) -> Message | None:
+def why_unusable(column: str, cell: str, path: Path) -> Finding | None:
     """What can be told against a file without opening it."""
     if column in ("bold", "mask") and (problem := other_image_format(path.name)):
         return problem

@@ -9,8 +9,10 @@ import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import Message, close_matches, natural_order
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message, close_matches
 from bids_clustcorr._settings import MOTION, Settings
+from bids_clustcorr._wording import natural_order
 
 _OLD_NAMES = {
     **{name.removeprefix("trans").replace("_", ""): name for name in MOTION},
@@ -51,7 +53,7 @@ class Confounds:
     source: str  # what to call the table in messages
     n_volumes: int
     columns: Mapping[str, Floats] = field(default_factory=dict)
-    unreadable: Mapping[str, Message] = field(default_factory=dict)  # why a column is an error if it is used
+    unreadable: Mapping[str, Finding] = field(default_factory=dict)  # why a column is an error if it is used
     unnamed: tuple[int, ...] = ()  # the numbers of columns with values but no heading, but for a first that counts rows
     compcor_masks: Mapping[str, str] | None = None
     motion_format: str | None = None  # whose column order and units were assumed, in a file without a header
@@ -75,7 +77,7 @@ class Confounds:
             return values**2 if term == "power2" else np.diff(values, prepend=np.nan)
         return None
 
-    def require(self, name: str, advice: Message) -> Floats:
+    def require(self, name: str, advice: Finding) -> Floats:
         """Like `find`, but a column that is absent or empty is an error."""
         values = self.find(name)
         if values is None:
@@ -167,7 +169,7 @@ class Confounds:
             steps = np.abs(np.diff([self.columns[name] for name in MOTION], prepend=np.nan))
         return steps[:3].sum(axis=0) + self.head_radius * steps[3:].sum(axis=0)
 
-    def _hint(self, name: str) -> Message:
+    def _hint(self, name: str) -> Finding:
         near = close_matches(name, self.columns)
         return Message("did_you_mean", near=near) if near else Message("it_has", items=list(self.columns))
 
@@ -180,7 +182,7 @@ def modern_name(column: str) -> str:
     return _OLD_NAMES.get(name, name)
 
 
-def adjust_motion(confounds: Confounds, settings: Settings, tr: float | None) -> tuple[Confounds, list[Message]]:
+def adjust_motion(confounds: Confounds, settings: Settings, tr: float | None) -> tuple[Confounds, list[Finding]]:
     """The table under --head-radius and --motion-filter, and warnings. What derives from motion is derived afresh."""
     asked = [name for name in ("head_radius", "motion_filter") if getattr(settings, name)]
     if not asked:
@@ -190,7 +192,7 @@ def adjust_motion(confounds: Confounds, settings: Settings, tr: float | None) ->
         columns = {name: values for name, values in confounds.columns.items() if name != "framewise_displacement"}
         return replace(confounds, columns=columns), [Message("no_motion_to_adjust", option=asked[0])]
     motion = np.column_stack([confounds.require(name, Message("needs_motion", option=asked[0])) for name in MOTION])
-    derived, warnings = ["framewise_displacement"], list[Message]()
+    derived, warnings = ["framewise_displacement"], list[Finding]()
     if settings.motion_filter:
         if tr is None:
             raise DataError("motion_filter_needs_tr")
@@ -231,7 +233,7 @@ def is_low_pass(stop_band: tuple[float, float], tr: float) -> bool:
     return stop_band[1] > (1 - 1e-6) * 0.5 / tr
 
 
-def _without_breathing(motion: Floats, band: tuple[float, ...], tr: float) -> tuple[Floats, list[Message]]:
+def _without_breathing(motion: Floats, band: tuple[float, ...], tr: float) -> tuple[Floats, list[Finding]]:
     from scipy.signal import butter, sosfiltfilt
 
     nyquist, (low, high) = 0.5 / tr, aliased_band(band[0] / 60, band[1] / 60, tr)

@@ -17,6 +17,7 @@ from bids_clustcorr._denoising.confounds import (
 from bids_clustcorr._denoising.filters import apply_filter, margins, padding, pass_band
 from bids_clustcorr._denoising.plausibility import about_motion
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 from bids_clustcorr._settings import Settings
 
@@ -37,7 +38,7 @@ class Design:
     trimmed: Bools  # outside the segment of the run that is used; never a dummy or a censored volume
     displacement: Floats  # NaN where it is unknown
     confounds: Confounds  # as they were read
-    warnings: tuple[Message, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     seconds_available: float | None = None  # what the whole run would keep
     marked: Bools | None = None  # censored whatever the settings: by the source, by the caller, or for being empty
 
@@ -94,7 +95,7 @@ class Design:
     def degrees_of_freedom(self) -> int:
         return len(self.used) - sum(self.losses.values())
 
-    def check(self) -> list[Message]:
+    def check(self) -> list[Finding]:
         """Refuse a design that leaves no meaningful correlation, and return warnings about a thin one."""
         losses = [Message("loss", number=number, step=step) for step, number in self.losses.items() if number]
         account = Message("degrees_account", n_volumes=len(self.used), losses=losses)

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bids_clustcorr._arrays import SD_PER_MAD, Bools, Floats, Ints, column_medians, defined_mean, ratio
 from bids_clustcorr._denoising.confounds import Confounds
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 from bids_clustcorr._settings import MOTION
 
@@ -53,7 +54,7 @@ class RegionMeans:
         return signals - basis @ np.linalg.lstsq(basis, signals)[0]
 
 
-def about_volumes(means: RegionMeans) -> list[Message]:
+def about_volumes(means: RegionMeans) -> list[Finding]:
     """Warnings about volumes that are copies, or that rule the correlations of the whole brain or of some regions."""
     if means.n_free < _FEWEST_VOLUMES:
         return []
@@ -61,7 +62,7 @@ def about_volumes(means: RegionMeans) -> list[Message]:
     return list(filter(None, [ruling, _copies(means)]))
 
 
-def _heavy_volumes(means: RegionMeans) -> Message | None:
+def _heavy_volumes(means: RegionMeans) -> Finding | None:
     weights = _weights(means.residuals)
     heaviest = np.sort(weights)[::-1][: math.ceil(_HEAVIEST * len(weights))]
     share = float(heaviest.sum() / weights.sum())
@@ -70,7 +71,7 @@ def _heavy_volumes(means: RegionMeans) -> Message | None:
     return None
 
 
-def _jumps(means: RegionMeans) -> Message | None:
+def _jumps(means: RegionMeans) -> Finding | None:
     """Sudden changes of level that the regression leaves.
 
     They are sought before it, since regressors that fit a part of a stretch spread it over the whole run.
@@ -98,7 +99,7 @@ def _jumps(means: RegionMeans) -> Message | None:
     return Message("signal_steps", volumes=means.volumes[1:][sizes > sizes.max() / 4] + 1, where=where)
 
 
-def _peaks_in_regions(means: RegionMeans) -> Message | None:
+def _peaks_in_regions(means: RegionMeans) -> Finding | None:
     """The regions in which a few volumes lie far out, and hold half of the variance."""
     deviations = means.residuals - column_medians(means.residuals)
     usual = np.quantile(np.abs(deviations), 1 - _FEW, axis=0) / 1.28  # the SD, if they were normal
@@ -112,7 +113,7 @@ def _peaks_in_regions(means: RegionMeans) -> Message | None:
     return _ruling(means, _are_far(means.series[:, ruled]), int(weights.argmax()), share, where)
 
 
-def _gradual_step(means: RegionMeans) -> Message | None:
+def _gradual_step(means: RegionMeans) -> Finding | None:
     """A step of the whole brain that no one jump shows, since it was filtered, or lies in a long gap."""
     if len(means.series) < 6 * _WINDOW:
         return None
@@ -125,7 +126,7 @@ def _gradual_step(means: RegionMeans) -> Message | None:
     return Message("signal_steps", volumes=[volume + 1], where=Message("whole_brain"))
 
 
-def _copies(means: RegionMeans) -> Message | None:
+def _copies(means: RegionMeans) -> Finding | None:
     """Volumes that equal an earlier one, as padding does, or a mean in the place of censored volumes."""
     firsts: dict[bytes, int] = {}
     places = [place for place, row in enumerate(means.series) if firsts.setdefault(row.tobytes(), place) != place]
@@ -149,7 +150,7 @@ def _are_far(series: Floats) -> Bools:
     return weights > max(_NAMED_WEIGHT, _NAMED_IN_ONE_REGION / series.shape[1])
 
 
-def _ruling(means: RegionMeans, is_far: Bools, worst: int, share: float, where: Message) -> Message:
+def _ruling(means: RegionMeans, is_far: Bools, worst: int, share: float, where: Finding) -> Finding:
     """The warning about a few volumes, with the option that removes the worst of them."""
     volumes, n = means.volumes, len(is_far)
     is_far = is_far | (np.arange(n) == worst)
@@ -163,7 +164,7 @@ def _ruling(means: RegionMeans, is_far: Bools, worst: int, share: float, where: 
     return Message("volumes_rule", volumes=named + 1, share=share, advice=advice, where=where)
 
 
-def _some_of(names: Sequence[str], places: Ints) -> Message:
+def _some_of(names: Sequence[str], places: Ints) -> Finding:
     if len(places) == len(names):
         return Message("whole_brain")
     return Message("some_regions", regions=[names[place] for place in places])
@@ -174,7 +175,7 @@ def _spread(values: Floats) -> Floats:
     return SD_PER_MAD * column_medians(np.abs(values - column_medians(values)))
 
 
-def about_motion(confounds: Confounds, radius: float) -> list[Message]:
+def about_motion(confounds: Confounds, radius: float) -> list[Finding]:
     """Warnings about six motion parameters that cannot be millimetres and radians, or that are not all there."""
     if not all(name in confounds.columns for name in MOTION):
         return []

@@ -10,9 +10,11 @@ from bids_clustcorr._arrays import Floats, Ints, positions_by_label
 from bids_clustcorr._errors import UsageError
 from bids_clustcorr._estimator.estimators import RegionSummary, cluster_scores, connectome, summarise_region
 from bids_clustcorr._estimator.uncertainty import Edges, Sampling, sample_unevenness, sampled
-from bids_clustcorr._messages import Message, warn_caller
+from bids_clustcorr._findings import warn_caller
+from bids_clustcorr._messages import Message
 from bids_clustcorr._pickles import public, upgraded_estimate_state
 from bids_clustcorr._settings import ESTIMATORS, CutHeight, checked_cut_height
+from bids_clustcorr._wording import python_wording
 
 _FEWEST_SAMPLES = 3
 
@@ -74,6 +76,7 @@ class Estimate:
                 raise UsageError("no_such_region", label=label, regions=self.regions)
         return np.clip(self._scores[a] @ self._scores[b].T, -1, 1)
 
+    @python_wording()
     def standard_errors(self, estimator: str = "clustered") -> Floats:
         """How far each entry would scatter if the measurement were repeated.
 
@@ -100,6 +103,7 @@ class Estimate:
             [self._unevenness(i, estimator) for i in range(len(self.regions))]
         )
 
+    @python_wording()
     def p_values(self, estimator: str = "clustered") -> Floats:
         """Test each entry against 0, allowing for autocorrelation.
 
@@ -147,6 +151,7 @@ class Estimate:
 
 
 @public
+@python_wording()
 def estimate(signals: ArrayLike, labels: ArrayLike, cut_height: CutHeight = "max") -> Estimate:
     """Estimate the correlation between every two regions, in three ways.
 

@@ -25,6 +25,7 @@ import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, defined_median, edges_of, ratio
 from bids_clustcorr._estimator.estimators import RegionSummary, cluster_scores, row_norms
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 
 FEWEST_EFFECTIVE_DEGREES = 20  # below this, coverage can fall under 0.9: see docs/uncertainty.md
@@ -119,7 +120,7 @@ class Edges:
     def median_degrees(self) -> float:
         return defined_median(edges_of(self.degrees_of_freedom))
 
-    def caution(self) -> Message | None:
+    def caution(self) -> Finding | None:
         if not self.median_degrees < FEWEST_EFFECTIVE_DEGREES:
             return None
         return Message("few_effective_degrees", median=int(self.median_degrees), least=FEWEST_EFFECTIVE_DEGREES)

@@ -6,18 +6,20 @@ from pathlib import Path
 
 from bids_clustcorr._entities import GRID, acquisition_name, join, variant_entities
 from bids_clustcorr._errors import AppError, SelectionError, UsageError
-from bids_clustcorr._messages import Message, flag
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._settings import CutHeight, Settings, command_words, setting_differences
 from bids_clustcorr._study.reading import WarningLog, Workers, common_settings, read_folder
 from bids_clustcorr._study.samples import Sample, samples_of
 from bids_clustcorr._study.selection import Criteria, choose_runs
+from bids_clustcorr._wording import flag
 
 
 @dataclass(frozen=True)
 class ComparedFolder:
     name: str
-    differences: list[Message]  # from the output folder
+    differences: list[Finding]  # from the output folder
     samples: dict[str, Sample]  # by name; only those that are compared, and in them only the runs that all folders have
     settings: Settings
 
@@ -47,7 +49,7 @@ def open_folders(
 def _open(
     name: str, path: Path, own: ComparedFolder, criteria: Criteria, workers: Workers, warn: WarningLog
 ) -> ComparedFolder:
-    def warn_if_new(message: Message) -> None:
+    def warn_if_new(message: Finding) -> None:
         if message not in warn.messages:
             warn(Message("in_folder", folder=name, message=message))
 
@@ -89,7 +91,7 @@ def cuts_of(folders: list[ComparedFolder]) -> dict[str, CutHeight]:
     return cuts if differ_once and len(set(cuts.values())) == len(folders) else {}
 
 
-def _other_inputs(ours: list[Record], theirs: list[Record]) -> list[Message]:
+def _other_inputs(ours: list[Record], theirs: list[Record]) -> list[Finding]:
     """The differences that no setting tells: an atlas under the same label, and the runs' version or grid."""
     first, second = ({(r.entities["atlas"], _acquisition(r)): r.atlas.digest for r in side} for side in (ours, theirs))
     atlases = sorted({key[0] for key in first.keys() & second.keys() if first[key] != second[key]})

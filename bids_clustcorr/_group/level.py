@@ -1,7 +1,7 @@
 """The group level: read the results, choose runs, form repeats, measure and write."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,19 +9,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bids_clustcorr._arrays import matrix_of
-from bids_clustcorr._entities import Selection, parse, without
+from bids_clustcorr._command import ClosingMessage, Command, ProgressBar
+from bids_clustcorr._entities import parse, without
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding, by_runs
 from bids_clustcorr._group import messages
 from bids_clustcorr._group.compare import ComparedFolder, cuts_of, open_folders, settings_of
 from bids_clustcorr._group.messages import (
-    CommandLine,
     warn_of_idle_durations,
     warn_of_idle_selectors,
     warn_of_idle_settings,
 )
 from bids_clustcorr._group.tables import Context, measure
-from bids_clustcorr._messages import ClosingMessage, Message, ProgressBar, by_runs
-from bids_clustcorr._options import AtlasOptions, Execution, GroupOptions
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import json_text, matrix_lines, write_file
 from bids_clustcorr._outputs.folder import stored_analysis
@@ -34,13 +34,13 @@ from bids_clustcorr._outputs.group_files import (
     session_matrix,
     write_group,
 )
-from bids_clustcorr._outputs.methods import group_methods, participant_methods, update_citation
+from bids_clustcorr._outputs.group_methods import group_methods
+from bids_clustcorr._outputs.methods import participant_methods, update_citation
 from bids_clustcorr._outputs.names import sidecar_of
 from bids_clustcorr._outputs.provenance import command_text, record_call
 from bids_clustcorr._outputs.records import provenance, stored_warnings
 from bids_clustcorr._reliability.identity import TILE
 from bids_clustcorr._scheduling.resources import MB, Resources, report_bytes
-from bids_clustcorr._settings import Settings
 from bids_clustcorr._study.duplicates import warn_of_mixtures
 from bids_clustcorr._study.exclusions import read_exclusions
 from bids_clustcorr._study.phenotypes import DEFAULT_TABLE, grouping_columns, read_levels, sites_among
@@ -65,57 +65,49 @@ class _SessionFile(NamedTuple):
     runs: list[StoredMatrix]
 
 
-def run_group_level(
-    bids_dir: Path,
-    root: Path,
-    selection: Selection,
-    atlases: AtlasOptions,
-    given: Settings,
-    options: GroupOptions,
-    execution: Execution,
-    progress: ProgressBar,
-    command: Sequence[str],
-) -> ClosingMessage:
+def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
+    bids_dir, root, selection = command.bids_dir, command.output_dir, command.selection
     if (analysis := stored_analysis(root)) and "--runs" in analysis.input_options:
         selection = replace(selection, **selection.in_bids_labels())
-    typed, warn = CommandLine(bids_dir, root, selection, atlases, options, command), WarningLog()
-    resources = Resources.granted(execution.nprocs, execution.mem_mb)
+    command = replace(command, selection=selection)
+    warn = WarningLog()
+    resources = Resources.granted(command.nprocs, command.mem_mb)
     workers = Workers.within(resources, progress)
     earlier = Exclusions()
     with suppress(DataError):  # this call replaces them
         earlier = read_call(root).exclusions
     exclusions = Exclusions(
-        read_exclusions(options.exclude, warn) if options.exclude else (), options.max_fd, earlier.met
+        read_exclusions(command.exclude, warn) if command.exclude else (), command.max_fd, earlier.met
     )
-    criteria = Criteria(selection, exclusions, needs_halves=options.retest_by == "half")
+    criteria = Criteria(selection, exclusions, needs_halves=command.retest_by == "half")
 
     choice = choose_runs(read_folder(root, workers), criteria, workers, warn)
-    samples = _form_samples(choice, typed, given, warn)
-    error = None if any(sample.repeats.pairs for sample in samples) else messages.no_repeats(choice.included, typed)
+    samples = _form_samples(choice, command, warn)
+    error = None if any(sample.repeats.pairs for sample in samples) else messages.no_repeats(choice.included, command)
     compared = (
-        open_folders(root, samples, options.compare, criteria, workers, warn) if options.compare and not error else []
+        open_folders(root, samples, command.compare, criteria, workers, warn) if command.compare and not error else []
     )
-    phenotypes, participants = options.phenotypes or bids_dir / DEFAULT_TABLE, {r.participant for r in choice.included}
-    variables = list(dict.fromkeys(options.group_by))
+    phenotypes, participants = command.phenotypes or bids_dir / DEFAULT_TABLE, {r.participant for r in choice.included}
+    variables = list(dict.fromkeys(command.group_by))
     levels = read_levels(phenotypes, variables, participants, warn) if variables else {}
-    if options.phenotypes and not variables:
+    if command.phenotypes and not variables:
         warn(Message("phenotypes_unused"))
-    workers = workers_that_fit(samples, compared, len(choice.found), resources, progress, not execution.no_reports)
+    workers = workers_that_fit(samples, compared, len(choice.found), resources, progress, not command.no_reports)
 
     # A call that finds no repeats must not replace the results of one that did.
     keeps_earlier = bool(error) and group_table(group_root(root), "summary").exists()
     if not keeps_earlier:
         warn_of_wider_results(root, choice.found, choice.records, warn)
         warn_of_returns(earlier, exclusions, choice, warn)
-    if keeps_earlier or execution.dry_run:
+    if keeps_earlier or command.dry_run:
         return ClosingMessage(f"{messages.census(samples)}\nNothing was written.", error)
 
     columns = grouping_columns(phenotypes, participants)
-    context = Context(options.random_seed, workers, warn, compared, levels, sites_among([*variables, *columns]))
+    context = Context(command.random_seed, workers, warn, compared, levels, sites_among([*variables, *columns]))
     results = [measure(sample, context) for sample in samples]
     stored = StoredCall(replace(exclusions, met=tuple(choice.met)), selection, states_of(choice.found))
-    where = save(typed, choice, stored, samples, results, context, with_report=not execution.no_reports)
-    lines = [messages.census(samples), *messages.headlines(results, options.retest_by)]
+    where = save(command, choice, stored, samples, results, context, with_report=not command.no_reports)
+    lines = [messages.census(samples), *messages.headlines(results, command.retest_by)]
     if columns and not variables:
         lines.append(
             str(Message("could_group_by", file=phenotypes.name, columns=columns, first=shlex.quote(columns[0])))
@@ -126,15 +118,15 @@ def run_group_level(
     return ClosingMessage("\n".join(lines), error)
 
 
-def _form_samples(choice: RunChoice, typed: CommandLine, given: Settings, warn: WarningLog) -> list[Sample]:
+def _form_samples(choice: RunChoice, command: Command, warn: WarningLog) -> list[Sample]:
     """The samples, with a warning for each thing in them, or in the command, that may surprise the user."""
     if not choice.included:
-        raise messages.no_halves([r for r in choice.records if r.reason and r.reason.cause == "no_halves"], typed)
-    messages.warn_of_absent_participants(choice.found, typed, warn)
-    warn_of_idle_settings(common_settings(choice.included), given, warn)
-    warn_of_idle_selectors(choice.included, typed.selection, typed.atlases, warn)
-    warn_of_idle_durations(choice.included, typed.options.durations, warn)
-    samples = samples_of(choice.records, typed.options.retest_by)
+        raise messages.no_halves([r for r in choice.records if r.reason and r.reason.cause == "no_halves"], command)
+    messages.warn_of_absent_participants(choice.found, command, warn)
+    warn_of_idle_settings(common_settings(choice.included), command.settings, warn)
+    warn_of_idle_selectors(choice.included, command.selection, command, warn)
+    warn_of_idle_durations(choice.included, command.optional_outputs.durations, warn)
+    samples = samples_of(choice.records, command.retest_by)
     for sample in samples:
         warn_of_mixtures(sample, warn)
         messages.warn_of_unsure_regions(sample, warn)
@@ -173,7 +165,7 @@ def _while_measured(sample: Sample) -> int:
 
 
 def save(
-    typed: CommandLine,
+    command: Command,
     choice: RunChoice,
     stored: StoredCall,
     samples: list[Sample],
@@ -182,11 +174,11 @@ def save(
     with_report: bool,
 ) -> str:
     """Replace the folder's group results, and say where they are."""
-    root, options, settings = typed.root, typed.options, common_settings(choice.included)
-    selection = selection_words(typed.selection, options)
-    paragraph = group_methods(results, options.retest_by, options.random_seed, selection)
+    root, settings = command.output_dir, common_settings(choice.included)
+    selection = selection_words(command.selection, command)
+    paragraph = group_methods(results, command.retest_by, command.random_seed, selection)
     call = GroupCall(
-        retest_by=options.retest_by,
+        retest_by=command.retest_by,
         methods=[participant_methods(settings, choice.included), paragraph],
         selection=selection,
         warnings=context.warn.messages,
@@ -196,33 +188,35 @@ def save(
         cuts=cuts_of(context.compared),
         settings=settings_of(context.compared),
         sites=context.sites,
-        command=command_text(typed.words),
+        command=command_text(command.words),
     )
     with replacing_group(root) as aside:
-        write_group(aside, results, provenance(settings) | _sidecar_fields(call, typed, results, context.warn.messages))
+        write_group(
+            aside, results, provenance(settings) | _sidecar_fields(call, command, results, context.warn.messages)
+        )
         write_file(aside / names.GROUP_CALL, json_text(stored.to_json()))
-        for sample in samples_of(choice.included, "session") if options.save_sessions else ():
+        for sample in samples_of(choice.included, "session") if command.save_sessions else ():
             save_sessions(root, aside, sample, provenance(settings), context.workers)
         if with_report:
             from bids_clustcorr._reports.group import write_group_report
 
             write_group_report(root, aside, results, call)
-        record_call(root, "group", typed.words, typed.bids_dir)
+        record_call(root, "group", command.words, command.bids_dir)
     update_citation(root, group_paragraph=paragraph)
     where = f"The results are in {root / names.GROUP}."
     return f"{where} Start with {root / names.GROUP_REPORT}." if with_report else where
 
 
 def _sidecar_fields(
-    call: GroupCall, typed: CommandLine, results: list[GroupResult], warnings: list[Message]
+    call: GroupCall, command: Command, results: list[GroupResult], warnings: list[Finding]
 ) -> dict[str, Any]:
     return {
         "RetestBy": call.retest_by,
         **({"SplitHalf": str(Message("halves_overestimate"))} if call.retest_by == "half" else {}),
-        "RandomSeed": typed.options.random_seed,
+        "RandomSeed": command.random_seed,
         "Cautions": list(dict.fromkeys(str(caution) for result in results for caution in result.cautions)),
         "Methods": " ".join(call.methods),
-        "Selection": selection_fields(typed.selection, typed.options),
+        "Selection": selection_fields(command.selection, command),
         **({"Compared": {name: list(map(str, own)) for name, own in call.compared.items()}} if call.compared else {}),
         "Warnings": list(map(str, warnings)),
         "RunWarnings": list(map(str, call.run_warnings)),

@@ -5,41 +5,31 @@ import math
 import re
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from bids_clustcorr._atlases.sources import parse_atlases
+from bids_clustcorr._command import Command
 from bids_clustcorr._datasets.discovery import runs_of_others
 from bids_clustcorr._datasets.filters import accepted_names
 from bids_clustcorr._datasets.runs_table import listed_entities
 from bids_clustcorr._entities import Selection, acquisition_entities, inventory, join, parse, variant_entities, without
 from bids_clustcorr._errors import AppError, SelectionError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.series import counted_word
-from bids_clustcorr._messages import Message, counted, listing, natural_order
-from bids_clustcorr._options import AtlasOptions, GroupOptions
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.folder import Analysis, stored_analysis
 from bids_clustcorr._outputs.group_files import GroupResult
-from bids_clustcorr._outputs.methods import plural
+from bids_clustcorr._outputs.group_methods import plural
 from bids_clustcorr._outputs.records import SOFTWARE, Record
 from bids_clustcorr._settings import Settings, command_words, setting_differences, setting_words
 from bids_clustcorr._study.reading import Warn
 from bids_clustcorr._study.samples import Sample, samples_of
+from bids_clustcorr._wording import counted, listing, natural_order
 
 _SURFACES = (".dtseries.nii", ".func.gii")
-
-
-@dataclass(frozen=True)
-class CommandLine:
-    """What was typed at the group level."""
-
-    bids_dir: Path
-    root: Path
-    selection: Selection
-    atlases: AtlasOptions
-    options: GroupOptions
-    words: Sequence[str]
 
 
 def census(samples: list[Sample]) -> str:
@@ -108,16 +98,16 @@ def _beside_the_mean(result: GroupResult) -> Iterator[str]:
         yield f"  durations.tsv gives the reliability of the first {listing(f'{length:g}' for length in lengths)} s."
 
 
-def warn_of_absent_participants(found: list[Record], typed: CommandLine, warn: Warn) -> None:
+def warn_of_absent_participants(found: list[Record], command: Command, warn: Warn) -> None:
     """Name those in BIDS_DIR whom the participant level never reached. The inputs may be gone, which is no matter."""
-    selection, known = typed.selection, {record.entities["sub"] for record in found}
+    selection, known = command.selection, {record.entities["sub"] for record in found}
     with suppress(AppError, OSError):
-        if selection.runs_table is None and (analysis := stored_analysis(typed.root)):
+        if selection.runs_table is None and (analysis := stored_analysis(command.output_dir)):
             given = dict(itertools.pairwise(analysis.input_options))
             selection = replace(selection, runs_table=Path(given["--runs"]) if "--runs" in given else None)
-        runs = runs_of_others(typed.bids_dir, selection.runs_table, known)
+        runs = runs_of_others(command.bids_dir, selection.runs_table, known)
         if absent := sorted({f"sub-{run['sub']}" for run in runs if selection.accepts(run)}, key=natural_order):
-            warn(Message("participants_without_result", participants=absent, bids_dir=typed.bids_dir))
+            warn(Message("participants_without_result", participants=absent, bids_dir=command.bids_dir))
 
 
 def warn_of_unsure_regions(sample: Sample, warn: Warn) -> None:
@@ -137,40 +127,40 @@ def warn_of_unsure_regions(sample: Sample, warn: Warn) -> None:
         warn(Message("regions_named_differently", sample=sample.name, aliases=len(aliases), examples=examples))
 
 
-def no_repeats(included: list[Record], typed: CommandLine) -> SelectionError:
+def no_repeats(included: list[Record], command: Command) -> SelectionError:
     def has_repeats(retest_by: str) -> bool:
         return any(sample.repeats.pairs for sample in samples_of(included, retest_by))
 
     others = {"session": Message("compare_sessions"), "run": Message("compare_runs"), "task": Message("compare_tasks")}
     return SelectionError(
         "no_repeats",
-        units=plural(typed.options.retest_by),
+        units=plural(command.retest_by),
         inventory=inventory([record.entities for record in included]),
         advice=[advice for retest_by, advice in others.items() if has_repeats(retest_by)],
-        commands=halves_commands(typed, included),
+        commands=halves_commands(command, included),
     )
 
 
-def no_halves(lacking: list[Record], typed: CommandLine) -> SelectionError:
+def no_halves(lacking: list[Record], command: Command) -> SelectionError:
     if never_asked := [record for record in lacking if not record.optional_outputs.halves]:
-        return SelectionError("no_halves_yet", commands=halves_commands(typed, never_asked))
+        return SelectionError("no_halves_yet", commands=halves_commands(command, never_asked))
     return SelectionError("no_run_halved", run=lacking[0].paths.run_name, reason=lacking[0].reason)
 
 
-def halves_commands(typed: CommandLine, finished: list[Record]) -> Message:
+def halves_commands(command: Command, finished: list[Record]) -> Finding:
     """The commands that add halves and compare them.
 
     The participant level needs the folder's own settings and atlases again, or it would refuse the folder.
     """
     settings = finished[0].settings
-    stored = stored_analysis(typed.root) or Analysis(settings, {})
-    atlases = list(filter(None, map(stored.argument, atlas_files(finished)))) or typed.atlases.wanted
-    selection, options = typed.selection, typed.options
+    stored = stored_analysis(command.output_dir) or Analysis(settings, {})
+    atlases = list(filter(None, map(stored.argument, atlas_files(finished)))) or command.atlases
+    selection, options = command.selection, command
     labels = {"--participant-label": selection.participants, "--session-label": selection.sessions}
     chosen = command_words(labels | {"--task-id": selection.tasks})
     inputs = {"--space": selection.space, "--bids-filter-file": selection.filter_file, "--runs": selection.runs_table}
     inputs_words = stored.input_options or command_words(
-        inputs | {"--datasets": typed.atlases.datasets, "--atlas-labels": typed.atlases.atlas_labels}
+        inputs | {"--datasets": command.datasets, "--atlas-labels": command.atlas_labels}
     )
     choices = {"--space": selection.space, "--max-fd": options.max_fd, "--exclude": options.exclude}
     levels = {
@@ -178,7 +168,8 @@ def halves_commands(typed: CommandLine, finished: list[Record]) -> Message:
         "group": [*chosen, *command_words(choices | {"--random-seed": options.random_seed or None})],
     }
     lines = [
-        "  " + shlex.join([SOFTWARE, str(typed.bids_dir), str(typed.root), level, *words, "--retest-by", "half"])
+        "  "
+        + shlex.join([SOFTWARE, str(command.bids_dir), str(command.output_dir), level, *words, "--retest-by", "half"])
         for level, words in levels.items()
     ]
     return Message("commands", lines=lines)
@@ -190,7 +181,7 @@ def warn_of_idle_settings(stored: Settings, given: Settings, warn: Warn) -> None
         warn(Message("idle_setting", difference=ignored))
 
 
-def warn_of_idle_selectors(included: list[Record], selection: Selection, atlases: AtlasOptions, warn: Warn) -> None:
+def warn_of_idle_selectors(included: list[Record], selection: Selection, atlases: Command, warn: Warn) -> None:
     """Say which of the included results these options would have left out at the participant level."""
     if selection.filter_file:
         _warn_of_file("--bids-filter-file", selection.filter_file, _filtered, included, warn)
@@ -221,7 +212,7 @@ def _warn_of_file(
             Message(
                 "idle_file_unchecked",
                 flag=flag,
-                error=error.message.unfolded()[1] if error.message.cause == "in_option" else error,
+                error=error,
             )
         )
         return

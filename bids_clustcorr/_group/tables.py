@@ -8,6 +8,7 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, Mapper, defined_mean, defined_median, ratio
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._group.compare import ComparedFolder
 from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.group_files import GroupResult, Row, Tables, edge_lengths
@@ -163,7 +164,7 @@ def timing_flags(sample: Sample, warn: Warn) -> dict[str, list[str]]:
 
 
 def _flagged(
-    sample: Sample, hits: dict[str, Bools], findings: dict[str, Message], cause: str, warn: Warn
+    sample: Sample, hits: dict[str, Bools], findings: dict[str, Finding], cause: str, warn: Warn
 ) -> dict[str, list[str]]:
     records = sample.included
     for flag, hit in hits.items():

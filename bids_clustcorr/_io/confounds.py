@@ -17,6 +17,7 @@ import numpy as np
 from bids_clustcorr._denoising.confounds import Confounds, modern_name
 from bids_clustcorr._denoising.plausibility import about_motion
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import CONFOUNDS, Text, lookup, open_text, read_json
 from bids_clustcorr._io.tables import (
     WHITESPACE,
@@ -146,7 +147,7 @@ def _commented_header(text: Text, first: TableRow) -> list[str] | None:
 def _columns(source: str, names: list[str], rows: Iterable[TableRow]) -> Confounds:
     """The columns of numbers, and what is wrong with each of the others."""
     flat = array("d")
-    unreadable: dict[str, Message] = {}
+    unreadable: dict[str, Finding] = {}
     for row in rows:
         # A row that has lost a cell, and not just emptied it, has shifted its values.
         if len(row.cells) > len(names) or row.width < len(names):
@@ -164,7 +165,7 @@ def _columns(source: str, names: list[str], rows: Iterable[TableRow]) -> Confoun
     return Confounds(source, len(values), columns, unreadable, tuple(unnamed))
 
 
-def _numbers(row: TableRow, names: list[str], unreadable: dict[str, Message]) -> list[float]:
+def _numbers(row: TableRow, names: list[str], unreadable: dict[str, Finding]) -> list[float]:
     """A row's numbers. A cell that is none gives NaN, and its column is noted as `unreadable`."""
     if "_" not in row.text:  # float() would take 1_0 for 10
         with suppress(ValueError):

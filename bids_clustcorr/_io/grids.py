@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools, Floats, Ints
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 
 # In voxels. A centre that lies midway between two voxels goes to the higher, whatever the rounding.
@@ -147,7 +148,7 @@ def carry_mask(values: NDArray[Any], source: Grid, target: Grid, name: str) -> B
     return mask
 
 
-def about_mask(values: NDArray[Any], name: str) -> list[Message]:
+def about_mask(values: NDArray[Any], name: str) -> list[Finding]:
     """A warning if a mask holds degrees, as a probability map does, and not just inside and outside."""
     positive = values[values > 0]
     if (
@@ -159,7 +160,7 @@ def about_mask(values: NDArray[Any], name: str) -> list[Message]:
     return []
 
 
-def about_scales(atlas: Grid, run: Grid) -> Message | None:
+def about_scales(atlas: Grid, run: Grid) -> Finding | None:
     """A warning if one grid is several times the other, in its voxels and in its extent, as after scaling a header."""
     if not (isinstance(atlas, Voxels) and isinstance(run, Voxels)):
         return None

@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools, Floats, Ints
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import (
     CONFOUNDS,
     MAX_GRAYORDINATES,
@@ -79,7 +80,7 @@ class Header:
     tr: float | None  # in seconds, if the header gives a positive one
     label_names: dict[int, str] | None = None  # a dlabel's own table
     hemispheres: tuple[GiftiSeries, ...] = ()  # of GIFTI, whose left file is `path`
-    warnings: tuple[Message, ...] = ()  # where it contradicts itself
+    warnings: tuple[Finding, ...] = ()  # where it contradicts itself
 
     def stamp(self) -> str:
         """Tells versions of the image apart, whichever of its files has changed."""
@@ -147,7 +148,7 @@ def read_header(path: Path) -> Header:
             raise DataError("header_malformed", file=path.name, detail=error) from error
 
 
-def other_image_format(name: str) -> Message | None:
+def other_image_format(name: str) -> Finding | None:
     """What a file is that its name shows to be no image that is read, and how to convert it."""
     for pattern, kind, tool in _OTHER_FORMATS:
         if re.search(pattern, name, re.IGNORECASE):
@@ -155,7 +156,7 @@ def other_image_format(name: str) -> Message | None:
     return None
 
 
-def about_affines(raw: Nifti1Header, name: str) -> tuple[Message, ...]:
+def about_affines(raw: Nifti1Header, name: str) -> tuple[Finding, ...]:
     """A warning if a header's two affines disagree on left and right. They may well differ otherwise."""
     with suppress(*_MALFORMED):
         if (

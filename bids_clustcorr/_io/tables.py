@@ -13,6 +13,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import MAX_COLUMNS, MAX_ROWS, Text, check_limit, open_text
 from bids_clustcorr._messages import Message
 
@@ -68,7 +69,7 @@ class NamedColumns:
     entries: list[Entry]
     columns: list[str]  # those that were asked for and are there
     other_columns: list[str]  # as they are written
-    warnings: list[Message]
+    warnings: list[Finding]
 
 
 def split_table(text: Text, with_comments: bool = False) -> Table:
@@ -327,7 +328,7 @@ def is_comment(line: str) -> bool:
     return line.startswith("#") and not _ROW.match(line)
 
 
-def why_no_number(cell: str, whole: bool = False) -> Message:
+def why_no_number(cell: str, whole: bool = False) -> Finding:
     """What a cell is that should have held a number."""
     if is_error_cell(cell):
         return Message("is_error_value")

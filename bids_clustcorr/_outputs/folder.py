@@ -10,6 +10,7 @@ from typing import Any
 
 from bids_clustcorr._datasets.run import SOURCE_DATASET
 from bids_clustcorr._errors import AnalysisReplacedError, DataError, OutputError, UsageError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import names_in, read_json
 from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs import names
@@ -143,7 +144,7 @@ def claim(root: Path, wanted: Analysis, source: Path, overwrite: bool) -> None:
         describe_folder(root, source, atlases)
 
 
-def _differences(present: Analysis, wanted: Analysis) -> list[Message]:
+def _differences(present: Analysis, wanted: Analysis) -> list[Finding]:
     atlases = [
         Message("atlas_label_taken", label=label, source=present.atlases[label].source)
         for label in _clashing_atlases(present, wanted)

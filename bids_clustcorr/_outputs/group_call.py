@@ -20,6 +20,7 @@ import psutil
 
 from bids_clustcorr._entities import Entities, Selection, parse
 from bids_clustcorr._errors import DataError, OutputError, UnavailableError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs import legacy, names
 from bids_clustcorr._outputs.files import (
@@ -45,7 +46,7 @@ class ExclusionRule:
     """A row of `--exclude`."""
 
     cells: Mapping[str, str]
-    reason: Message
+    reason: Finding
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ def keep_exclusions(root: Path) -> None:
             remove([root / names.EXCLUSIONS])
 
 
-def about_outdated(root: Path, records: Iterable[Record], are_all: bool = True) -> Message | None:
+def about_outdated(root: Path, records: Iterable[Record], are_all: bool = True) -> Finding | None:
     """A warning if the group's results are not those of these records, which may be only some of the folder's."""
     holder, records = group_root(root), list(records)
     with suppress(DataError):

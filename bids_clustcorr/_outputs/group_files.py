@@ -9,6 +9,7 @@ import numpy as np
 
 from bids_clustcorr._arrays import Floats, edges_of, matrix_of
 from bids_clustcorr._entities import Entities, join, parse
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import names_in
 from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.files import json_text, matrix_lines, table_lines, write_file
@@ -233,7 +234,7 @@ class GroupResult:
     repeats: Repeats
     estimators: dict[str, EstimatorResult]  # empty if no run has a result
     tables: Tables  # all of them, though some may have no row
-    warnings: list[Message]  # those that bear on how its measures are read
+    warnings: list[Finding]  # those that bear on how its measures are read
     region_means: dict[str, Floats]  # the columns of homogeneity.tsv. Of time series, only `coverage` is known
 
     @property
@@ -255,7 +256,7 @@ class GroupResult:
         return ("icc21", "ICC(2,1)") if self.repeats.order_is_sure else ("icc11", "ICC(1,1)")
 
     @property
-    def cautions(self) -> list[Message]:
+    def cautions(self) -> list[Finding]:
         """What limits the measures, though nothing is wrong with the input."""
         rows = [row for row in self.tables["subgroups"] if row["n_participants"] > 1]
         sizes = {
@@ -274,7 +275,7 @@ class RunCounts:
     """The way from the runs in the folder to the participants analysed."""
 
     found: int
-    left_out: dict[Message, int]  # by the kind of reason
+    left_out: dict[Finding, int]  # by the kind of reason
     included: int
     participants: int
     retested: int
@@ -287,10 +288,10 @@ class GroupCall:
     retest_by: str
     methods: list[str]  # paragraphs
     selection: str | None  # a sentence; None if nothing was selected or excluded
-    warnings: list[Message]
-    run_warnings: list[Message]  # those that the participant level stored. Alike ones come once, with their count
+    warnings: list[Finding]
+    run_warnings: list[Finding]  # those that the participant level stored. Alike ones come once, with their count
     counts: dict[str, RunCounts]  # by the name of the result
-    compared: dict[str, list[Message]]  # how each folder differs from the first, which is the output folder itself
+    compared: dict[str, list[Finding]]  # how each folder differs from the first, which is the output folder itself
     cuts: dict[str, CutHeight]  # of each folder, if they differ in nothing else
     settings: dict[str, str]  # each folder's, as far as the folders differ
     sites: list[str]  # the phenotypes' columns that tell sites or scanners apart

@@ -5,10 +5,8 @@ the regions' networks and centroids, and segments. Format 3 added the cause of e
 place where a sentence is searched. The phrases are those that were released, and never change.
 """
 
-import hashlib
 import os
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,7 +17,6 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._atlases.label_rules import network_and_hemisphere
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.files import read_array, read_rows
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._settings import ESTIMATORS, Settings
@@ -81,8 +78,6 @@ _WARNINGS = {
     "hash_lines_counted": "which were counted as names",
     "encoding_guessed": "Windows-1252",
 }
-_OWN_FILE = re.compile(r"(?<!\S)\S*sub-\S+")
-_NUMBER = re.compile(r"(?<![A-Za-z\d.])(?<!first )\d+(?:[.,]\d+)*")  # but Schaefer200 and "the first 60 s" are names
 
 
 def corrections_to(settings: Settings) -> str:
@@ -115,9 +110,9 @@ def upgraded_note(content: dict[str, Any]) -> dict[str, Any]:
     """Anything that holds a `Reason` or `Warnings`, with their causes."""
     if "Reason" in content and "ReasonCause" not in content:
         cause = "below_min_time" if "--min-time" in str(content["Reason"]) else "earlier_reason"
-        content = content | {"ReasonCause": _message(str(content["Reason"]), cause).to_json()}
+        content = content | {"ReasonCause": {"Cause": cause, "Values": {}}}
     if len(content.get("Warnings", ())) != len(content.get("WarningCauses", ())):
-        causes = [_message(text, _cause_of(text)).to_json() for text in content.get("Warnings", ())]
+        causes = [{"Cause": _cause_of(text), "Values": {}} for text in content.get("Warnings", ())]
         content = content | {"WarningCauses": causes}
     return content
 
@@ -135,7 +130,7 @@ def call_of(sidecar: dict[str, Any], runs_table: Path) -> dict[str, Any]:
         if row["participant_id"] in participants:
             cells |= {"run": row["run"]} | ({"atlas": row["atlas"]} if row["run"] in runs else {})
         reason = str(row["reason"])
-        rules.append({"Cells": cells, "Reason": reason, "ReasonCause": _message(reason, "excluded").to_json()})
+        rules.append({"Cells": cells, "Reason": reason, "ReasonCause": {"Cause": "excluded", "Values": {}}})
     return {"Rules": rules, "MaxFD": sidecar.get("Selection", {}).get("MaxFD"), "Met": []}
 
 
@@ -167,22 +162,8 @@ def upgraded_report_arrays(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray
     return {"trimmed": np.zeros_like(arrays["dummies"])} | arrays
 
 
-def one_for_each_sentence(stored: Iterable[Message]) -> list[Message]:
-    """Stored warnings, of which those that read alike are made equal. An earlier format's lack today's values."""
-    first: dict[str | None, Message] = {}
-    return [first.setdefault(warning.written, warning) for warning in stored]
-
-
 def _cause_of(warning: str) -> str:
     return next((cause for cause, pattern in _WARNINGS.items() if re.search(pattern, warning)), "earlier_warning")
-
-
-def _message(text: str, cause: str) -> Message:
-    """Its values stand for the parts of the sentence, so that `tally` gathers it as it does today's messages."""
-    general = _OWN_FILE.sub("#", text)
-
-    wording = hashlib.sha256(_NUMBER.sub("#", general).encode(errors="replace")).hexdigest()[:12]
-    return Message(cause, wording=wording, numbers=_NUMBER.findall(general), files=" ".join(_OWN_FILE.findall(text)))
 
 
 def _count_cosines(paths: ResultPaths) -> int:

@@ -1,7 +1,6 @@
 """The methods text of logs/CITATION.md and the reports, made from the settings and from what was really done."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,16 +11,13 @@ from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._denoising.confounds import MOTION_FILTER_ORDER, aliased_band, is_low_pass
 from bids_clustcorr._denoising.filters import BUTTERWORTH_ORDER
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import Message, counted, listing
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import json_text, locked, read_own_json, remove, write_if_changed
 from bids_clustcorr._outputs.folder import read_analysis, stored_analysis
-from bids_clustcorr._outputs.group_files import GroupResult
 from bids_clustcorr._outputs.records import AtlasEntry, Record, read_records
-from bids_clustcorr._reliability.alignment import GAP
-from bids_clustcorr._reliability.edgewise import N_PERMUTATIONS
 from bids_clustcorr._settings import MOTION, Settings, multiple_of_max
 from bids_clustcorr._version import __version__
+from bids_clustcorr._wording import joined, listing
 
 REFERENCES = {
     "Behzadi et al., 2007": "Behzadi Y, Restom K, Liau J, Liu TT (2007). A component based noise correction method "
@@ -68,16 +64,6 @@ _KEPT_EDGES = {
     "density": "the highest edges, to a density of {}",
     "fdr": "the positive edges that pass a false discovery rate of {} (Benjamini and Hochberg, 1995)",
     "r": "the edges above r = {}",
-}
-_LEFT_OUT = {
-    "failed": "that could not be processed",
-    "unfinished": "without a finished result",
-    "min_time": "with too little usable time",
-    "excluded": "on the list of exclusions",
-    "max_fd": "with too much head motion",
-    "duplicate": "counted under another name",
-    "other_variant": "of which another variant was used",
-    "no_halves": "without halves",
 }
 
 _COMPCOR = "the anatomical CompCor components of the combined white-matter and CSF mask (Behzadi et al., 2007)"
@@ -153,19 +139,6 @@ def participant_methods(settings: Settings, records: Sequence[Record]) -> str:
     return methods_of(settings, steps_done(records), analysis.pipelines if analysis else ())
 
 
-def _census(results: Sequence[GroupResult]) -> str:
-    """Who was analysed, and what was left out. A run counts once, however many atlases it has."""
-    rows = [row for result in results for row in result.tables["runs"]]
-    used = [row for row in rows if not row["cause"]]
-    runs = {row["run"] for row in used}
-    sessions = counted(len({(row["participant_id"], row["session"]) for row in used}), "session")
-    participants = counted(len({row["participant_id"] for row in used}), "participant")
-    sentence = f"The analysis covered {counted(len(runs), 'run')} from {sessions} of {participants}."
-    causes = Counter({row["run"]: row["cause"] for row in rows if row["run"] not in runs}.values())
-    left_out = [f"{counted(number, 'run')} {_LEFT_OUT[cause]}" for cause, number in causes.most_common()]
-    return f"{sentence} It left out {_and(left_out)}." if left_out else sentence
-
-
 def references_of(text: str, work: StepsDone) -> list[str]:
     """The works that a text cites, and those of the atlases."""
     of_atlases = (line for atlas in work.atlases.values() for line in (atlas.credits.citation or "").splitlines())
@@ -173,7 +146,7 @@ def references_of(text: str, work: StepsDone) -> list[str]:
 
 
 def methods_of(settings: Settings, work: StepsDone, pipelines: Sequence[str]) -> str:
-    named = _and([f"{label} ({_size(atlas)})" for label, atlas in work.atlases.items()])
+    named = joined([f"{label} ({_size(atlas)})" for label, atlas in work.atlases.items()])
     height = "the region's largest voxel-to-voxel distance"
     if not isinstance(settings.cut_height, str):
         height = f"a height of {settings.cut_height:g}"
@@ -204,7 +177,7 @@ def methods_of(settings: Settings, work: StepsDone, pipelines: Sequence[str]) ->
         *_motion(settings, work),
         *_dropping(settings, work),
         *_filtering(settings, work, bool(regressors)),
-        f"Each {signal} signal was regressed on {_and([*regressors, 'a constant'])}, and the residuals were kept."
+        f"Each {signal} signal was regressed on {joined([*regressors, 'a constant'])}, and the residuals were kept."
         if regressors
         else f"Each {signal} mean was subtracted, and no {further}confounds were removed.",
         *estimation,
@@ -214,11 +187,11 @@ def methods_of(settings: Settings, work: StepsDone, pipelines: Sequence[str]) ->
 
 
 def _source(work: StepsDone, pipelines: Sequence[str]) -> list[str]:
-    sentences = [f"The input was the output of {_and(list(pipelines))}."] if pipelines else []
+    sentences = [f"The input was the output of {joined(list(pipelines))}."] if pipelines else []
     if "series" in work.steps:
         told = work.values("source")
         sentences.append(
-            f"The runs were regional mean time series, which by their sidecars had undergone {_and(told)}."
+            f"The runs were regional mean time series, which by their sidecars had undergone {joined(told)}."
             if told
             else "The runs were regional mean time series, whose sidecars do not say how they were denoised."
         )
@@ -234,7 +207,7 @@ def _size(atlas: AtlasEntry) -> str:
 def _motion(settings: Settings, work: StepsDone) -> list[str]:
     sentences = []
     if formats := work.values("motion"):
-        sentences.append(f"Motion parameters were read in the order and the units of {_and(formats)}.")
+        sentences.append(f"Motion parameters were read in the order and the units of {joined(formats)}.")
     if "motion filter" in work.steps:
         low, high = settings.motion_filter
         sentences.append(
@@ -257,7 +230,7 @@ def _optional_outputs(work: StepsDone) -> list[str]:
     lengths = sorted(work.values("first"), key=float)
     segments = ["each half"] if "halves" in work.steps else []
     if lengths:
-        segments.append(f"the first {_and(lengths)} s")
+        segments.append(f"the first {joined(lengths)} s")
     if segments:
         sentences.append(
             f"Connectomes were also computed from {' and from '.join(segments)} of a run's kept volumes, each segment "
@@ -314,7 +287,7 @@ def _filtering(settings: Settings, work: StepsDone, with_regressors: bool) -> li
         )
     elif settings.filtered:
         cut_offs = {"high-pass": settings.high_pass, "low-pass": settings.low_pass}
-        band = _and([f"{kind} at {hz:g} Hz" for kind, hz in cut_offs.items() if hz])
+        band = joined([f"{kind} at {hz:g} Hz" for kind, hz in cut_offs.items() if hz])
         step = f"filtered forwards and backwards (Butterworth, order {BUTTERWORTH_ORDER}; {band})"
     else:
         return []
@@ -339,7 +312,7 @@ def _regressors(settings: Settings, work: StepsDone) -> list[str]:
         parts.append("the six motion parameters" + expansions(MOTION[0]))
     for expanded in (_EXPANSIONS, ""):
         if words := [w for c, w in _SIGNALS.items() if c in strategy.columns and expansions(c) == expanded]:
-            parts.append(f"the mean {_and(words)} {'signals' if len(words) > 1 else 'signal'}{expanded}")
+            parts.append(f"the mean {joined(words)} {'signals' if len(words) > 1 else 'signal'}{expanded}")
     optional = {
         "a linear trend": "linear_trend" in strategy.columns,
         _COMPCOR: strategy.compcor == "combined",
@@ -348,12 +321,6 @@ def _regressors(settings: Settings, work: StepsDone) -> list[str]:
         "the discrete cosine terms of the confounds table": strategy.cosines and "cosines" in work.steps,
     }
     return parts + [words for words, present in optional.items() if present] + extra
-
-
-def _and(items: list[str]) -> str:
-    separator = "; " if any("," in item for item in items) else ", "
-    last = f"{separator}and " if len(items) > 2 else " and "
-    return separator.join(items[:-1]) + last + items[-1] if len(items) > 1 else "".join(items)
 
 
 def steps_done(records: Iterable[Record]) -> StepsDone:
@@ -396,79 +363,6 @@ def _steps(record: Record) -> list[str]:
     if outputs.threshold:
         optional.add(f"threshold:{outputs.threshold}")
     return [*(step for step, was in done.items() if was), *optional, f"extras:{','.join(sorted(optional))}"]
-
-
-def group_methods(results: Sequence[GroupResult], unit: str, seed: int, selection: str | None) -> str:
-    """The group level's paragraph. `unit` is what counts as a repeat: session, run, task or half."""
-
-    def values(table: str, key: str, having: str) -> list[float]:
-        rows = (row for result in results for row in result.tables[table] if not math.isnan(row[having]))
-        return sorted({row[key] for row in rows})
-
-    def has(column: str, table: str = "summary") -> bool:
-        return bool(values(table, column, column))
-
-    retested, units = any(result.repeats.pairs for result in results), plural(unit)
-    n_runs = sum(record.reason is None for result in results for record in result.records)
-    averaged = unit in ("session", "task") and n_runs > sum(len(result.repeats.participants) for result in results)
-    several = any(len(pairs) > 1 for result in results for pairs in result.repeats.pairs.values())
-    densities = listing((f"{100 * d:g}%" for d in values("overlap", "density", "dice_mean")), 99)
-    lengths = listing((f"{s:g} s" for s in values("durations", "seconds", "ccc_mean")), 99)
-    by_distance = (
-        ", and these correlations with the edges' lengths between centroids" if has("motion_distance_r") else ""
-    )
-    variables = list(dict.fromkeys(row["variable"] for result in results for row in result.tables["subgroups"]))
-    sentences = {
-        str(selection): selection,
-        _census(results): True,
-        f"A {unit}'s matrix is the Fisher-z mean of its runs' matrices, weighted by volumes kept.": averaged,
-        "The repeats were each participant's first and second halves: the Fisher-z means, weighted by volumes kept, "
-        f"of that half of all their runs. {Message('halves_overestimate')}": unit == "half",
-        "Each participant's own regions were matched with the others' by label value.": _has_own_atlases(results),
-        "The group's connectome is the Fisher-z mean over participants.": True,
-        f"{'Split-half reliability' if unit == 'half' else 'Reproducibility'} is Lin's concordance correlation "
-        f"coefficient (CCC; Lin, 1989) between the edges of two {units} of a participant"
-        f"{f', averaged over all pairs of {units}' if several else ''}.": has("ccc_mean"),
-        f"Its baseline is the CCC between different {units} of different participants.": has("ccc_between"),
-        f"Identification matches each {unit} to the participant whose other {unit} correlates best with it "
-        "(Finn et al., 2015).": has("identification_accuracy"),
-        "Discriminability is the probability that a scan is nearer to another of the same participant than to one "
-        "of someone else (Bridgeford et al., 2021).": has("discriminability"),
-        "ICC(1,1), ICC(2,1) (agreement) and ICC(3,1) (consistency) were computed for each edge (Shrout and Fleiss, "
-        "1979), and I2C2 for all edges together (Shou et al., 2013).": has("icc21_mean"),
-        f"Not every participant has every {unit}, so variances were estimated from all that there are by method III of "
-        "Henderson (Henderson, 1953).": has("icc21_mean") and any((r.repeats.aligned == GAP).any() for r in results),
-        f"Each participant's {units} were aligned with the others' in the order of their labels.": has("icc21_mean")
-        and not all(result.repeats.by_label for result in results),
-        f"The measures were also taken within each level of {_and(variables)}, and each level was compared with the "
-        "others by Welch's interval.": variables,
-        "A region's heterogeneity is the mean correlation of its voxels within clusters, less that within the whole "
-        "region.": has("heterogeneity", "homogeneity"),
-        "Edges were averaged within and between the atlas's networks.": has("r_mean", "networks"),
-        f"The networks of the highest edges (densities: {densities}) were compared between {units} by Dice's "
-        "coefficient (Dice, 1945).": has("dice_mean", "overlap"),
-        f"Each edge was correlated with mean framewise displacement across participants (QC-FC){by_distance}. "
-        f"Chance was judged from {N_PERMUTATIONS:,} permutations of motion (seed {seed}).": retested
-        and has("motion_r_median_abs"),
-        f"Reliability was also measured on the start of each run ({lengths}), with the same runs at every length.": has(
-            "ccc_mean", "durations"
-        ),
-        "Analyses with other settings were compared on the runs that they all share, paired by participant.": has(
-            "ccc_mean", "comparison"
-        ),
-        "Intervals are at 95%, from Student's t over participants, and are not corrected for multiple comparisons. "
-        "Those of mean ICCs and I2C2 are from the jackknife, centred on the bias-corrected estimate, and widened "
-        "where necessary to include the reported one.": has("ccc_ci_low"),
-    }
-    return " ".join(sentence for sentence, applies in sentences.items() if applies)
-
-
-def plural(unit: str) -> str:
-    return "halves" if unit == "half" else f"{unit}s"
-
-
-def _has_own_atlases(results: Sequence[GroupResult]) -> bool:
-    return any(r.atlas.credits.is_individual for result in results for r in result.records if not r.reason)
 
 
 def references_in(text: str) -> list[str]:

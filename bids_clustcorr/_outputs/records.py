@@ -18,7 +18,8 @@ from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._entities import Entities, parse
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import Message, natural_order
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
 from bids_clustcorr._options import OUTPUT_KINDS, OptionalOutputs, Threshold
 from bids_clustcorr._outputs import legacy
 from bids_clustcorr._outputs.files import (
@@ -34,6 +35,7 @@ from bids_clustcorr._outputs.names import FORMAT_VERSION, HALVES, ResultPaths, S
 from bids_clustcorr._reliability.qc import FLAGGED_CAUSES
 from bids_clustcorr._settings import Settings
 from bids_clustcorr._version import __version__
+from bids_clustcorr._wording import natural_order
 
 SOFTWARE = "bids-clustcorr"
 T = TypeVar("T")
@@ -116,7 +118,7 @@ class SegmentRecord:
     first_volume: int | None = None  # counted from 1
     last_volume: int | None = None
     volumes: VolumeMetrics = field(default_factory=VolumeMetrics)
-    reason: Message | None = None
+    reason: Finding | None = None
 
     def to_json(self) -> dict[str, Any]:
         return reason_json(self.reason) if self.reason else to_json(self) | to_json(self.volumes)
@@ -127,7 +129,7 @@ class Record:
     """One run with one atlas. Without a result, only its reason, its settings and its volumes may be known."""
 
     paths: ResultPaths
-    reason: Message | None = None  # why it has no result, or does not count
+    reason: Finding | None = None  # why it has no result, or does not count
     settings: Settings = field(default_factory=Settings)
     volumes: VolumeMetrics = field(default_factory=VolumeMetrics)
     regions: RegionMetrics = field(default_factory=RegionMetrics)
@@ -148,8 +150,8 @@ class Record:
     segments: Mapping[Segment, SegmentRecord] = field(default_factory=dict)
     segments_outdated: bool | None = None  # an earlier release denoised them, or the run's first seconds, wrongly
     threshold: Threshold | None = None
-    own_warnings: tuple[Message, ...] = ()
-    later_warnings: tuple[Message, ...] = ()
+    own_warnings: tuple[Finding, ...] = ()
+    later_warnings: tuple[Finding, ...] = ()
     source_gone: bool = False  # the participant level has seen that its BOLD file is no longer there
 
     @property
@@ -165,7 +167,7 @@ class Record:
         return self.paths.entities.get("space", "native")
 
     @property
-    def warnings(self) -> list[Message]:
+    def warnings(self) -> list[Finding]:
         return [*self.own_warnings, *with_new_causes(self.later_warnings, self.own_warnings)]
 
     @property
@@ -345,17 +347,15 @@ def optional_outputs_of(
     return OptionalOutputs(**held, halves=HALVES[0] in segments, durations=durations)
 
 
-def with_new_causes(found: Iterable[Message], known: Iterable[Message]) -> tuple[Message, ...]:
+def with_new_causes(found: Iterable[Finding], known: Iterable[Finding]) -> tuple[Finding, ...]:
     """The warnings that tell something new. One cause is told once, though its values or its words may have changed."""
     causes = {message.cause for message in known}
     return tuple(message for message in dict.fromkeys(found) if message.cause not in causes)
 
 
-def stored_warnings(records: Sequence[Record], name_of: Callable[[Record], str]) -> list[tuple[str, Message]]:
+def stored_warnings(records: Sequence[Record], name_of: Callable[[Record], str]) -> list[tuple[str, Finding]]:
     """Each warning of some results, after its run's name."""
-    runs = [name_of(record) for record in records for _ in record.warnings]
-    warnings = legacy.one_for_each_sentence(warning for record in records for warning in record.warnings)
-    return list(zip(runs, warnings, strict=True))
+    return [(name_of(record), warning) for record in records for warning in record.warnings]
 
 
 def read_records(root: Path, participants: Sequence[str]) -> list[Record]:
@@ -412,7 +412,7 @@ def record_of_note(paths: ResultPaths, content: dict[str, Any]) -> Record:
         raise damaged(paths.left_out, error) from error
 
 
-def mark_left_out(paths: ResultPaths, settings: Settings, reason: Message, volumes: VolumeMetrics | None) -> None:
+def mark_left_out(paths: ResultPaths, settings: Settings, reason: Finding, volumes: VolumeMetrics | None) -> None:
     content = provenance(settings) | reason_json(reason) | (to_json(volumes) if volumes else {})
     _write_note(paths.left_out, content)
 
@@ -421,12 +421,21 @@ def mark_source(paths: ResultPaths, is_gone: bool) -> None:
     _write_note(paths.source_gone, reason_json(Message("source_gone")) if is_gone else None)
 
 
-def reason_json(reason: Message) -> dict[str, Any]:
-    return {"Reason": reason.fact, "ReasonCause": reason.to_json()}
+def finding_json(finding: Finding) -> dict[str, Any]:
+    values = json.loads(json.dumps(finding.values, default=lambda inner: inner.cause))  # CATALOGUE
+    return {"Cause": finding.cause, "Values": values}
 
 
-def reason_in(content: Mapping[str, Any]) -> Message:
-    return Message.from_json(content["ReasonCause"], content["Reason"])
+def finding_in(content: Mapping[str, Any], sentences: str) -> Finding:
+    return Finding(content["Cause"], sentences, values=content["Values"])
+
+
+def reason_json(reason: Finding) -> dict[str, Any]:
+    return {"Reason": reason.fact, "ReasonCause": finding_json(reason)}
+
+
+def reason_in(content: Mapping[str, Any]) -> Finding:
+    return finding_in(content["ReasonCause"], content["Reason"])
 
 
 def _segment(facts: Mapping[str, Any]) -> SegmentRecord:
@@ -434,15 +443,15 @@ def _segment(facts: Mapping[str, Any]) -> SegmentRecord:
     return from_json(SegmentRecord, facts, volumes=from_json(VolumeMetrics, facts), reason=reason)
 
 
-def _warnings_json(warnings: Sequence[Message]) -> dict[str, Any]:
-    return {"Warnings": list(map(str, warnings)), "WarningCauses": [warning.to_json() for warning in warnings]}
+def _warnings_json(warnings: Sequence[Finding]) -> dict[str, Any]:
+    return {"Warnings": [w.sentences for w in warnings], "WarningCauses": list(map(finding_json, warnings))}
 
 
-def _warnings_in(content: Mapping[str, Any]) -> tuple[Message, ...]:
-    return tuple(map(Message.from_json, content.get("WarningCauses", ()), content.get("Warnings", ())))
+def _warnings_in(content: Mapping[str, Any]) -> tuple[Finding, ...]:
+    return tuple(map(finding_in, content.get("WarningCauses", ()), content.get("Warnings", ())))
 
 
-def _later_warnings(paths: ResultPaths) -> tuple[Message, ...]:
+def _later_warnings(paths: ResultPaths) -> tuple[Finding, ...]:
     if not paths.later_warnings.exists():
         return ()
     return _warnings_in(legacy.upgraded_note(read_own_json(paths.later_warnings)))

@@ -1,15 +1,14 @@
-"""What can be known of a run without its BOLD values: its headers, its tables, and whether its result is finished."""
+"""What can be known of a run without its BOLD values: its headers and its tables."""
 
-import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from bids_clustcorr._arrays import Bools
-from bids_clustcorr._atlases.atlas import Atlas, load_atlas, place
+from bids_clustcorr._atlases.atlas import load_atlas, place
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._connectome import MaskedAtlas, Reader, image_bytes, mask_atlas
@@ -26,16 +25,12 @@ from bids_clustcorr._denoising.confounds import DUMMY_COLUMNS, Confounds
 from bids_clustcorr._denoising.design import Design, make_design
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.confounds import check_length, read_confounds, with_extra
 from bids_clustcorr._io.grids import Parcels, about_mask, carry_mask
 from bids_clustcorr._io.images import Header, read_header, read_map, read_signals
 from bids_clustcorr._io.series import read_regional_series
 from bids_clustcorr._messages import Message
-from bids_clustcorr._options import OptionalOutputs, Threshold
-from bids_clustcorr._outputs import legacy
-from bids_clustcorr._outputs.files import read_own_json
-from bids_clustcorr._outputs.names import ResultPaths, Segment, sidecar_of
-from bids_clustcorr._outputs.records import Record, optional_outputs_of, read_result
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._settings import Settings
 
@@ -48,7 +43,7 @@ class CheckedRun:
     header: Header
     mask: Bools | None
     design: Design
-    warnings: list[Message]
+    warnings: list[Finding]
     stamp: str  # of the BOLD file, before it is read
     read: Reader
     source_steps: Sequence[str] | None = None
@@ -84,7 +79,7 @@ def check_run(run: Run, settings: Settings, resources: Resources) -> CheckedRun:
     )
 
 
-def _open_image(run: Run) -> tuple[Header, Reader, Bools | None, list[Message]]:
+def _open_image(run: Run) -> tuple[Header, Reader, Bools | None, list[Finding]]:
     """A run's header, the reader of its signals, the volumes that its source censored, and warnings."""
     header = read_header(run.bold)
     if header.n_volumes == 1 or header.label_names is not None:
@@ -95,7 +90,7 @@ def _open_image(run: Run) -> tuple[Header, Reader, Bools | None, list[Message]]:
     return header, partial(read_signals, header), marked, list(header.warnings)
 
 
-def _open_series(run: Run, settings: Settings) -> tuple[Header, Reader, Bools | None, list[Message]]:
+def _open_series(run: Run, settings: Settings) -> tuple[Header, Reader, Bools | None, list[Finding]]:
     """As `_open_image`. Volumes that the source dropped get their places back, so that filters and motion fit."""
     series = read_regional_series(run.bold)
     warnings = []
@@ -113,7 +108,7 @@ def _open_series(run: Run, settings: Settings) -> tuple[Header, Reader, Bools | 
     return header, replace(series, values=values).signals, lacking if marked is None else lacking | marked, warnings
 
 
-def below_min_time(design: Design) -> Message | None:
+def below_min_time(design: Design) -> Finding | None:
     """The reason to exclude a run that keeps too little time."""
     seconds, min_time = design.seconds_available, design.settings.min_time
     return (
@@ -132,7 +127,7 @@ def known_tr(run: Run) -> float | None:
 
 def check_atlas(
     checked: CheckedRun, files: AtlasFiles, pair: RunWithAtlases, is_finished: bool = False
-) -> tuple[MaskedAtlas, list[Message]]:
+) -> tuple[MaskedAtlas, list[Finding]]:
     """The atlas on the run's grid, and warnings about their spaces. For a finished result, nobody need insist again."""
     atlas = load_atlas(files)
     place(atlas, checked.header.grid)  # another mesh says more than another name of a space
@@ -146,7 +141,7 @@ def check_atlas(
     return masked, [*warnings, *masked.warnings]
 
 
-def _confounds(run: Run, n_volumes: int, settings: Settings, warnings: list[Message]) -> Confounds:
+def _confounds(run: Run, n_volumes: int, settings: Settings, warnings: list[Finding]) -> Confounds:
     """The run's table. One that denoising does not need only tells motion, so its faults are warnings."""
     absent = Confounds("The run", n_volumes)
     if run.confounds is None:
@@ -172,7 +167,7 @@ def _confounds(run: Run, n_volumes: int, settings: Settings, warnings: list[Mess
     return confounds
 
 
-def _mask(run: Run, bold: Header, resources: Resources, warnings: list[Message]) -> Bools | None:
+def _mask(run: Run, bold: Header, resources: Resources, warnings: list[Finding]) -> Bools | None:
     if run.mask is None:
         return None
     header = read_header(run.mask)
@@ -180,55 +175,3 @@ def _mask(run: Run, bold: Header, resources: Resources, warnings: list[Message])
     values = read_map(header, "a mask")
     warnings += [*header.warnings, *about_mask(values, run.mask.name)]
     return carry_mask(values, header.grid, bold.grid, run.mask.name)
-
-
-def fingerprint(checked: CheckedRun, atlas: Atlas) -> str:
-    """A digest of all that a result depends on. Released folders hold it, so it must not change without cause."""
-    bold, design, masks = checked.run.bold, checked.design, [] if checked.mask is None else [checked.mask]
-    digest = hashlib.sha256(f"{bold.name} {checked.stamp} {design.tr} {list(design.regressors)}".encode())
-    for array in (design.used, design.displacement, *design.regressors.values(), *masks):
-        digest.update(array.tobytes())
-    if checked.source_steps is not None:  # what another app's sidecars say goes into the record
-        digest.update(f"{design.confounds.mean_fd} {checked.source_steps}".encode())
-    digest.update(_spelled(design.settings).encode())
-    return hashlib.sha256(f"{digest.hexdigest()} {atlas.digest}".encode()).hexdigest()
-
-
-def _spelled(settings: Settings) -> str:
-    """Every field that is not at its default, so that a new setting is covered, and changes no finished result."""
-    words = [
-        f"{setting.name}={value!r}"
-        for setting in fields(settings)
-        if repr(value := getattr(settings, setting.name)) != repr(setting.default)
-        or setting.name in legacy.ALWAYS_IN_FINGERPRINT
-    ]
-    return f"Settings({', '.join(words)}){legacy.corrections_to(settings)}"
-
-
-def finished_record(paths: ResultPaths, wanted: str, groupings_digest: str | None) -> Record | None:
-    """The result's record, if it has the `wanted` fingerprint, and all its files are as they were written."""
-    with suppress(DataError, OSError):
-        record = read_result(paths)
-        if (
-            record.fingerprint == wanted
-            and record.atlas.groupings_digest in (None, groupings_digest)
-            and record.files
-            and all((paths.root / name).stat().st_size == size for name, size in record.files.items())
-            and all(record.verified(paths.regions.with_name(name)) for name in record.checksums)
-            and all(path.exists() for path in paths.shared_files())
-            and (record.checksums or not legacy.used_empty_volumes(paths))
-        ):
-            return record
-    return None
-
-
-def earlier_outputs(paths: ResultPaths) -> OptionalOutputs:
-    """The optional outputs of a result that is to be made again. If its record is lost, its files tell them."""
-    with suppress(DataError):
-        return read_result(paths).optional_outputs
-    tables, threshold = paths.further_matrices(), None
-    for table in (table for table, desc in tables.items() if desc == "adjacency"):
-        with suppress(DataError, KeyError):
-            threshold = Threshold.parse(read_own_json(sidecar_of(table))["Threshold"])
-    descs = set(tables.values())
-    return optional_outputs_of(descs, list(filter(None, map(Segment.named, descs))), threshold)

@@ -12,6 +12,7 @@ from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._connectome import Connectome, Footprint, MaskedAtlas, RunVoxels, estimate_connectome, read_voxels
 from bids_clustcorr._errors import UnavailableError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import content_digest
 from bids_clustcorr._io.grids import Voxels
 from bids_clustcorr._messages import Message
@@ -43,12 +44,11 @@ from bids_clustcorr._participant.checks import (
     below_min_time,
     check_atlas,
     check_run,
-    fingerprint,
-    finished_record,
 )
 from bids_clustcorr._participant.optional_outputs import Addition, Material, makers_of
 from bids_clustcorr._participant.outcomes import Outcome, failure
 from bids_clustcorr._participant.report_data import choose_report_arrays
+from bids_clustcorr._participant.staleness import fingerprint, finished_record
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._scheduling.workers import ThreadShare
 
@@ -93,7 +93,7 @@ class RunTask:
             _attempt(result, partial(_add_to_tables, result, self.analysis, threads)) for result in others
         ]
 
-    def lost(self, reason: Message) -> list[Outcome]:
+    def lost(self, reason: Finding) -> list[Outcome]:
         return [result.failure(UnavailableError(reason)) for result in self.results]
 
     def _from_signals(self, results: list[MissingResult], threads: ThreadShare) -> list[Outcome]:
@@ -126,7 +126,7 @@ def _estimate(
     checked: CheckedRun,
     voxels: RunVoxels,
     atlas: MaskedAtlas,
-    warnings: list[Message],
+    warnings: list[Finding],
     threads: ThreadShare,
 ) -> Outcome:
     """Estimate and write one result. `warnings` are those about the atlas on this run."""
@@ -254,7 +254,7 @@ def _record_of(
     )
 
 
-def _about_lost_regions(connectome: Connectome, record: Record) -> list[Message]:
+def _about_lost_regions(connectome: Connectome, record: Record) -> list[Finding]:
     if not (lost := connectome.lost_regions):
         return []
     if not record.has_voxels:

@@ -10,12 +10,14 @@ from pathlib import Path
 
 from bids_clustcorr._atlases.matching import RunWithAtlases, pair_series, pair_with_atlases
 from bids_clustcorr._atlases.sources import AtlasSource, parse_atlases, series_atlases
+from bids_clustcorr._command import ClosingMessage, Command, ProgressBar
 from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError, OutputError, OutputForbiddenError, UnavailableError, UsageError
-from bids_clustcorr._messages import ClosingMessage, Message, ProgressBar
-from bids_clustcorr._options import AtlasOptions, Execution, OptionalOutputs
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
+from bids_clustcorr._options import OptionalOutputs
 from bids_clustcorr._outputs.folder import (
     Analysis,
     check_analysis,
@@ -85,76 +87,70 @@ class ReportTask:
             return error
         return None
 
-    def lost(self, reason: Message) -> Exception:
+    def lost(self, reason: Finding) -> Exception:
         return UnavailableError("report_not_written", participant=self.participant, reason=reason)
 
 
-def run_participant_level(
-    bids_dir: Path,
-    root: Path,
-    selection: Selection,
-    atlases: AtlasOptions,
-    settings: Settings,
-    optional_outputs: OptionalOutputs,
-    execution: Execution,
-    progress: ProgressBar,
-    command: Sequence[str],
-) -> ClosingMessage:
-    unreadable: list[Message] = []
-    sources, pairs = _find(bids_dir, selection, atlases, unreadable)
+def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMessage:
+    for name in ("max_fd", "exclude"):
+        if getattr(command, name):
+            logger.warning(Message("for_group_level_only", option=name))
+    bids_dir, root, selection = command.bids_dir, command.output_dir, command.selection
+    settings, optional_outputs = command.settings, command.optional_outputs
+    unreadable: list[Finding] = []
+    sources, pairs = _find(bids_dir, selection, command, unreadable)
     errors: list[Exception] = [UnavailableError(message) for message in unreadable]
     runs = [pair.run for pair in pairs]
     settings = replace(settings, extra_confounds=runs[0].extra_confounds is not None)
     if runs[0].format == "series":
-        settings, optional_outputs = _for_series(settings, optional_outputs, execution)
-    with scheduler_for(runs, execution) as scheduler:
+        settings, optional_outputs = _for_series(settings, optional_outputs, command)
+    with scheduler_for(runs, command) as scheduler:
         entries = describe_atlases(sources, pairs, scheduler.resources)
-        analysis = Analysis(settings, entries, input_options(selection, atlases), pipeline_of(runs[0].root))
-        _check_folder(root, analysis, (bids_dir, runs[0].root), execution.overwrite)
+        analysis = Analysis(settings, entries, input_options(selection, command), pipeline_of(runs[0].root))
+        _check_folder(root, analysis, (bids_dir, runs[0].root), command.overwrite)
         earlier = survey(root, analysis, pairs, selection.participants)
-        _warn(earlier.warnings + ([] if atlases.atlas else doubts_about_default_atlas(root, pairs)))
+        _warn(earlier.warnings + ([] if command.atlas else doubts_about_default_atlas(root, pairs)))
         tasks = [
-            CheckTask(pair, root, analysis, optional_outputs, scheduler.resources, execution.overwrite)
-            for pair in pairs
+            CheckTask(pair, root, analysis, optional_outputs, scheduler.resources, command.overwrite) for pair in pairs
         ]
         plans = check(tasks, scheduler, progress)
-        if not execution.overwrite and (refusal := about_forgotten_options(root, analysis, plans)):
+        if not command.overwrite and (refusal := about_forgotten_options(root, analysis, plans)):
             raise UsageError(refusal)
-        if execution.dry_run:
+        if command.dry_run:
             _warn(unreadable)
-            return messages.dry_run(plans, not execution.no_reports)
+            return messages.dry_run(plans, not command.no_reports)
         messages.announce(plans, optional_outputs)
         if nothing_to_do(plans, root, analysis):
             return messages.closing([outcome for plan in plans for outcome in plan.settled], None, other_errors=errors)
-        claim(root, analysis, runs[0].root, execution.overwrite)
-        record_call(root, "participant", command, runs[0].root)
+        claim(root, analysis, runs[0].root, command.overwrite)
+        record_call(root, "participant", command.words, runs[0].root)
         earlier.keep()
         if any(not result.is_finished for plan in plans if plan.task for result in plan.task.results):
             mark_outdated(root)
-        computed = compute(plans, root, scheduler, analysis, execution, progress)
+        computed = compute(plans, root, scheduler, analysis, command, progress)
     _warn_of_outdated_group(root, computed.outcomes)
     update_citation(root, sorted({run.entities["sub"] for run in runs}))
     if runs[0].format == "series":
         logger.info(Message("only_regional"))
-    return messages.closing(computed.outcomes, root, not execution.no_reports, errors + computed.report_errors)
+    return messages.closing(computed.outcomes, root, not command.no_reports, errors + computed.report_errors)
 
 
 def _find(
-    bids_dir: Path, selection: Selection, options: AtlasOptions, unreadable: list[Message]
+    bids_dir: Path, selection: Selection, options: Command, unreadable: list[Finding]
 ) -> tuple[list[AtlasSource], list[RunWithAtlases]]:
     """The atlases, and the selected runs that they are applied to."""
     runs = find_runs(bids_dir, selection, unreadable)
     if runs[0].format == "series":
         atlases, pair = series_atlases(runs, options.atlas, options.atlas_labels), pair_series
     else:
-        atlases, pair = parse_atlases(options.wanted, options.atlas_labels, options.datasets), pair_with_atlases
+        atlases, pair = parse_atlases(options.atlases, options.atlas_labels, options.datasets), pair_with_atlases
     pairs, warnings = pair(runs, atlases, selection.space)
     unmatched = selection.unmatched([run.entities for run in runs])
     _warn([Message("label_without_run", label=label) for label in unmatched] + warnings)
     return atlases, pairs
 
 
-def _for_series(settings: Settings, wanted: OptionalOutputs, execution: Execution) -> tuple[Settings, OptionalOutputs]:
+def _for_series(settings: Settings, wanted: OptionalOutputs, command: Command) -> tuple[Settings, OptionalOutputs]:
     """Time series are denoised already, unless the user says otherwise, and have no voxels for some
     options to act on.
     """
@@ -166,7 +162,7 @@ def _for_series(settings: Settings, wanted: OptionalOutputs, execution: Executio
             for name in (*idle, *(["save_distributions"] if wanted.save_distributions else []))
         ]
     )
-    denoise = settings.denoise if execution.denoise_is_given else "none"
+    denoise = settings.denoise if command.denoise else "none"
     settings = replace(settings, denoise=denoise, cut_height=defaults.cut_height, min_coverage=defaults.min_coverage)
     return settings, replace(wanted, save_distributions=False)
 
@@ -185,7 +181,7 @@ def _warn_of_outdated_group(root: Path, outcomes: list[Outcome]) -> None:
             _warn(list(filter(None, [about_outdated(root, map(read_record, changed), are_all=False)])))
 
 
-def _warn(warnings: list[Message]) -> None:
+def _warn(warnings: list[Finding]) -> None:
     for warning in warnings:
         logger.warning(warning)
 
@@ -198,13 +194,13 @@ def nothing_to_do(plans: list[RunPlan], root: Path, analysis: Analysis) -> bool:
     return bool(contradicted(root, analysis)) or (all_failed and not holds(root, analysis))
 
 
-def scheduler_for(runs: Sequence[Run], execution: Execution) -> AbstractContextManager[Scheduler]:
-    if execution.scheduler and not execution.dry_run:
-        threads = min(filter(None, (execution.omp_nthreads, execution.nprocs)), default=None)
-        return connect(execution.scheduler, threads, execution.mem_mb)
-    resources = Resources.granted(execution.nprocs, execution.mem_mb)
+def scheduler_for(runs: Sequence[Run], command: Command) -> AbstractContextManager[Scheduler]:
+    if command.scheduler and not command.dry_run:
+        threads = min(filter(None, (command.omp_nthreads, command.nprocs)), default=None)
+        return connect(command.scheduler, threads, command.mem_mb)
+    resources = Resources.granted(command.nprocs, command.mem_mb)
     is_long = len(runs) >= MANY_RUNS or sum(_file_size(path) for run in runs for path in run.bold_files) >= MUCH_DATA
-    return closing(LocalScheduler(resources, execution.omp_nthreads or resources.threads, use_processes=is_long))
+    return closing(LocalScheduler(resources, command.omp_nthreads or resources.threads, use_processes=is_long))
 
 
 def check(tasks: Sequence[CheckTask], scheduler: Scheduler, progress: ProgressBar) -> list[RunPlan]:
@@ -218,12 +214,12 @@ def compute(
     root: Path,
     scheduler: Scheduler,
     analysis: Analysis,
-    execution: Execution,
+    command: Command,
     progress: ProgressBar,
 ) -> Computed:
     """Do what the plans lack. A participant's report is drawn as soon as their last run has ended."""
     computed = Computed([outcome for plan in plans for outcome in plan.settled])
-    record_outcomes(computed.outcomes, analysis.settings, execution.overwrite)
+    record_outcomes(computed.outcomes, analysis.settings, command.overwrite)
     waiting = deque[Task](plan.task for plan in plans if plan.task)
     n_runs, runs_left = len(waiting), Counter[str]()
     for plan in plans:
@@ -231,7 +227,7 @@ def compute(
     n_regions = max(plan.n_regions for plan in plans)
     reports = (
         {}
-        if execution.no_reports
+        if command.no_reports
         else {label: ReportTask(root, label, n_regions, scheduler.resources) for label in runs_left}
     )
     waiting.extend(report for participant, report in reports.items() if not runs_left[participant])
@@ -239,7 +235,7 @@ def compute(
     for task, result in progress(scheduler.run(waiting), n_runs + len(reports), "Computing"):
         if isinstance(task, RunTask):
             require_analysis(root, analysis)
-            record_outcomes(result, analysis.settings, execution.overwrite)
+            record_outcomes(result, analysis.settings, command.overwrite)
             computed.outcomes += result
             participant, number = task.pair.run.entities["sub"], next(numbers)
             for outcome in result:

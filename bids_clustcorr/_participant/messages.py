@@ -5,12 +5,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from bids_clustcorr._command import ClosingMessage
 from bids_clustcorr._errors import AppError, DataError, OutputError
-from bids_clustcorr._messages import ClosingMessage, Message, by_runs, counted, natural_order, of_runs, tally
+from bids_clustcorr._findings import Finding, by_runs, tally
+from bids_clustcorr._messages import Message
 from bids_clustcorr._options import OptionalOutputs
 from bids_clustcorr._participant.outcomes import FAILURES, Outcome
 from bids_clustcorr._participant.planning import RunPlan
 from bids_clustcorr._scheduling.resources import megabytes, report_bytes
+from bids_clustcorr._wording import counted, natural_order, of_runs
 
 logger = logging.getLogger(__name__)
 _MOST_NAMED = 12
@@ -86,7 +89,7 @@ def closing(
     return ClosingMessage("\n".join(lines), errors[0] if errors else None)
 
 
-def warn(warnings: Iterable[Message]) -> None:
+def warn(warnings: Iterable[Finding]) -> None:
     for warning in warnings:
         logger.warning(warning)
 
@@ -121,12 +124,12 @@ def _failure(outcomes: list[Outcome], more_to_come: bool = False) -> AppError | 
     return None
 
 
-def _causes(failures: Iterable[Outcome]) -> list[Message]:
+def _causes(failures: Iterable[Outcome]) -> list[Finding]:
     return [
         Message("runs_and_cause", runs=names if len(names) <= _MOST_NAMED else [of_runs(names)], reason=reason)
         for reason, names in tally(_reasons(failures))
     ]
 
 
-def _reasons(outcomes: Iterable[Outcome]) -> list[tuple[str, Message]]:
+def _reasons(outcomes: Iterable[Outcome]) -> list[tuple[str, Finding]]:
     return [(outcome.paths.name, outcome.reason) for outcome in outcomes if outcome.reason]

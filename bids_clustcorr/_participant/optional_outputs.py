@@ -23,6 +23,7 @@ from bids_clustcorr._estimator.estimators import (
     spread_row,
 )
 from bids_clustcorr._estimator.uncertainty import Edges, Sampling, sampling_bytes, unevenness
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 from bids_clustcorr._options import OptionalOutputs, Threshold
 from bids_clustcorr._outputs.files import MatrixLines, array_lines, read_matrix
@@ -68,7 +69,7 @@ class Material:
 @dataclass(frozen=True)
 class Addition:
     files: list[ResultFile]
-    warnings: list[Message] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     amend: Callable[[Record], Record] = lambda record: record  # what the record says of it beyond its files
 
 

@@ -20,6 +20,7 @@ from bids_clustcorr._errors import (
     UnavailableError,
     system_refused,
 )
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import is_absent
 from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs import names
@@ -47,8 +48,8 @@ class Outcome:
 
     paths: ResultPaths
     status: Status
-    reason: Message | None = None
-    warnings: tuple[Message, ...] = ()
+    reason: Finding | None = None
+    warnings: tuple[Finding, ...] = ()
     volumes: VolumeMetrics | None = None
     result_is_valid: bool = False  # only an optional output has failed
     spares_result: bool = False  # the failure says nothing against an earlier result
@@ -65,7 +66,7 @@ class EarlierResults:
     sources: list[tuple[names.ResultPaths, bool]]  # each with whether its run is gone
 
     @property
-    def warnings(self) -> list[Message]:
+    def warnings(self) -> list[Finding]:
         warnings, removed = [], {paths.name for paths in self.removed}
         if removed:
             participants = list(dict.fromkeys(f"sub-{paths.entities['sub']}" for paths in self.removed))
@@ -87,9 +88,9 @@ def failure(paths: ResultPaths, error: Exception, result_is_valid: bool = False)
     if isinstance(error, OutputError | AnalysisReplacedError | CancelledError):
         raise error
     if isinstance(error, OSError) and not isinstance(error, AppError):
-        error = UnavailableError(system_refused(error))
+        error = UnavailableError(system_refused(error).reason)
     if isinstance(error, MemoryError):
-        error = UnavailableError("out_of_memory")
+        error = UnavailableError("The machine ran out of memory.", "Give a lower --mem-mb.")
     if not isinstance(error, DataError):
         trace = "".join(traceback.format_exception(error))
         reason = Message("crashed", kind=type(error).__name__, detail=str(error).partition("\n")[0], trace=trace)

@@ -14,11 +14,13 @@ from bids_clustcorr._atlases.atlas import atlas_header, load_atlas
 from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles, AtlasSource
+from bids_clustcorr._command import DEFAULT_ATLAS, Command
 from bids_clustcorr._connectome import Footprint, MaskedAtlas, footprint, image_bytes, points_of
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError, UnavailableError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
-from bids_clustcorr._options import DEFAULT_ATLAS, AtlasOptions, OptionalOutputs
+from bids_clustcorr._options import OptionalOutputs
 from bids_clustcorr._outputs.folder import Analysis, read_analysis, stored_analysis
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import AtlasEntry, VolumeMetrics
@@ -27,14 +29,12 @@ from bids_clustcorr._participant.checks import (
     below_min_time,
     check_atlas,
     check_run,
-    earlier_outputs,
-    fingerprint,
-    finished_record,
     known_tr,
 )
 from bids_clustcorr._participant.compute import MissingResult, RunTask
 from bids_clustcorr._participant.optional_outputs import RunSize, makers_of
 from bids_clustcorr._participant.outcomes import Outcome, failure
+from bids_clustcorr._participant.staleness import earlier_outputs, fingerprint, finished_record
 from bids_clustcorr._scheduling.resources import MB, Resources
 from bids_clustcorr._scheduling.workers import ThreadShare
 from bids_clustcorr._settings import command_words
@@ -53,7 +53,7 @@ class RunPlan:
     volumes: VolumeMetrics | None = None  # None if the run could not be checked
     tr: float | None = None
     n_regions: int = 0  # of its largest atlas
-    warnings: list[Message] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class CheckTask:
                 self.pair, settled=[replace(failure(paths, error), spares_result=True) for paths in self.results]
             )
 
-    def lost(self, reason: Message) -> RunPlan:
+    def lost(self, reason: Finding) -> RunPlan:
         return RunPlan(self.pair, settled=[failure(paths, UnavailableError(reason)) for paths in self.results])
 
     def _plan(self) -> RunPlan:
@@ -182,7 +182,7 @@ def describe_atlases(
     return entries
 
 
-def doubts_about_default_atlas(root: Path, pairs: list[RunWithAtlases]) -> list[Message]:
+def doubts_about_default_atlas(root: Path, pairs: list[RunWithAtlases]) -> list[Finding]:
     """Signs that --atlas was forgotten."""
     if pairs[0].run.format == "series":
         return []
@@ -195,7 +195,7 @@ def doubts_about_default_atlas(root: Path, pairs: list[RunWithAtlases]) -> list[
     return []
 
 
-def about_forgotten_options(root: Path, analysis: Analysis, plans: list[RunPlan]) -> Message | None:
+def about_forgotten_options(root: Path, analysis: Analysis, plans: list[RunPlan]) -> Finding | None:
     """The refusal of a command that would replace or withdraw finished results, and lacks an option that made them."""
     earlier = stored_analysis(root)
     lacking = [
@@ -215,7 +215,7 @@ def require_room(files: AtlasFiles, resources: Resources) -> None:
         resources.require(image_bytes(header) // 4, header.path.name)
 
 
-def input_options(selection: Selection, options: AtlasOptions) -> tuple[str, ...]:
+def input_options(selection: Selection, options: Command) -> tuple[str, ...]:
     """The flags that a later command needs to find the same runs and atlases."""
     given = {
         "--atlas-labels": options.atlas_labels,

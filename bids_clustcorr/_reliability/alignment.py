@@ -14,7 +14,7 @@ from itertools import combinations, compress
 import numpy as np
 
 from bids_clustcorr._arrays import Bools, Ints
-from bids_clustcorr._messages import natural_order
+from bids_clustcorr._wording import natural_order
 
 GAP = -1
 _NUMBER = re.compile(r"\d+")

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from bids_clustcorr._arrays import Floats, edges_of, matrix_of
 from bids_clustcorr._errors import UsageError
-from bids_clustcorr._messages import natural_order, warn_caller
+from bids_clustcorr._findings import warn_caller
 from bids_clustcorr._pickles import public
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.summary import assess, cautions, summary_row
+from bids_clustcorr._wording import natural_order
 
 _UNITS = {"edge_mean": 1, "between_variance": 2, "within_variance": 2}  # the power of the values' unit in each
 _NEED_RUNS = ("motion_r_median_abs", "motion_r_chance", "motion_r_chance_high", "motion_distance_r", "neighbour_fc_r")

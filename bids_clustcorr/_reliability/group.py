@@ -8,6 +8,7 @@ from operator import call
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, Mapper, defined_median
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
@@ -58,7 +59,7 @@ class EstimatorResult:
         return {"mean": self.mean, "motion": self.qc_fc, **self.assessed.icc.edges}
 
     @property
-    def about_levels(self) -> list[Message]:
+    def about_levels(self) -> list[Finding]:
         """The variables whose levels differ so much that the ICC counts that as individuality."""
         iccs = {row["variable"]: (row["icc31_pooled"], row["icc31_within"]) for row in self.tables["subgroups"]}
         return [
@@ -68,7 +69,7 @@ class EstimatorResult:
         ]
 
     @property
-    def about_retests(self) -> list[Message]:
+    def about_retests(self) -> list[Finding]:
         """The levels that have enough participants, but too few with repeats."""
         return [
             Message("level_few_retested", variable=row["variable"], level=row["level"], n=row["n_participants"])
@@ -119,7 +120,7 @@ def mean_and_qc_fc(
     return fisher_mean(participants), r, measures
 
 
-def about_noise(estimators: Mapping[str, EstimatorResult]) -> list[Message]:
+def about_noise(estimators: Mapping[str, EstimatorResult]) -> list[Finding]:
     """Warnings about the estimators whose ICC leads that of `regional` by much, and by more than chance would give."""
     warnings = []
     for name, result in estimators.items() if "regional" in estimators else ():

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, Mapper, defined_mean, edges_of
-from bids_clustcorr._messages import Message, natural_order
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
 from bids_clustcorr._reliability.alignment import GAP, Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
 from bids_clustcorr._reliability.edgewise import FEWEST_FOR_MOTION
 from bids_clustcorr._reliability.icc import ICCS, EdgewiseIcc, edgewise_icc, icc31_within
 from bids_clustcorr._reliability.identity import Identity, identity
 from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, ends, mean_interval, welch_interval
+from bids_clustcorr._wording import natural_order
 
 FEW_PARTICIPANTS = 10  # with fewer, the mean ICC is too low by 0.03 or more
 PARTS = ("ccc", "pearson_r", "bias_factor")
@@ -76,7 +78,7 @@ class Assessment:
         ]
 
     @property
-    def warnings(self) -> list[Message]:
+    def warnings(self) -> list[Finding]:
         """What may make the measures wrong."""
         swaps = [Message("scans_swapped", **swap._asdict()) for swap in self.identity.swaps]
         alike = [Message("labels_alike", labels=labels)] if (labels := self.repeats.labels_alike) else []
@@ -101,13 +103,13 @@ def assess(connectomes: Floats, repeats: Repeats, mapper: Mapper = map) -> Asses
     return Assessment(repeats, within, means, identity(connectomes, repeats, within, mapper), icc)
 
 
-def about_order(repeats: Repeats) -> list[Message]:
+def about_order(repeats: Repeats) -> list[Finding]:
     if repeats.order_is_sure:
         return []
     return [Message("order_unsure", labels=[repeats.labels[row] for row in repeats.aligned[0] if row != GAP])]
 
 
-def cautions(repeats: Repeats) -> list[Message]:
+def cautions(repeats: Repeats) -> list[Finding]:
     """What a reader should know of a study's design. Nothing is wrong with its input, so these are no warnings."""
     found = [Message("few_participants", n=len(repeats.pairs))] if 1 < len(repeats.pairs) < FEW_PARTICIPANTS else []
     if not repeats.by_label and (n_short := int((repeats.aligned == GAP).any(axis=1).sum())):

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Floats, Ints, defined_median, means_by_region
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import counted
 from bids_clustcorr._outputs.group_files import GroupResult
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.run_files import ReportArrays, read_report_arrays
@@ -21,6 +20,7 @@ from bids_clustcorr._reports.matrices import region_rows
 from bids_clustcorr._reports.page import Column, PageTable, shown
 from bids_clustcorr._reports.svg import BLUE, GREY, INK, Scale, picture
 from bids_clustcorr._settings import ESTIMATORS
+from bids_clustcorr._wording import counted
 
 _WIDTH, _KEY_WIDTH = 900, 190
 _MOST_EDGES = 100

@@ -4,7 +4,6 @@ from textwrap import wrap
 
 import numpy as np
 
-from bids_clustcorr._messages import counted
 from bids_clustcorr._outputs.group_files import GroupCall, GroupResult, Row
 from bids_clustcorr._reports import svg
 from bids_clustcorr._reports.charts import THIRD, Axis, Chart, Figure
@@ -13,6 +12,7 @@ from bids_clustcorr._reports.matrices import fitted
 from bids_clustcorr._reports.page import Column, PageTable, shown
 from bids_clustcorr._reports.svg import COLOURS, GREY, INK
 from bids_clustcorr._settings import CutHeight
+from bids_clustcorr._wording import counted
 
 _COLUMNS = (
     Column("analysis", "Folder"),

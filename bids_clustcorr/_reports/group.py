@@ -9,7 +9,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from bids_clustcorr._arrays import defined_mean
-from bids_clustcorr._messages import Message, natural_order
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.group_files import GroupCall, GroupResult, Row
 from bids_clustcorr._outputs.provenance import participant_commands, versions
@@ -41,6 +41,7 @@ from bids_clustcorr._reports.matrices import region_table
 from bids_clustcorr._reports.opening import concerns, opening_of, own_flags, warnings_once
 from bids_clustcorr._reports.page import Column, Link, PageTable, credits, is_known, shown, write_page
 from bids_clustcorr._reports.participant import RUN_COLUMNS, flag_in_words
+from bids_clustcorr._wording import natural_order
 
 _TOPICS = {
     "concordance": "CCC",

@@ -10,7 +10,6 @@ from urllib.parse import quote
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, matrix_of, means_by_region
-from bids_clustcorr._messages import counted, listing
 from bids_clustcorr._outputs.files import json_text, table_lines, write_file
 from bids_clustcorr._outputs.group_files import (
     GROUP_COLUMNS,
@@ -27,6 +26,7 @@ from bids_clustcorr._reports.charts import DASHED, FULL, THIRD, Axis, Chart, Fig
 from bids_clustcorr._reports.matrices import Labels, connectomes, fitted, labels_of, matrix_figure, region_rows
 from bids_clustcorr._reports.page import Column, Link, PageTable, shown
 from bids_clustcorr._reports.svg import COLOURS, GREY, INK, REDS, VERMILION, Scale
+from bids_clustcorr._wording import counted, listing
 
 _MOST_MARKS, _MOST_NAMES = 400, 40
 _HEIGHT = 320

@@ -8,7 +8,8 @@ from itertools import chain
 import numpy as np
 
 from bids_clustcorr._arrays import defined_mean, defined_median
-from bids_clustcorr._messages import Message, counted, listing
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.group_files import GroupCall, GroupResult, Row
 from bids_clustcorr._reliability.qc import MEANINGS, without_symptoms
 from bids_clustcorr._reliability.summary import PARTS
@@ -17,6 +18,7 @@ from bids_clustcorr._reports.group_figures import SMALL_SAMPLE, Unit, column, fl
 from bids_clustcorr._reports.page import Column, PageTable, is_known, shown
 from bids_clustcorr._reports.participant import flag_in_words, flag_with_value
 from bids_clustcorr._reports.repeats import pattern_or_strength
+from bids_clustcorr._wording import counted, listing
 
 # Cicchetti's bands, each by its lowest ICC, and what it allows.
 _BANDS = {
@@ -250,12 +252,14 @@ def concerns(result: GroupResult) -> dict[str, str]:
     return {participant: reasons[participant] for participant in sorted(flags, key=ranks.__getitem__)}
 
 
-def warnings_once(call: GroupCall) -> list[Message]:
+def warnings_once(call: GroupCall) -> list[Finding]:
     """Those about the measures first. One that several samples share is given once, with all their names."""
-    samples: dict[Message, list[str]] = {}
+    samples: dict[Finding, list[str]] = {}
     for warning in sorted(call.warnings, key=lambda warning: warning.cause != "in_sample"):
-        shared = Message(warning.cause, **(warning.values | {"sample": ""})) if "sample" in warning.values else warning
-        samples.setdefault(shared, []).append(warning.values.get("sample", ""))
+        shared = warning
+        if "sample" in warning.values and hasattr(warning, "plain"):  # CATALOGUE
+            shared = Message(warning.cause, **(warning.values | {"sample": ""}))
+        samples.setdefault(shared, []).append("" if shared is warning else warning.values["sample"])
     named = [
         Message(w.cause, **(w.values | {"sample": listing(own, 4)})) if any(own) else w for w, own in samples.items()
     ]

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bids_clustcorr._messages import Message, counted
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.files import write_file
 from bids_clustcorr._outputs.methods import references_of, steps_done
 from bids_clustcorr._outputs.records import ESTIMATOR_MEANINGS, Record
 from bids_clustcorr._reports.svg import COLOURS
 from bids_clustcorr._version import __version__
+from bids_clustcorr._wording import counted
 
 
 class Column(NamedTuple):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from bids_clustcorr._messages import counted, listing, of_runs, tally
+from bids_clustcorr._findings import tally
 from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import read_columns
@@ -29,6 +29,7 @@ from bids_clustcorr._reports.run_figures import (
     time_course,
 )
 from bids_clustcorr._version import __version__
+from bids_clustcorr._wording import counted, listing, of_runs
 
 RUN_COLUMNS = {
     column.key: column

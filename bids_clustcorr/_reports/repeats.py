@@ -11,7 +11,7 @@ from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._outputs.group_call import Exclusions
 from bids_clustcorr._outputs.group_files import Row
-from bids_clustcorr._outputs.methods import plural
+from bids_clustcorr._outputs.group_methods import plural
 from bids_clustcorr._outputs.names import HALVES
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._reliability.concordance import Connectomes, agreement

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, edges_of
-from bids_clustcorr._messages import counted
 from bids_clustcorr._outputs.run_files import CARPET_UNIT, NO_SAMPLE, ReportArrays, StoredRegion
 from bids_clustcorr._reports import svg
 from bids_clustcorr._reports.charts import BAR_HEIGHT, FULL, HALF, THIRD, Axis, Chart, Figure, cloud, colour_bar
@@ -26,6 +25,7 @@ from bids_clustcorr._reports.svg import (
     heat_map,
     picture,
 )
+from bids_clustcorr._wording import counted
 
 _LEFT_OUT = {"dummies": ("dummy", MISSING), "censored": ("censored", ORANGE), "trimmed": ("after --max-time", SKY)}
 _CARPETS = {"carpet_before": "before denoising", "carpet_after": "after denoising"}

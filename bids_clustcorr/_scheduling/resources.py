@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from bids_clustcorr._errors import UnavailableError
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Finding
 
 MB = 2**20
 BASELINE_BYTES = 200 * MB  # the interpreter, the libraries and the atlases
@@ -28,7 +28,7 @@ class Resources:
         """What was asked for, or else what the machine, the affinity mask, the control groups and Slurm allow."""
         return cls(nprocs or _allowed_cores(), mem_mb * MB if mem_mb else _allowed_memory())
 
-    def require(self, needed: int, what: str | Message) -> None:
+    def require(self, needed: int, what: str | Finding) -> None:
         """Refuse work whose arrays take `needed` bytes, if they do not fit."""
         if BASELINE_BYTES + needed > self.memory:
             raise UnavailableError("too_little_memory", what=what, needed=megabytes(needed), limit=self.memory // MB)

@@ -14,11 +14,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import copy_context
 from dataclasses import dataclass
 from multiprocessing import connection
 from typing import Any, Protocol, TypeVar
 
 from bids_clustcorr._errors import UnavailableError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._messages import Message
 from bids_clustcorr._scheduling.resources import Resources
 
@@ -38,8 +40,12 @@ class ThreadShare:
     pool: Executor
     width: int
 
+    def submit(self, function: Callable[..., R], *arguments: object) -> Future[R]:
+        """Start a call in the caller's context, which tells how messages name options."""
+        return self.pool.submit(copy_context().run, function, *arguments)
+
     def call(self, function: Callable[..., R], *arguments: object) -> R:
-        return self.pool.submit(function, *arguments).result()
+        return self.submit(function, *arguments).result()
 
     def map(self, function: Callable[[T], R], items: Sequence[T], size: Callable[[T], int]) -> list[R]:
         """Results in the order of `items`. The largest start first, so that no long one comes last."""
@@ -48,7 +54,7 @@ class ThreadShare:
         for i in sorted(range(len(items)), key=lambda i: -size(items[i])):
             if len(running) >= self.width:
                 _, running = wait(running, return_when=FIRST_COMPLETED)
-            futures[i] = self.pool.submit(function, items[i])
+            futures[i] = self.submit(function, items[i])
             running.add(futures[i])
         return [futures[i].result() for i in range(len(items))]
 
@@ -62,7 +68,7 @@ class Task(Protocol):
     def run(self, threads: ThreadShare) -> Any:
         """Do the work on threads that other tasks may share."""
 
-    def lost(self, reason: Message) -> Any:
+    def lost(self, reason: Finding) -> Any:
         """The result to give if the process that runs it dies."""
 
 
@@ -148,7 +154,7 @@ def map_in_processes(function: Callable[[T], R], items: Iterable[T], n_workers: 
         yield from (worker.result() for worker in busy)
 
 
-def _cause_of_death(code: int | None) -> Message:
+def _cause_of_death(code: int | None) -> Finding:
     if code == -signal.SIGTERM:
         return Message("worker_terminated")
     how = Message("killed_by_signal", signal=-code) if code and code < 0 else Message("ended_with_code", code=code)

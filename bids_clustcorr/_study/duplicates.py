@@ -23,13 +23,15 @@ from bids_clustcorr._entities import (
     without,
 )
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import Message, natural_order
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.files import read_array
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.run_files import read_report_arrays
 from bids_clustcorr._study.reading import Warn, Workers
 from bids_clustcorr._study.samples import Sample, by_sample
+from bids_clustcorr._wording import natural_order
 
 _GRID_KEYS = (*GRID, "echo")
 Steps = NDArray[np.int8]  # (n_volumes, _SIGNALS): 1 for a rise, -1 for a fall, and 0 where it is not known
@@ -43,7 +45,7 @@ _MOST_PAIRS = 20_000  # beyond this, other participants' results are tried only 
 _SECONDS_A_RESULT = 0.01
 
 
-def other_grids(records: list[Record]) -> dict[str, Message]:
+def other_grids(records: list[Record]) -> dict[str, Finding]:
     """The reasons to leave out all but one of each run's resolutions and echoes."""
     chosen: dict[str, Record] = {}
     reasons = {}
@@ -54,7 +56,7 @@ def other_grids(records: list[Record]) -> dict[str, Message]:
     return reasons
 
 
-def other_variants(records: list[Record], warn: Warn) -> dict[str, Message]:
+def other_variants(records: list[Record], warn: Warn) -> dict[str, Finding]:
     """The reasons to leave out all but one version of each scan. The one that most scans have is kept."""
     reasons = {}
     for sample in by_sample(records):
@@ -127,7 +129,7 @@ def copies(selected: list[Record], found: list[Record], workers: Workers) -> lis
     return pairs
 
 
-def second_copies(pairs: list[tuple[Record, Record]], selected: list[Record], warn: Warn) -> dict[str, Message]:
+def second_copies(pairs: list[tuple[Record, Record]], selected: list[Record], warn: Warn) -> dict[str, Finding]:
     """The reasons to leave out the selected results whose source is gone, and whose scan has another result."""
     names = {record.paths.name for record in selected}
     pairs = [(copy, kept) for copy, kept in pairs if copy.paths.name in names]

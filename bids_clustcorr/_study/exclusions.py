@@ -19,6 +19,7 @@ from bids_clustcorr._entities import (
     without,
 )
 from bids_clustcorr._errors import MissingInputError
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import open_text
 from bids_clustcorr._io.tables import Entry, NamedColumns, is_comment, read_named_columns
 from bids_clustcorr._messages import Message
@@ -66,7 +67,7 @@ def _bare_list(path: Path) -> NamedColumns | None:
 
 def apply_rules(
     exclusions: Exclusions, found: list[Record], renamed: Sequence[tuple[Record, Record]], warn: Warn | None
-) -> tuple[dict[str, Message], list[tuple[str, Entities]]]:
+) -> tuple[dict[str, Finding], list[tuple[str, Entities]]]:
     """Why each result is left out, by its name, and the sources and entities that the rules have met.
 
     `renamed` pairs a result whose run is gone with that run's present result. Rules that were just typed come with
@@ -75,7 +76,7 @@ def apply_rules(
     by_participant: dict[str, list[Name]] = defaultdict(list)
     for name in _names(found, renamed, exclusions.met) if exclusions.rules else ():
         by_participant[name[0]["sub"]].append(name)
-    reasons: dict[str, Message] = {}
+    reasons: dict[str, Finding] = {}
     met: dict[tuple[str, str], tuple[str, Entities]] = {}
     idle, known = [], KnownLabels("sub", by_participant)
     old_names = {old.paths.name for old, _ in renamed}

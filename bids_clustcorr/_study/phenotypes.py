@@ -10,9 +10,10 @@ from pathlib import Path
 from bids_clustcorr._entities import LABEL_ALIASES, KnownLabels, without_decimal
 from bids_clustcorr._errors import AppError, DataError, MissingInputError, UsageError
 from bids_clustcorr._io.tables import NamedColumns, number, read_named_columns
-from bids_clustcorr._messages import Message, close_matches, natural_order
+from bids_clustcorr._messages import Message, close_matches
 from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL
 from bids_clustcorr._study.reading import Warn
+from bids_clustcorr._wording import natural_order
 
 Levels = dict[str, dict[str, str]]  # by variable, and then by participant as sub-LABEL
 DEFAULT_TABLE = "participants.tsv"

@@ -11,14 +11,16 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
+from bids_clustcorr._command import ProgressBar
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError
-from bids_clustcorr._messages import Message, ProgressBar, natural_order
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.folder import is_other_dataset
 from bids_clustcorr._outputs.records import Record, read_records
 from bids_clustcorr._scheduling.resources import BASELINE_BYTES, MB, Resources
 from bids_clustcorr._scheduling.workers import map_in_processes
 from bids_clustcorr._settings import Settings, setting_differences
+from bids_clustcorr._wording import natural_order
 
 _SECONDS_A_PARTICIPANT = 0.003
 logger = logging.getLogger(__name__)
@@ -29,7 +31,7 @@ _SECONDS_TO_START = 2.0  # less work than this is done before new processes woul
 _SECONDS_A_BATCH = 0.1
 _SECONDS_BETWEEN_LINES = 20
 _FEWEST_SHOWN = 200  # fewer small files take no time even on a slow disk, and their bars would only be clutter
-Warn = Callable[[Message], None]
+Warn = Callable[[Finding], None]
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,9 @@ IN_THIS_PROCESS = Workers(1, lambda items, _total, _doing: items)
 
 class WarningLog:
     def __init__(self) -> None:
-        self.messages: list[Message] = []
+        self.messages: list[Finding] = []
 
-    def __call__(self, message: Message) -> None:
+    def __call__(self, message: Finding) -> None:
         if message not in self.messages:
             logger.warning(message)
             self.messages.append(message)

@@ -12,7 +12,7 @@ import numpy as np
 from bids_clustcorr._arrays import Floats, Ints, defined_mean, edges_of
 from bids_clustcorr._entities import SPATIAL, fields_apart, join, without
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import Message, natural_order
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.files import read_matrix, read_upper_triangle
 from bids_clustcorr._outputs.group_files import SAMPLE_KEYS
 from bids_clustcorr._outputs.names import HALVES, Segment
@@ -22,6 +22,7 @@ from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.edgewise import fisher_mean
 from bids_clustcorr._settings import ESTIMATORS
 from bids_clustcorr._study.reading import Workers
+from bids_clustcorr._wording import natural_order
 
 ALL_TASKS = "all"  # the task of a sample whose repeats are tasks
 

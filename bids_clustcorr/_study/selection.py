@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from bids_clustcorr._atlases.space_names import in_asked_space
+from bids_clustcorr._command import Command
 from bids_clustcorr._entities import Entities, Selection, inventory
 from bids_clustcorr._errors import DataError, SelectionError
-from bids_clustcorr._messages import Message, listing
-from bids_clustcorr._options import GroupOptions
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.files import read_rows
 from bids_clustcorr._outputs.group_call import Exclusions
 from bids_clustcorr._outputs.group_files import RunCounts, group_table
@@ -22,6 +23,7 @@ from bids_clustcorr._study.duplicates import copies, other_grids, other_variants
 from bids_clustcorr._study.exclusions import apply_rules
 from bids_clustcorr._study.reading import Warn, Workers
 from bids_clustcorr._study.samples import Sample, sample_entities
+from bids_clustcorr._wording import listing
 
 # Each reason for leaving a result out: its word in runs.tsv, and what such results are called when they are counted.
 _KINDS_OF_REASON = {
@@ -63,7 +65,7 @@ class RunChoice:
     def included(self) -> list[Record]:
         return [record for record in self.records if record.reason is None]
 
-    def less(self, reasons: Mapping[str, Message]) -> "RunChoice":
+    def less(self, reasons: Mapping[str, Finding]) -> "RunChoice":
         """Leave out the results that have a reason here, by their names. An earlier reason stands."""
         records = [
             replace(record, reason=reasons[name])
@@ -80,7 +82,7 @@ class RunChoice:
         return RunCounts(found, dict(left_out), len(sample.included), len(repeats.rows), len(repeats.pairs))
 
 
-def count_reasons(records: Iterable[Record]) -> Counter[Message]:
+def count_reasons(records: Iterable[Record]) -> Counter[Finding]:
     """How many results are left out for each kind of reason."""
     return Counter(_KINDS_OF_REASON.get(r.reason.cause, _FAILED)[1] for r in records if r.reason)
 
@@ -120,8 +122,8 @@ def choose_runs(found: list[Record], criteria: Criteria, workers: Workers, warn:
     return choice
 
 
-def _without_halves(records: list[Record], warn: Warn) -> dict[str, Message]:
-    def reason(record: Record) -> Message:
+def _without_halves(records: list[Record], warn: Warn) -> dict[str, Finding]:
+    def reason(record: Record) -> Finding:
         stored = (facts.reason for segment, facts in record.segments.items() if segment.half and facts.reason)
         return Message("no_halves", why=next(stored, Message("halves_not_asked_for")))
 
@@ -131,7 +133,7 @@ def _without_halves(records: list[Record], warn: Warn) -> dict[str, Message]:
     return {record.paths.name: reason(record) for record in lacking}
 
 
-def _movers(records: list[Record], limit: float, warn: Warn) -> dict[str, Message]:
+def _movers(records: list[Record], limit: float, warn: Warn) -> dict[str, Finding]:
     if unknown := _run_names([record for record in records if math.isnan(record.volumes.mean_fd)]):
         warn(Message("motion_unknown", runs=unknown))
     return {
@@ -162,7 +164,7 @@ def select(found: list[Record], selection: Selection, warn: Warn) -> list[Record
     return records
 
 
-def selection_fields(selection: Selection, options: GroupOptions) -> dict[str, Any]:
+def selection_fields(selection: Selection, options: Command) -> dict[str, Any]:
     """The options that chose the runs, for the sidecars. Empty if none was given."""
     given = {
         "ParticipantLabel": list(selection.participants),
@@ -175,7 +177,7 @@ def selection_fields(selection: Selection, options: GroupOptions) -> dict[str, A
     return {key: value for key, value in given.items() if value}
 
 
-def selection_words(selection: Selection, options: GroupOptions) -> str | None:
+def selection_words(selection: Selection, options: Command) -> str | None:
     labels = {"sub": selection.participants, "ses": selection.sessions, "task": selection.tasks}
     taken = [listing((f"{key}-{label}" for label in own), 20) for key, own in labels.items() if own]
     taken += [f"the space {selection.space}"] if selection.space else []

@@ -24,9 +24,10 @@ from bids_clustcorr._connectome import estimate_connectome, mask_atlas, read_vox
 from bids_clustcorr._denoising.design import Design, make_design
 from bids_clustcorr._entities import about_names
 from bids_clustcorr._errors import AppError, DataError, UsageError
+from bids_clustcorr._findings import Finding, warn_caller
 from bids_clustcorr._io.confounds import check_length
 from bids_clustcorr._io.grids import Grayordinates, Voxels
-from bids_clustcorr._messages import Message, warn_caller
+from bids_clustcorr._messages import Message
 from bids_clustcorr._pickles import public, upgraded_transformer_state
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._scheduling.workers import ThreadShare
@@ -44,6 +45,7 @@ from bids_clustcorr._transformer.inputs import (
     path_of,
     volumes_outside,
 )
+from bids_clustcorr._wording import python_wording
 
 _TIMED = ("high_pass", "low_pass", "wavelet_scale", "motion_filter", "max_time")
 
@@ -210,6 +212,7 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         self.vectorize = vectorize
         self.n_jobs = n_jobs
 
+    @python_wording()
     def fit(self, X: Any = None, y: Any = None, confounds: Any = None) -> Self:
         """Check the parameters and load the atlas. Nothing is learnt from the images' values.
 
@@ -229,6 +232,7 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         """
         return self._fit([] if X is None else inputs_of(X), confounds)
 
+    @python_wording()
     def transform(self, X: Any, confounds: Sequence[Any] | None = None, sample_mask: Any = None) -> Floats:
         """Compute one connectome for each image.
 
@@ -280,6 +284,7 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         return self._fit(runs, confounds)._transform(runs)
 
     @available_if(_may_name_columns)  # type: ignore[untyped-decorator]
+    @python_wording()
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the edges, in the order of the columns that `vectorize` gives.
 
@@ -389,7 +394,7 @@ def connectomes(runs: list[RunInput], fitted: FittedAtlas, parameters: Parameter
             try:
                 matrices.append(_connectome(run, number, fitted, parameters, ThreadShare(pool, parameters.threads)))
             except AppError as error:
-                error.message = Message("of_image", number=number, message=error.message)
+                error.fact = Message("of_image", number=number, message=error.message).fact
                 raise
     return matrices
 
@@ -397,7 +402,7 @@ def connectomes(runs: list[RunInput], fitted: FittedAtlas, parameters: Parameter
 def _connectome(
     run: RunInput, number: int, fitted: FittedAtlas, parameters: Parameters, threads: ThreadShare
 ) -> Floats:
-    def warn(messages: Iterable[Message]) -> None:
+    def warn(messages: Iterable[Finding]) -> None:
         for message in messages:
             warn_caller(
                 Message("of_image", number=number, message=Message("of_runs", runs=[image.name], message=message))

@@ -35,10 +35,11 @@ from bids_clustcorr._datasets.run import Run, format_of_run
 from bids_clustcorr._denoising.confounds import Confounds, modern_name
 from bids_clustcorr._entities import parse, without
 from bids_clustcorr._errors import DataError, MissingInputError, UsageError
+from bids_clustcorr._findings import Finding, warn_caller
 from bids_clustcorr._io.confounds import read_confounds, with_motion
 from bids_clustcorr._io.grids import Grayordinates, Grid, Voxels, about_mask, carry_mask
 from bids_clustcorr._io.images import Signals, about_affines, check_affine, gather, read_header, read_map, read_signals
-from bids_clustcorr._messages import Message, warn_caller
+from bids_clustcorr._messages import Message
 
 _USUAL_VOXEL_SIZE = 2.0  # mm; for a `fit` without images
 
@@ -60,9 +61,9 @@ class Image:
     signals: Callable[[Ints, Bools, Executor], Signals]  # of some points, in the volumes that are used
     single_map: Callable[[str], NDArray[Any]]  # given its role, for messages
     label_names: dict[int, str] | None = None  # a dlabel's own table
-    warnings: tuple[Message, ...] = ()  # about its header
+    warnings: tuple[Finding, ...] = ()  # about its header
 
-    def mask_on(self, grid: Grid) -> tuple[Bools, list[Message]]:
+    def mask_on(self, grid: Grid) -> tuple[Bools, list[Finding]]:
         values = self.single_map("a mask")
         return carry_mask(values, self.grid, grid, self.name), [*self.warnings, *about_mask(values, self.name)]
 
@@ -247,7 +248,7 @@ def _from_memory(source: Any, labels: Path | None, space: str | None, insist: bo
     return _warned(make_atlas(name, image.grid, image.single_map("an atlas"), table), [*warnings, *image.warnings])
 
 
-def _warned(atlas: Atlas, warnings: list[Message]) -> Atlas:
+def _warned(atlas: Atlas, warnings: list[Finding]) -> Atlas:
     return replace(atlas, warnings=[*warnings, *atlas.warnings]) if warnings else atlas
 
 
@@ -292,7 +293,7 @@ def label_of_space(space: str | None, surface: bool) -> str | None:
 
 def check_space(
     name: str, atlas: Evidence, surface: bool, space: str | None, insist: bool, is_picked: bool = False
-) -> list[Message]:
+) -> list[Finding]:
     """Refuse as the command does, or return its warnings.
 
     Where the space has picked among an atlas's files, it cannot also mean that a mismatch is wanted.

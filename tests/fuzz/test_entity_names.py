@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bids_clustcorr._entities import join, parse
 from bids_clustcorr._errors import SelectionError
-from bids_clustcorr._messages import natural_order
+from bids_clustcorr._wording import natural_order
 from tests.datasets.trees import found, plant
 
 KEYS = ["ses", "task", "acq", "run", "echo", "part", "hemi", "space", "res", "den", "desc", "reg", "foo", "Run"]

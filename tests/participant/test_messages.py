@@ -2,7 +2,8 @@
 
 import json
 
-from bids_clustcorr._messages import Message, tally
+from bids_clustcorr._findings import tally
+from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.records import read_records
 from tests.messages import Cause
 from tests.studies import LABELS, bold, only, save
