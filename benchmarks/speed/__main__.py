@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.speed.cohort import cohort_in
 from benchmarks.speed.data import Recipe, make_dataset, region_sizes, with_participants
 from benchmarks.speed.serial_part import serial_part
-from benchmarks.speed.series import TR, as_images, simulated_series
-from benchmarks.speed.timing import Cost, compare, ours, python, version_0_2
+from benchmarks.speed.series import TR, simulated_series
+from benchmarks.speed.timing import Cost, compare, last_release, ours, python
 from bids_clustcorr import read_results
 
 # Region sizes follow those of AAL and of Schaefer200 at 2 mm.
@@ -33,7 +33,9 @@ def cohort(work: Path, repeats: int) -> None:
     peer = partial(python, "-m", "benchmarks.speed.peers", "on_every_core")
     cases = {
         "bids-clustcorr, with its reports": partial(ours, with_participants(run, 8), work / "out", reports=True),
-        "version 0.2": partial(ours, with_participants(run, 8), work / "out", reports=True, checkout=version_0_2(work)),
+        "the last release": partial(
+            ours, with_participants(run, 8), work / "out", reports=True, checkout=last_release(work)
+        ),
         "nilearn in a process a core, `regional` only": partial(peer, "nilearn", 8, *inputs),
         "decompression alone, on all cores": partial(peer, "decompress", 8, *inputs),
     }
@@ -71,7 +73,7 @@ def beside_peers(name: str, recipe: Recipe, work: Path, repeats: int) -> None:
 
     cases = {
         "bids-clustcorr": partial(ours, dataset, out),
-        "version 0.2": partial(ours, dataset, work / "other", checkout=version_0_2(work)),
+        "the last release": partial(ours, dataset, work / "other", checkout=last_release(work)),
         "with a band-pass": partial(ours, dataset, work / "other", *BAND),
         "with its report": partial(ours, dataset, work / "other", reports=True),
         "nilearn, `regional` only": peer("nilearn"),
@@ -112,10 +114,10 @@ def limits(work: Path, repeats: int) -> None:
 
 
 def group(work: Path, repeats: int) -> None:
-    old = version_0_2(work)
+    old = last_release(work)
     cases = {
         "bids-clustcorr": partial(_group_level, cohort_in(work, "cohort", 500)),
-        "version 0.2": partial(_group_level, cohort_in(work, "cohort-0.2", 500, checkout=old), checkout=old),
+        "the last release": partial(_group_level, cohort_in(work, "cohort-released", 500, checkout=old), checkout=old),
     }
     compare("Group level, 500 participants × 2 sessions × 200 regions, with the report", cases, repeats)
 
@@ -136,16 +138,14 @@ def _group_level(root: Path, *options: object, checkout: Path | None = None) -> 
 def series(work: Path, repeats: int) -> None:
     """Real series are taken if `work` has a folder, or a link, named `series`."""
     tables, out, one_core = simulated_series(work / "series"), work / "out", (*BAND, "--nprocs", 1, "--no-reports")
-    atlas = as_images(tables, work / "series-images")
 
     def participant(source: Path, *options: object, checkout: Path | None = None) -> Cost:
         shutil.rmtree(out, ignore_errors=True)
         return python("-m", "bids_clustcorr", source, out, "participant", *one_core, *options, checkout=checkout)
 
-    images = (atlas.parent, "--atlas", atlas, "--denoise", "none")
     cases = {
         "`participant`": partial(participant, tables),
-        "version 0.2, on images": partial(participant, *images, checkout=version_0_2(work)),
+        "the last release": partial(participant, tables, checkout=last_release(work)),
         "both levels": lambda: participant(tables).then(_group_level(out, "--nprocs", 1, "--no-reports")),
         "pingouin": partial(python, "-m", "benchmarks.speed.peers", "pingouin_iccs", tables, TR, work / "iccs.npy"),
     }

@@ -42,9 +42,8 @@ def make_cohort(root: Path, model: Path, n_participants: int, share_missed: floa
                 "MeanIntraClusterR": rng.normal(0.5, 0.03),
                 "RegionsMissing": len(lost),
             }
-            if "Checksums" in record:  # version 0.2 has none
-                tables = (paths.regions, *map(paths.matrix, _SCALES))
-                quality["Checksums"] = {path.name: f"{zlib.crc32(path.read_bytes()):08x}" for path in tables}
+            tables = (paths.regions, *map(paths.matrix, _SCALES))
+            quality["Checksums"] = {path.name: f"{zlib.crc32(path.read_bytes()):08x}" for path in tables}
             paths.record.write_text(json.dumps(record | quality), "utf-8")
     sites = [f"sub-{participant:03d}\t{'ABC'[participant % 3]}\n" for participant in range(1, n_participants + 1)]
     (root / "participants.tsv").write_text("".join(["participant_id\tsite\n", *sites]), "utf-8")

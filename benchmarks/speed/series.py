@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import nibabel as nb
 import numpy as np
 import pandas as pd
 
@@ -23,16 +22,3 @@ def simulated_series(root: Path) -> Path:
             pd.DataFrame(values.round(2)).add_prefix("region").to_csv(path, sep="\t", index=False)
             path.with_suffix(".json").write_text(json.dumps({"RepetitionTime": TR}), "utf-8")
     return root
-
-
-def as_images(series: Path, root: Path) -> Path:
-    """Write each table as a run in `root`, and return the atlas."""
-    for table in series.glob("sub-*/*/func/*_timeseries.tsv"):
-        values = pd.read_table(table).to_numpy("f4")
-        stem = root / str(table.relative_to(series)).partition("_atlas-")[0]
-        stem.parent.mkdir(parents=True, exist_ok=True)
-        nb.save(nb.Nifti1Image(values.T[:, None, None], np.eye(4)), f"{stem}_desc-preproc_bold.nii")
-        Path(f"{stem}_desc-preproc_bold.json").write_text(json.dumps({"RepetitionTime": TR}), "utf-8")
-    labels = np.arange(1, values.shape[1] + 1, dtype="i2")[:, None, None]
-    nb.save(nb.Nifti1Image(labels, np.eye(4)), atlas := root / "atlas-sim_dseg.nii")
-    return atlas

@@ -13,6 +13,8 @@ from pathlib import Path
 
 from benchmarks.speed.data import Dataset
 
+LAST_RELEASE = "c2827e7"  # its commit
+
 # A child's peak memory starts at its parent's, so a small parent of its own starts it and reports. The system knows the
 # exact peak of the largest process. The sum over all processes has to be sampled.
 _WATCHER = """
@@ -55,11 +57,11 @@ def ours(dataset: Dataset, out: Path, *options: object, reports: bool = False, c
     return python("-m", "bids_clustcorr", *arguments, *([] if reports else ["--no-reports"]), checkout=checkout)
 
 
-def version_0_2(work: Path) -> Path:
-    """The code of version 0.2, from the repository's history."""
-    checkout = work / "version-0.2"
+def last_release(work: Path) -> Path:
+    """The code of the last release, from the repository's history."""
+    checkout = work / f"release-{LAST_RELEASE}"
     if not checkout.exists():
-        archive = subprocess.check_output(["git", "archive", "695c5f2", "bids_clustcorr"])
+        archive = subprocess.check_output(["git", "archive", LAST_RELEASE, "bids_clustcorr"])
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(checkout, filter="data")
     return checkout
