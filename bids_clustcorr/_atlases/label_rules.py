@@ -113,11 +113,11 @@ class LabelFile:
     @cached_property
     def markup(self) -> str:
         """The text from its first tag on, if it is XML or the like; else nothing."""
-        whole = self.text.whole()
+        whole = self.text.content
         start = _BEFORE_MARKUP.match(whole)
         if not start:
             return ""
-        check_limit(self.name, whole.count("<") + whole.count("="), self.text.size.cells, "tags and attributes")
+        check_limit(self.name, whole.count("<") + whole.count("="), self.text.limit.cells, "tags and attributes")
         return whole[start.end() :]
 
     @cached_property

@@ -75,7 +75,7 @@ def read_label_table(path: Path) -> LabelTable:
         marked = next((table for read in FORMATS if (table := read(file))), None)
         tables = [marked] if marked else _plain_readings(file)
     first, *others = (
-        replace(reading, guessed_encoding=text.encoding.is_guess, alternatives=())
+        replace(reading, guessed_encoding=text.encoding == "cp1252", alternatives=())
         for table in tables
         for reading in (table, *table.alternatives)
     )

@@ -31,7 +31,7 @@ from bids_clustcorr._atlases.label_rules import (
     unquoted,
 )
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.files import MAX_ROWS, check_limit, encoding_of, open_file
+from bids_clustcorr._io.files import MAX_ROWS, check_limit, open_file
 from bids_clustcorr._io.tables import WHITESPACE, TableRow, is_comment, is_error_cell, split_rows, whole_number
 from bids_clustcorr._messages import Message
 
@@ -313,7 +313,7 @@ def read_workbench_list(file: LabelFile) -> LabelTable | None:
 
 
 def refuse_palette(file: LabelFile) -> LabelTable | None:
-    if _is_palette(file.name, file.text.data):
+    if _is_palette(file.name, file.text.content.encode()):
         raise DataError("table_is_palette", file=file.name)
     return None
 
@@ -329,7 +329,7 @@ def is_palette(path: Path) -> bool:
 def _is_palette(name: str, data: bytes) -> bool:
     if not name.lower().endswith(".lut") or len(data) >= _LARGEST:
         return False
-    text = data.decode(encoding_of(data).name, "replace").lstrip("\ufeff")
+    text = data.decode("utf-8", "replace").lstrip("\ufeff")
     if len(data) in _BINARY_SIZES and (re.search(r"[\0-\x08\x0e-\x19]", text) or not _NAMED_ROW.search(text)):
         return True
     return all(_TEXT_ROW.fullmatch(line.strip()) for line in text.splitlines() if line.strip())

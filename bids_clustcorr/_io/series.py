@@ -131,14 +131,14 @@ Parsed = tuple[
 
 def _plain(text: Text) -> Parsed | None:
     """A table as the apps write it, with tabs and nothing else to decide. NumPy reads that several times as fast."""
-    first, _, rest = text.data.partition(b"\n")
-    if not text.data.isascii() or b"\t" not in first or re.search(rb'["#,]', first):
+    first, _, rest = text.content.encode().partition(b"\n")
+    if not text.content.encode().isascii() or b"\t" not in first or re.search(rb'["#,]', first):
         return None
-    check_limit(text.source, text.data.count(b"\t"), text.size.cells, "cells")
+    check_limit(text.source, text.content.encode().count(b"\t"), text.limit.cells, "cells")
     cells = [cell.strip() for cell in first.decode().split("\t")]
     header = None if all(number(cell) is not None for cell in cells) else cells
     with suppress(ValueError):
-        lines = (rest if header else text.data).decode().replace("n/a", "nan").splitlines()
+        lines = (rest if header else text.content.encode()).decode().replace("n/a", "nan").splitlines()
         if any(lines) and (values := np.loadtxt(lines, delimiter="\t", comments=None, ndmin=2)).shape[1] == len(cells):
             return (header, {}, values) if all(cells) and (not header or _is_header(cells)) else None
     return None

@@ -75,7 +75,7 @@ class NamedColumns:
 def split_table(text: Text, with_comments: bool = False) -> Table:
     """A text's rows. `with_comments` takes the lines that start with # for rows too."""
     delimiter, rows = scan_table(text, with_comments)
-    return Table(list(rows), delimiter, text.encoding.is_guess)
+    return Table(list(rows), delimiter, text.encoding == "cp1252")
 
 
 def find_delimiter(sample: list[Line]) -> str:
@@ -145,7 +145,7 @@ def _check_size(text: Text, lines: Iterable[Line], delimiter: str) -> None:
             n_rows, n_cells = n_rows + 1, n_cells + width
             check_limit(text.source, width, MAX_COLUMNS, "columns")
             check_limit(text.source, n_rows, MAX_ROWS, "rows")
-            check_limit(text.source, n_cells, text.size.cells, "cells")
+            check_limit(text.source, n_cells, text.limit.cells, "cells")
 
 
 def read_named_columns(
@@ -183,7 +183,7 @@ def read_named_columns(
         if number > header.line and re.match(r"\s*#\d", line) and delimiter in line
     ]:
         warnings.append(Message("rows_like_comments", file=path.name, lines=numbered))
-    if text.encoding.is_guess and not all(cell.isascii() for entry in entries for cell in entry.cells.values()):
+    if text.encoding == "cp1252" and not all(cell.isascii() for entry in entries for cell in entry.cells.values()):
         warnings.append(Message("encoding_guessed", file=path.name))
     return NamedColumns(entries, list(places), others, warnings)
 

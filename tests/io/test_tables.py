@@ -78,7 +78,7 @@ def test_an_infinite_displacement_is_censored_and_spoils_no_mean(study):
     assert study.read("runs.tsv")[["volumes_kept", "mean_fd"]].to_numpy().tolist() == [[99, 0.25]] * 2
 
 
-@pytest.mark.parametrize("saving", ["bom", "utf-16", "utf-16 unmarked", "windows"])
+@pytest.mark.parametrize("saving", ["bom", "utf-16", "old mac", "windows"])
 def test_json_saved_in_other_ways(study, tmp_path, saving):
     study.add()
     study.add("sub-01_task-other")

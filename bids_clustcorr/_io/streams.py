@@ -1,0 +1,44 @@
+"""The bytes of an image, which may be compressed."""
+
+import io
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from isal import igzip, isal_zlib
+
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._io.files import open_file
+
+BEST_GZIP_RATIO = 1032
+
+
+@contextmanager
+def open_image(path: Path, may_be_compressed: bool = True) -> Iterator[io.BufferedIOBase]:
+    """An image's bytes, decompressed if need be. A broken stream becomes an error that names the file."""
+    with open_file(path) as file:
+        try:
+            if may_be_compressed and file.peek(2).startswith(b"\x1f\x8b"):
+                yield igzip.IGzipFile(fileobj=file)
+            else:
+                yield file
+        except (EOFError, OSError, isal_zlib.error) as error:  # type: ignore[misc]
+            raise DataError(f"{path.name} is truncated or corrupt ({error}).", "Copy or fetch it again.") from error
+
+
+def check_room(stream: io.BufferedIOBase, claimed: int, ratio: int = 1) -> None:
+    """Refuse, within `open_image`, more bytes than the file can hold if it packs `ratio` of them into one."""
+    stored = os.fstat(stream.fileno()).st_size
+    if isinstance(stream, igzip.IGzipFile):
+        ratio *= BEST_GZIP_RATIO
+    if claimed > stored * ratio:
+        raise EOFError(f"its header claims {claimed:,} bytes, which a file of {stored:,} cannot hold")
+
+
+def plausible_tr(step: float) -> float | None:
+    """A header's time step in seconds. One of 50 or more is in milliseconds, whatever unit it claims."""
+    if not 0 < step < math.inf:
+        return None
+    return step / 1000 if step >= 50 else step
