@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from bids_clustcorr._errors import AppError, MissingInputError, UsageError
-from bids_clustcorr._messages import Message
+from bids_clustcorr._errors import AppError, MissingInputError, UnavailableError, UsageError
 from bids_clustcorr._scheduling.resources import BASELINE_BYTES, MB, Resources
 from bids_clustcorr._scheduling.workers import Task, attempt, run_alone, threads_that_fit
 from bids_clustcorr._version import __version__
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 _FATAL_SHARE = 0.95  # of its memory limit, at which Dask kills a worker
+_SAME_VERSION = "Dask's workers need the same version of bids-clustcorr as this command."
 
 
 @dataclass(frozen=True)
@@ -32,34 +32,49 @@ class DaskScheduler:
 
     def run(self, waiting: deque[Task]) -> Iterator[tuple[Task, Any]]:
         """Yield each task with its result. Dask gives the tasks of a lost worker to another."""
-        from distributed import KilledWorker, as_completed
+        from distributed import as_completed
 
         running: dict[object, Task] = {}
-        ended, n_ended = as_completed(loop=self.client.loop), 0
+        ended = as_completed(loop=self.client.loop)
+        n_ended = 0
         while waiting or running:
             while waiting:
                 task = waiting.popleft()
                 threads = threads_that_fit(task, self.resources.threads, self.resources.memory - BASELINE_BYTES)
+                call = pickle.dumps(_Call(task, threads))
                 # Later tasks follow from finished ones, and go first.
-                future = self.client.submit(
-                    pickle.loads, pickle.dumps(_Call(task, threads)), pure=False, priority=n_ended
-                )
+                future = self.client.submit(pickle.loads, call, pure=False, priority=n_ended)
                 running[future] = task
                 ended.add(future)
-            future, n_ended = next(ended), n_ended + 1
+            future = next(ended)
+            n_ended += 1
             task = running.pop(future)
-            try:
-                error, result = pickle.loads(future.result())
-            except KilledWorker:
-                error, result = (None, task.lost(Message("dask_workers_died")))
-            except (CancelledError, asyncio.CancelledError, OSError, TimeoutError) as lost:
-                raise MissingInputError("scheduler_lost") from lost
-            except (ImportError, AttributeError) as missing:
-                raise UsageError("dask_worker_lacks_package", detail=missing) from missing
+            result = _result_of(future, task)
             future.release()  # or the loss of its worker would have it done again
-            if error:
-                raise error
             yield task, result
+
+
+def _result_of(future: Any, task: Task) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        error, result = pickle.loads(future.result())
+    except KilledWorker:
+        return task.lost(UnavailableError("Every worker that took it died.", "The usual cause is too little memory."))
+    except (CancelledError, asyncio.CancelledError, OSError, TimeoutError) as lost:
+        raise _lost_scheduler() from lost
+    except (ImportError, AttributeError) as missing:
+        raise UsageError(f"{_SAME_VERSION} A worker says: {missing}.") from missing
+    if error:
+        raise error
+    return result
+
+
+def _lost_scheduler() -> MissingInputError:
+    return MissingInputError(
+        "The connection to Dask's scheduler was lost.",
+        "Finished results are kept. Start the scheduler, and run the same command again to go on.",
+    )
 
 
 @dataclass(frozen=True)
@@ -78,13 +93,16 @@ def connect(address: str, nprocs: int | None, mem_mb: int | None) -> Iterator[Da
     try:
         from distributed import Client
     except ImportError as error:
-        raise UsageError("dask_not_installed") from error
+        raise UsageError(
+            "--scheduler needs Dask, here and on the workers.",
+            'Install the extra bids-clustcorr[dask]. In a clone, that is pip install ".[dask]".',
+        ) from error
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise UsageError("scheduler_address", address=address, detail=error) from error
+        raise UsageError(f"--scheduler {address} is not an address like tcp://HOST:PORT ({error}).") from error
     except OSError as error:
-        raise MissingInputError("scheduler_silent", address=address, detail=error) from error
+        raise MissingInputError(f"No Dask scheduler answers at {address} ({error}).") from error
     # A client that loses its scheduler logs each try to reconnect as a traceback. Our own message says it all.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     logging.getLogger("distributed.batched").setLevel(logging.CRITICAL)
@@ -96,21 +114,25 @@ def connect(address: str, nprocs: int | None, mem_mb: int | None) -> Iterator[Da
         except Exception as error:  # a client without a scheduler fails in many ways
             if client.status == "running":
                 raise
-            raise MissingInputError("scheduler_lost") from error
+            raise _lost_scheduler() from error
 
 
 def _worker_resources(client: "Client", nprocs: int | None, mem_mb: int | None) -> Resources:
     """What one task may use on a worker: by default one thread, and the least memory that a thread has."""
     if not client.nthreads():
-        logger.warning(Message("scheduler_without_workers"))
+        logger.warning("The scheduler has no workers yet. Waiting for one.")
         client.wait_for_workers(1)
     workers = client.sync(client.scheduler.identity)["workers"].values()  # type: ignore[union-attr]
-    limits = [int(_FATAL_SHARE * (worker["memory_limit"] or 0)) // worker["nthreads"] for worker in workers]
-    return Resources.granted(nprocs or 1, mem_mb or min(filter(None, limits), default=0) // MB)
+    limits = []
+    for worker in workers:
+        if worker["memory_limit"]:
+            limits.append(int(_FATAL_SHARE * worker["memory_limit"]) // worker["nthreads"])
+    return Resources.granted(nprocs or 1, mem_mb or min(limits, default=0) // MB)
 
 
 def _run_on_worker(task: Task, threads: int, version: str) -> bytes:
     if version != __version__:
-        return pickle.dumps((UsageError("dask_other_version", theirs=__version__, ours=version), None))
+        error = UsageError(f"{_SAME_VERSION} A worker has {__version__}, and the command has {version}.")
+        return pickle.dumps((error, None))
     threadpool_limits(1)  # never restored, since the worker's other threads may be in tasks too
     return pickle.dumps(attempt(run_alone, (task, threads)))

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,6 @@ from pathlib import Path
 import psutil
 
 from bids_clustcorr._errors import UnavailableError
-from bids_clustcorr._findings import Finding
 
 MB = 2**20
 BASELINE_BYTES = 200 * MB  # the interpreter, the libraries and the atlases
@@ -28,10 +26,13 @@ class Resources:
         """What was asked for, or else what the machine, the affinity mask, the control groups and Slurm allow."""
         return cls(nprocs or _allowed_cores(), mem_mb * MB if mem_mb else _allowed_memory())
 
-    def require(self, needed: int, what: str | Finding) -> None:
+    def require(self, needed: int, what: str) -> None:
         """Refuse work whose arrays take `needed` bytes, if they do not fit."""
         if BASELINE_BYTES + needed > self.memory:
-            raise UnavailableError("too_little_memory", what=what, needed=megabytes(needed), limit=self.memory // MB)
+            raise UnavailableError(
+                f"{what} needs about {megabytes(needed)} MB of memory, and the limit is {self.memory // MB} MB.",
+                "Raise --mem-mb, on a machine that has that much.",
+            )
 
 
 def report_bytes(n_regions: int) -> int:
@@ -45,16 +46,24 @@ def megabytes(needed: int) -> int:
 
 
 def _allowed_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = [*_limits("cpu.max"), *_limits("cpu.cfs_quota_us", "cpu.cfs_period_us")]
-    return min([cores, _slurm_cores() or cores, *(math.ceil(quota / period) for quota, period in quotas)])
+    limits = [os.cpu_count() or 1]
+    if hasattr(os, "sched_getaffinity"):
+        limits = [len(os.sched_getaffinity(0))]
+    if _slurm_cores():
+        limits.append(_slurm_cores())
+    for quota, period in _cgroup_limits("cpu.max") + _cgroup_limits("cpu.cfs_quota_us", "cpu.cfs_period_us"):
+        limits.append(math.ceil(quota / period))
+    return min(limits)
 
 
 def _allowed_memory() -> int:
-    limits = [*_limits("memory.max"), *_limits("memory.limit_in_bytes")]
-    total = psutil.virtual_memory().total
+    limits = [psutil.virtual_memory().total]
     granted_mb = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * (_slurm_cores() or 1)
-    return min([total, granted_mb * MB or total, *(limit for (limit,) in limits)])
+    if granted_mb:
+        limits.append(granted_mb * MB)
+    for numbers in _cgroup_limits("memory.max") + _cgroup_limits("memory.limit_in_bytes"):
+        limits += numbers
+    return min(limits)
 
 
 def _slurm_cores() -> int:
@@ -67,13 +76,19 @@ def _slurm(name: str) -> int:
     return int(value) if value.isdecimal() else 0
 
 
-def _limits(*files: str) -> Iterator[list[int]]:
+def _cgroup_limits(*files: str) -> list[list[int]]:
     """The numbers in `files`, from each control group (version 1 or 2) above this process that sets them."""
-    lines = _OWN_CGROUPS.read_text().splitlines() if _OWN_CGROUPS.exists() else []
-    for _, controllers, path in (line.split(":", 2) for line in lines):
-        own = Path(path.lstrip("/"))
-        for folder in (_CGROUPS / controllers / group for group in (own, *own.parents)):
+    if not _OWN_CGROUPS.exists():
+        return []
+    limits = []
+    for line in _OWN_CGROUPS.read_text().splitlines():
+        _, controllers, path = line.split(":", 2)
+        innermost = Path(path.lstrip("/"))
+        for group in (innermost, *innermost.parents):
+            folder = _CGROUPS / controllers / group
             with suppress(OSError, ValueError):  # absent, or "max"
-                numbers = [int(word) for name in files for word in (folder / name).read_text().split()]
+                text = " ".join((folder / name).read_text() for name in files)
+                numbers = list(map(int, text.split()))
                 if min(numbers) > 0:
-                    yield numbers
+                    limits.append(numbers)
+    return limits

@@ -1,7 +1,7 @@
 """What can be scheduled, and the threads and processes that do it.
 
-A pool of `concurrent.futures` or loky fails every open call when one of its workers dies. These workers are spawned,
-never forked, talk through pipes rather than shared memory, and end as soon as their parent does.
+Each worker has a pipe of its own, so its death at any moment costs only its own task. Libraries' pools share one
+queue, which a killed worker can break for all. Workers are spawned, never forked, and end as soon as their parent does.
 """
 
 import multiprocessing
@@ -19,9 +19,7 @@ from dataclasses import dataclass
 from multiprocessing import connection
 from typing import Any, Protocol, TypeVar
 
-from bids_clustcorr._errors import UnavailableError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._errors import AppError, UnavailableError
 from bids_clustcorr._scheduling.resources import Resources
 
 T = TypeVar("T")
@@ -68,7 +66,7 @@ class Task(Protocol):
     def run(self, threads: ThreadShare) -> Any:
         """Do the work on threads that other tasks may share."""
 
-    def lost(self, reason: Finding) -> Any:
+    def lost(self, error: AppError) -> Any:
         """The result to give if the process that runs it dies."""
 
 
@@ -86,11 +84,13 @@ class WorkerLostError(UnavailableError):
 
 
 class Worker:
+    """A process that does one call at a time."""
+
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
-        self.pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with theirs, _deaf_to_interrupts():
+        self.pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(far_end,), daemon=True)
+        with far_end, _deaf_to_interrupts():
             self._process.start()
 
     @property
@@ -98,7 +98,7 @@ class Worker:
         return self._process.is_alive()
 
     def start(self, function: Callable[..., object], *arguments: object) -> None:
-        with suppress(ConnectionError):  # `result` says so
+        with suppress(ConnectionError):  # it has died, which `result` will report
             self.pipe.send((function, arguments))
 
     def result(self) -> Any:
@@ -106,7 +106,7 @@ class Worker:
             error, value = self.pipe.recv()
         except (EOFError, OSError):
             self._process.join()
-            raise WorkerLostError(_cause_of_death(self._process.exitcode)) from None
+            raise _lost_worker(self._process.exitcode) from None
         if error:
             raise error
         return value
@@ -120,7 +120,10 @@ class Worker:
 
 def threads_that_fit(task: Task, most: int, room: int) -> int:
     """The most threads with which a task takes no more than `room` bytes, and at least one."""
-    return next((threads for threads in range(most, 1, -1) if task.size(threads) <= room), 1)
+    for threads in range(most, 1, -1):
+        if task.size(threads) <= room:
+            return threads
+    return 1
 
 
 def run_alone(task: Task, threads: int) -> Any:
@@ -144,21 +147,25 @@ def map_in_processes(function: Callable[[T], R], items: Iterable[T], n_workers: 
         busy: deque[Worker] = deque()
         for item in items:
             if len(busy) < n_workers:
-                busy.append(stack.enter_context(closing(Worker())))
-                busy[-1].start(function, item)
-                continue
-            result = busy[0].result()
-            busy[0].start(function, item)
-            busy.rotate(-1)
-            yield result
-        yield from (worker.result() for worker in busy)
+                worker = stack.enter_context(closing(Worker()))
+                worker.start(function, item)
+            else:
+                worker = busy.popleft()
+                result = worker.result()
+                worker.start(function, item)  # first, so that it works while the caller uses the result
+                yield result
+            busy.append(worker)
+        for worker in busy:
+            yield worker.result()
 
 
-def _cause_of_death(code: int | None) -> Finding:
-    if code == -signal.SIGTERM:
-        return Message("worker_terminated")
-    how = Message("killed_by_signal", signal=-code) if code and code < 0 else Message("ended_with_code", code=code)
-    return Message("worker_died", how=how)
+def _lost_worker(exit_code: int | None) -> WorkerLostError:
+    if exit_code == -signal.SIGTERM:
+        return WorkerLostError("Its worker process was told to stop (SIGTERM).", "Run the same command again to go on.")
+    return WorkerLostError(
+        f"Its worker process died with the code {exit_code}, most likely because the system ran out of memory.",
+        "Give a lower --mem-mb or --nprocs, or ask for more memory, and run the same command again.",
+    )
 
 
 @contextmanager
@@ -186,7 +193,7 @@ def _serve(pipe: connection.Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(attempt(*pipe.recv()))
+            pipe.send(attempt(*pipe.recv()))  # no variable, which would keep the last result in memory
 
 
 def attempt(function: Callable[..., object], arguments: tuple[object, ...]) -> tuple[Exception | None, object]:

@@ -6,7 +6,6 @@ import sys
 
 from distributed import Client, LocalCluster
 
-from tests.messages import Cause
 from tests.resuming import prepared, wait_for
 from tests.studies import COMMAND, contents
 
@@ -48,13 +47,13 @@ def test_a_scheduler_that_ends_in_mid_run_is_no_fault_of_ours(study):
 def test_runs_on_one_dask_worker_share_its_memory(study):
     study.add()
     with LocalCluster(n_workers=1, threads_per_worker=8, memory_limit="800MiB", **LOOPBACK) as cluster:
-        study.run("--scheduler", cluster.scheduler_address).expect(65, Cause("too_little_memory", limit=95))
+        study.run("--scheduler", cluster.scheduler_address).expect(65, "95 MB", "--mem-mb")
 
 
 def test_without_the_dask_extra_the_error_says_what_to_install(study, monkeypatch):
     study.add()
     monkeypatch.setitem(sys.modules, "distributed", None)
-    study.run("--scheduler", "tcp://127.0.0.1:1").expect(2, Cause("dask_not_installed"))
+    study.run("--scheduler", "tcp://127.0.0.1:1").expect(2, "bids-clustcorr[dask]")
 
 
 def without_the_package(module, *arguments):

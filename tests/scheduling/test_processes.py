@@ -12,7 +12,6 @@ import pytest
 from bids_clustcorr._participant import level as computing
 from bids_clustcorr._scheduling import local
 from bids_clustcorr._scheduling.workers import map_in_processes
-from tests.messages import Cause
 from tests.resuming import assert_resumes, prepared, wait_for
 from tests.studies import contents
 
@@ -84,14 +83,14 @@ def test_a_killed_worker_fails_only_its_own_run(study, started, monkeypatch):
     wanted, kills, start = prepared(study, 3), [], local.answered
 
     def kill_one(running):
-        for worker, (task, _) in running.items():
+        for worker, (task, *_) in running.items():
             if isinstance(task, computing.RunTask) and task.pair.run.name.startswith("sub-1_ses-a") and not kills:
                 kills.append(os.kill(worker._process.pid, signal.SIGKILL))
         return start(running)
 
     with monkeypatch.context() as patch:
         patch.setattr(local, "answered", kill_one)
-        study.run("--nprocs", 2).expect(65, "5 done", "1 failed", "sub-1_ses-a", Cause("worker_died"), "--mem-mb")
+        study.run("--nprocs", 2).expect(65, "5 done", "1 failed", "sub-1_ses-a", "code -9", "--mem-mb")
     study.run("--nprocs", 1).expect(0, "1 done, 5 skipped")
     assert contents(study.out) == wanted
 
