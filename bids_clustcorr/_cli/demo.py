@@ -4,15 +4,15 @@ import argparse
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from bids_clustcorr._cli import main as app
 from bids_clustcorr._cli.parser import parse_command
-from bids_clustcorr._outputs.group_files import group_table
-from bids_clustcorr._settings import ESTIMATORS
 from bids_clustcorr._version import __version__
 
-_DURATIONS = ("180", "270", "360")
+if TYPE_CHECKING:
+    from bids_clustcorr._results import Results
+    from bids_clustcorr._simulation import Dataset
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,45 +31,54 @@ def run() -> NoReturn:
 
 
 def _demonstrate(folder: Path) -> None:
-    import numpy as np
-
-    from bids_clustcorr._arrays import edges_of
-    from bids_clustcorr._outputs import names
-    from bids_clustcorr._outputs.files import read_columns, read_matrix
-    from bids_clustcorr._outputs.records import read_records
+    # These are imported only now, so that --help comes at once.
+    from bids_clustcorr import read_results
+    from bids_clustcorr._outputs.names import GROUP_REPORT
     from bids_clustcorr._simulation import N_PARTICIPANTS, simulate_dataset
 
     print(f"Simulating {N_PARTICIPANTS} participants at two sites, of whom one misses the second of two visits.")
     print("None of it is real data.")
-    dataset, results, undenoised = simulate_dataset(folder), folder / "results", folder / "undenoised"
-    for output, *words in (
-        (results, "participant", "--atlas", dataset.atlas, "--durations", *_DURATIONS),
-        (undenoised, "participant", "--atlas", dataset.atlas, "--denoise", "none", "--no-reports"),
-        (results, "group", "--group-by", "site", "--compare", undenoised),
-    ):
-        argv = list(map(str, (dataset.preprocessed, output, *words)))
-        print(f"\n$ bids-clustcorr {shlex.join(argv)}", flush=True)
-        app.run_level(parse_command(argv))
+    dataset = simulate_dataset(folder)
+    source = dataset.preprocessed
+    output = folder / "results"
+    undenoised = folder / "undenoised"
+    _show_and_run(source, output, "participant", "--atlas", dataset.atlas, "--durations", 180, 270, 360)
+    _show_and_run(source, undenoised, "participant", "--atlas", dataset.atlas, "--denoise", "none", "--no-reports")
+    _show_and_run(source, output, "group", "--group-by", "site", "--compare", undenoised)
 
-    records = read_records(results, names.participants_in(results))
-    truths = np.array([edges_of(dataset.truths[record.participant]) for record in records])
-    (concordances,) = read_columns(group_table(results, "summary"), "ccc_mean")
-    print(f"\nSIMULATED data, against its known truth:\n{'estimator':<12}{'bias':>8}{'RMSE':>8}{'CCC':>8}")
-    for estimator, ccc in zip(ESTIMATORS, concordances, strict=True):
-        errors = [edges_of(read_matrix(r.paths.matrix(estimator), r.region_names)) for r in records] - truths
-        print(f"{estimator:<12}{errors.mean():>+8.3f}{np.sqrt(np.mean(errors**2)):>8.3f}{ccc:>8.3f}")
+    results = read_results(output)
+    _print_errors(results, dataset)
     print()
-    _print_lengths_and_strategies(results)
-    (heterogeneity,) = read_columns(group_table(results, "homogeneity"), "heterogeneity")
-    worst = records[0].region_names[int(heterogeneity.argmax())]
+    print(f"CCC of clustered by seconds of data: {_concordances(results, 'durations', 'seconds')}.")
+    print(f"CCC of clustered by analysis: {_concordances(results, 'comparison', 'analysis')}.")
+    worst = results.homogeneity().set_index("name").heterogeneity.idxmax()
     print(f"The most heterogeneous region is {worst}. The one that straddles two networks is {dataset.straddling}.")
-    print(f"\nOpen {results / names.GROUP_REPORT}")
+    print(f"\nOpen {output / GROUP_REPORT}")
 
 
-def _print_lengths_and_strategies(results: Path) -> None:
-    from bids_clustcorr._outputs.files import read_rows
+def _show_and_run(*arguments: object) -> None:
+    words = list(map(str, arguments))
+    print(f"\n$ bids-clustcorr {shlex.join(words)}", flush=True)
+    app.run_level(parse_command(words))
 
-    for table, column, title in (("durations", "seconds", "seconds of data"), ("comparison", "analysis", "analysis")):
-        rows = [row for row in read_rows(group_table(results, table)) if row["estimator"] == ESTIMATORS[0]]
-        values = ", ".join(f"{float(row['ccc_mean'] or 'nan'):.3f} ({row[column]})" for row in rows)
-        print(f"CCC of {ESTIMATORS[0]} by {title}: {values}.")
+
+def _print_errors(results: "Results", dataset: "Dataset") -> None:
+    """A table of each estimator's errors against the truth, beside its CCC."""
+    import numpy as np
+
+    from bids_clustcorr._arrays import edges_of
+
+    print("\nSIMULATED data, against its known truth:")
+    print(f"{'estimator':<12}{'bias':>8}{'RMSE':>8}{'CCC':>8}")
+    summary = results.group_table("summary")
+    for estimator, ccc in zip(summary.estimator, summary.ccc_mean, strict=True):
+        matrices, runs = results.matrices(estimator)
+        truths = [dataset.truths[participant] for participant in runs.participant_id]
+        errors = np.array([edges_of(error) for error in matrices - truths])
+        print(f"{estimator:<12}{errors.mean():>+8.3f}{np.sqrt(np.mean(errors**2)):>8.3f}{ccc:>8.3f}")
+
+
+def _concordances(results: "Results", table: str, column: str) -> str:
+    """The clustered estimator's CCC for each value of a column."""
+    rows = results.group_table(table).query("estimator == 'clustered'").convert_dtypes()
+    return ", ".join(f"{ccc:.3f} ({value})" for ccc, value in zip(rows.ccc_mean, rows[column], strict=True))

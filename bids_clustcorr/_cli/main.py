@@ -19,20 +19,16 @@ from bids_clustcorr._scheduling.workers import ONE_BLAS_THREAD
 
 logger = logging.getLogger(__name__)
 INTERRUPTED = 130
+BROKEN_PIPE = 141
 TERMINATED = 143
 _signals: list[int] = []  # that this process has received
-
-_OUR_FAULT = "this is a fault in bids-clustcorr. Please report it with the lines above."
 _GO_ON = "Finished results are kept: run the same command again to go on."
 
 
-class _Terminated(BaseException):
-    """SIGTERM, as at a cluster's time limit. It unwinds as Ctrl-C does, so that no worker is left."""
-
-
 class _Handler(logging.Handler):
+    """Looks up the standard error for each line, since a progress bar replaces it to keep lines above itself."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, since a progress bar replaces the stream to keep lines above itself.
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         if isinstance(record.msg, Catalogued):  # CATALOGUE
             record.msg = record.msg.plain()
@@ -40,13 +36,14 @@ class _Handler(logging.Handler):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = sys.argv[1:] if argv is None else argv
-    return exit_code_of(lambda: run_level(parse_command(words)))
+    if argv is None:
+        argv = sys.argv[1:]
+    return exit_code_of(lambda: run_level(parse_command(argv)))
 
 
 def run_level(command: Command) -> None:
     # The levels are imported only now, so that --help and usage errors come at once.
-    with messages(bool(command.verbose)):
+    with _printing_logs(bool(command.verbose)):
         if command.analysis_level == "participant":
             from bids_clustcorr._participant.level import run_participant_level
 
@@ -65,25 +62,36 @@ def run_level(command: Command) -> None:
 
 
 def exit_code_of(action: Callable[[], None]) -> int:
+    """Do the action, and tell the user of whatever ends it early."""
     logging.getLogger("bids_clustcorr").setLevel(logging.WARNING)
     try:
         action()
     except BaseException as error:
         # A signal that lands in a library's import can come out as any error.
-        if isinstance(error, KeyboardInterrupt | _Terminated) or _signals:
-            is_term = isinstance(error, _Terminated) or signal.SIGTERM in _signals
-            _say(f"{'Stopped by SIGTERM' if is_term else 'Interrupted'}. {_GO_ON}")
-            return TERMINATED if is_term else INTERRUPTED
+        if signal.SIGTERM in _signals:
+            _say(f"Stopped by SIGTERM. {_GO_ON}")
+            return TERMINATED
+        if _signals or isinstance(error, KeyboardInterrupt):
+            _say(f"Interrupted. {_GO_ON}")
+            return INTERRUPTED
         if isinstance(error, BrokenPipeError):  # as with `--dry-run | head`
-            return 141
+            return BROKEN_PIPE
         if not isinstance(error, Exception):
             raise
-        known = in_users_terms(error)
-        if logger.isEnabledFor(logging.DEBUG) or not known:
-            _say(traceback.format_exc().rstrip())
-        _say(f"Error: {known or _OUR_FAULT}")
-        return known.exit_code if known else 1
+        return _report(error)
     return 0
+
+
+def _report(error: Exception) -> int:
+    """Print the error that is being handled, and return its exit code."""
+    known = in_users_terms(error)
+    if known is None or logger.isEnabledFor(logging.DEBUG):
+        _say(traceback.format_exc().rstrip())
+    if known is None:
+        _say("Error: this is a fault in bids-clustcorr. Please report it with the lines above.")
+        return 1
+    _say(f"Error: {known}")
+    return known.exit_code
 
 
 def _say(text: str) -> None:
@@ -95,9 +103,10 @@ def _say(text: str) -> None:
 def run(command: Callable[[], int] = main) -> NoReturn:
     """Run a command as the whole process."""
     os.environ.update(ONE_BLAS_THREAD)
-    for name in ("stdin", "stdout", "stderr"):  # a closed one's descriptor would pass to the next file that is opened
+    # The descriptor of a closed stream would pass to the next file that is opened.
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
-            setattr(sys, name, Path(os.devnull).open("r" if name == "stdin" else "w"))  # noqa: SIM115
+            setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     code = _until_a_signal(command)
@@ -112,9 +121,7 @@ def run(command: Callable[[], int] = main) -> NoReturn:
 
 def _until_a_signal(command: Callable[[], int]) -> int:
     """The command's exit code, or that of the signal that ends it, wherever the signal lands."""
-    usual = sys.unraisablehook
-    # Python would print and then ignore a signal that lands in a finaliser, as many do during imports.
-    sys.unraisablehook = lambda lost: os._exit(128 + _signals[0]) if _signals else usual(lost)
+    sys.unraisablehook = _exit_if_signalled
     try:
         signal.signal(signal.SIGTERM, _stop)
         if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
@@ -123,29 +130,44 @@ def _until_a_signal(command: Callable[[], int]) -> int:
     except BaseException:
         if not _signals:
             raise
-    return 128 + _signals[0] if _signals else code
+    if _signals:
+        return 128 + _signals[0]
+    return code
 
 
 def _stop(number: int, frame: object) -> NoReturn:
+    """Unwind on SIGTERM, as at a cluster's time limit, just as on Ctrl-C, so that no worker is left."""
     _signals.append(number)
-    raise _Terminated if number == signal.SIGTERM else KeyboardInterrupt
+    raise KeyboardInterrupt
+
+
+def _exit_if_signalled(unraisable: Any) -> None:
+    """Python would print and then ignore a signal that lands in a finaliser, as many do during imports."""
+    if _signals:
+        os._exit(128 + _signals[0])
+    sys.__unraisablehook__(unraisable)
 
 
 @contextmanager
-def messages(verbose: bool) -> Iterator[None]:
-    """Print what the package logs. On a terminal, the bar stands in for the line about each run."""
-    logger, handler = logging.getLogger("bids_clustcorr"), _Handler()
-    logger.setLevel(logging.DEBUG if verbose else logging.WARNING if sys.stderr.isatty() else logging.INFO)
-    logger.addHandler(handler)
+def _printing_logs(verbose: bool) -> Iterator[None]:
+    package_logger = logging.getLogger("bids_clustcorr")
+    if verbose:
+        package_logger.setLevel(logging.DEBUG)
+    elif sys.stderr.isatty():  # the bar stands in for the line about each run
+        package_logger.setLevel(logging.WARNING)
+    else:
+        package_logger.setLevel(logging.INFO)
+    handler = _Handler()
+    package_logger.addHandler(handler)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
+        package_logger.removeHandler(handler)
 
 
 def progress_bar(items: Iterable[Any], total: int, description: str) -> Iterator[Any]:
     """Pass the items through, under a bar if there is a terminal."""
-    if not (total and sys.stderr.isatty()):
+    if not total or not sys.stderr.isatty():
         yield from items
         return
     from rich.console import Console

@@ -5,7 +5,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import fields
 from pathlib import Path
@@ -13,60 +13,75 @@ from typing import Any, get_args
 
 from bids_clustcorr._command import DEFAULT_ATLAS, Command, RetestBy
 from bids_clustcorr._entities import Selection
-from bids_clustcorr._errors import UsageError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message, close_matches
 from bids_clustcorr._options import OptionalOutputs, Threshold
 from bids_clustcorr._settings import STRATEGIES, CutHeight, Settings
 from bids_clustcorr._version import __version__
+from bids_clustcorr._wording import did_you_mean
 
 Add = Callable[..., object]
 _DEFAULTS = Settings()
 _SEVERAL = {"nargs": "+", "action": "extend"}
 _SWITCH = {"action": "store_true"}
 _MEGABYTES = {"": 1, "M": 1, "G": 2**10, "T": 2**20}
-_INSTEAD = {
-    ("--mode",): Message("instead_of_mode"),
-    ("--lower-bpf", "--upper-bpf", "--bpf-order", "--disable-bandpass-filter"): Message("instead_of_band_pass"),
-    ("--motion-filter-type", "--motion-filter-order"): Message("instead_of_motion_filter"),
-    ("--band-stop-min", "--band-stop-max"): Message("instead_of_motion_filter"),
-    ("--input-type", "--file-format"): Message("instead_of_input_type"),
-    ("--smoothing", "--despike"): Message("instead_of_smoothing"),
-    ("--tr", "--TR", "--t-r", "--repetition-time"): Message("instead_of_tr"),
-    ("-r",): Message("instead_of_radius"),
-    ("--create-matrices",): Message("instead_of_matrices"),
-    ("--combine-runs", "-m"): Message("instead_of_combining"),
-}
-_INSTEAD_OF_VALUE = {
-    r"(--head.radius|-r)[ =]auto": Message("instead_of_auto_radius"),
-    r"(--fd.thresh(old)?|-f)[ =]auto": Message("instead_of_auto_threshold"),
-    r"--min.time[ =]-[\d.]*[1-9][\d.]*": Message("instead_of_negative_time"),
+_QUOTES_AND_SPACES = " \r\n\"'“”‘’"  # noqa: RUF001
+
+# What other apps' job scripts may hold that cannot mean the same here, as patterns, with what to give instead.
+_ADVICE = {
+    "--mode": "There are no modes. Give the denoising itself, as in --denoise 36p --fd-threshold 0.3.",
+    "--(lower|upper)-bpf|--bpf-order|--disable-bandpass-filter": (
+        "Nothing is filtered unless you give --high-pass or --low-pass. The filter's order is fixed."
+    ),
+    "--motion-filter-(type|order)|--band-stop-(min|max)": (
+        "To remove breathing from the motion parameters, give --motion-filter LOW HIGH."
+    ),
+    "--input-type|--file-format": "The layout is recognised by itself, and the atlas decides between NIfTI and CIFTI.",
+    "--smoothing|--despike": "This app does not smooth or despike.",
+    "--tr|--TR|--t-r|--repetition-time": (
+        "The TR is read from each run's sidecar, or from the repetition_time column of --runs."
+    ),
+    "-r": "Give the head's radius as --head-radius MM.",
+    "--create-matrices": "For connectomes of the first so many seconds, give --durations.",
+    "--combine-runs|-m": "The group level averages a session's runs, and --save-sessions writes the averages.",
+    "(--head-radius|-r) auto": (
+        "The head is not measured. Leave out --head-radius for adults, or give millimetres, such as 35 for infants."
+    ),
+    "(--fd-thresh|--fd-threshold|-f) auto": "Give --fd-thresh in millimetres, such as 0.3, or 0 for no censoring.",
+    r"--min-time -[\d.]*[1-9][\d.]*": "--min-time must be 0 or more. To exclude no run for its length, leave it out.",
 }
 
 
 class _Parser(argparse.ArgumentParser):
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        """Parse the words. As in XCP-D and fMRIPrep, a flag may have underscores for its hyphens."""
-        words = []
-        for word in sys.argv[1:] if args is None else args:
-            if re.match("-?[\u2010-\u2015\u2212]-?[a-z]", word):
-                self.error(str(Message("dash_in_flag", word=word, flag="--" + re.sub(r"^\W+", "", word))))
-            name, equals, value = word.partition("=")
-            known = name.startswith("--") and name.replace("_", "-") in self._option_string_actions
-            words.append(name.replace("_", "-") + equals + value if known else word)
-        for pattern, advice in _INSTEAD_OF_VALUE.items():
-            if re.search(rf"(?<!\S){pattern}(?!\S)", " ".join(words)):
-                self.error(str(advice))
-        return super().parse_known_args(words, namespace)
-
     def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
-        arguments, unknown = self.parse_known_args(args, namespace)
+        if args is None:
+            args = sys.argv[1:]
+        words = [self._respelled(word) for word in args]
+        self._refuse_with_advice(words)
+        arguments, unknown = self.parse_known_args(words, namespace)
         if unknown:
-            given = [word.partition("=")[0] for word in unknown]
-            advice = advice_on(given)
-            near = close_matches(given[0], self._option_string_actions) if given[0][:1] == "-" and not advice else []
-            self.error(str(UsageError("unknown_arguments", words=unknown, near=near, advice=advice)))
+            suggestion = did_you_mean(unknown[0].partition("=")[0], self._option_string_actions)
+            self.error(f"unrecognized arguments: {' '.join(unknown)}.{suggestion}")
         return arguments
+
+    def _respelled(self, word: str) -> str:
+        """As in XCP-D and fMRIPrep, a flag may have underscores for its hyphens."""
+        if re.match("-?[\u2010-\u2015\u2212]-?[a-z]", word):
+            name = re.sub(r"^\W+", "", word)
+            self.error(f"{word} starts with a dash, which word processors make of two hyphens. Type --{name}.")
+        if not word.startswith("--"):
+            return word
+        flag, equals, value = word.partition("=")
+        return flag.replace("_", "-") + equals + value
+
+    def _refuse_with_advice(self, words: list[str]) -> None:
+        # A word with spaces is a value, such as the path "scans -r 2", and holds no flag.
+        line = " ".join(word.replace(" ", "_").replace("=", " ", 1) for word in words)
+        refusals = []
+        for pattern, advice in _ADVICE.items():
+            found = re.search(rf"(?<!\S)({pattern})(?!\S)", line)
+            if found:
+                refusals.append(f"{found[0]} is not accepted here. {advice}")
+        if refusals:
+            self.error("\n".join(refusals))
 
 
 class _Help(argparse.HelpFormatter):
@@ -86,7 +101,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Clustering-based functional connectomes from preprocessed fMRI, and their test-retest "
         "reliability. Every option is accepted at both levels.",
         epilog="The spellings of XCP-D and fMRIPrep work too, such as --atlases, --fd-thresh and --nthreads. "
-        "Exit codes: 0 done, 1 a fault of ours, 2 wrong usage, 18 nothing selected or no repeats, "
+        "Exit codes: 0 done, 1 a fault in the app, 2 wrong usage, 18 nothing selected or no repeats, "
         "65 unusable data, 66 missing input, 73 output not writable.",
         formatter_class=_Help,
         allow_abbrev=False,  # an abbreviation would stop working when an option is added
@@ -119,9 +134,9 @@ def parse_command(words: Sequence[str]) -> Command:
     return Command(
         **_values_for(Command, arguments),
         words=tuple(words),
-        selection=selection_of(arguments),
+        selection=_selection(arguments),
         settings=Settings(**settings),
-        optional_outputs=optional_outputs_in(arguments),
+        optional_outputs=_optional_outputs(arguments),
     )
 
 
@@ -135,30 +150,24 @@ def _values_for(kind: type[Settings | Command], arguments: argparse.Namespace) -
     return values
 
 
-def optional_outputs_in(arguments: argparse.Namespace) -> OptionalOutputs:
-    threshold = None if arguments.threshold is None else Threshold.parse(arguments.threshold)
-    return OptionalOutputs(
-        arguments.save_distributions,
-        arguments.save_uncertainty or (threshold is not None and threshold.kind == "fdr"),  # it tests the p-values
-        arguments.retest_by == "half",
-        tuple(sorted(set(arguments.durations or ()))),
-        threshold,
-    )
+def _optional_outputs(arguments: argparse.Namespace) -> OptionalOutputs:
+    threshold = None
+    save_uncertainty = arguments.save_uncertainty
+    if arguments.threshold is not None:
+        threshold = Threshold.parse(arguments.threshold)
+        if threshold.kind == "fdr":  # it tests the p-values
+            save_uncertainty = True
+    durations = tuple(sorted(set(arguments.durations or ())))
+    halves = arguments.retest_by == "half"
+    return OptionalOutputs(arguments.save_distributions, save_uncertainty, halves, durations, threshold)
 
 
-def selection_of(arguments: argparse.Namespace) -> Selection:
-    def labels(given: Sequence[str] | None, prefix: str) -> tuple[str, ...]:
-        """A job script may deliver several as one word. Only a table's labels can hold spaces of their own."""
-        words = [
-            word for text in given or () for word in (text.split(",") if arguments.runs else re.split(r"[\s,]+", text))
-        ]
-        bare = (word.strip(" \r\n\"'“”‘’").rstrip("/").removeprefix(prefix) for word in words)  # noqa: RUF001
-        return tuple(dict.fromkeys(filter(None, bare))) or tuple(given or ())
-
+def _selection(arguments: argparse.Namespace) -> Selection:
+    separator = "," if arguments.runs else r"[\s,]+"  # only a table's labels can hold spaces
     return Selection(
-        labels(arguments.participant_label, "sub-"),
-        labels(arguments.session_label, "ses-"),
-        labels(arguments.task_id, "task-"),
+        _labels(arguments.participant_label, "sub-", separator),
+        _labels(arguments.session_label, "ses-", separator),
+        _labels(arguments.task_id, "task-", separator),
         arguments.space and arguments.space.removeprefix("space-"),
         arguments.bids_filter_file,
         arguments.runs,
@@ -166,9 +175,21 @@ def selection_of(arguments: argparse.Namespace) -> Selection:
     )
 
 
-def _usual(add: Add) -> None:
-    everyone = "participants, with or without sub- (default: all)"
-    add("--participant-label", **_SEVERAL, metavar="LABEL", help=everyone)
+def _labels(given: list[str] | None, prefix: str, separator: str) -> tuple[str, ...]:
+    """Bare labels. A job script may deliver several as one word, with quotes, or as the names of folders."""
+    if given is None:
+        return ()
+    labels = []
+    for word in re.split(separator, ",".join(given)):
+        label = word.strip(_QUOTES_AND_SPACES).rstrip("/").removeprefix(prefix)
+        if label:
+            labels.append(label)
+    # An empty word, as from an unset variable, must select nothing, and not everything.
+    return tuple(dict.fromkeys(labels or given))
+
+
+def _add_usual_options(add: Add) -> None:
+    add("--participant-label", **_SEVERAL, metavar="LABEL", help="participants, with or without sub- (default: all)")
     add(
         "--atlas",
         "--atlases",
@@ -194,10 +215,15 @@ def _usual(add: Add) -> None:
     add("--dry-run", **_SWITCH, help="list the runs and their problems, and write nothing")
 
 
-def _runs(add: Add) -> None:
-    labels = {**_SEVERAL, "metavar": "LABEL"}
-    add("--session-label", "--session-id", **labels, help="sessions, with or without ses- (default: all)")
-    add("--task-id", "-t", **labels, help="tasks, with or without task- (default: all)")
+def _add_run_options(add: Add) -> None:
+    add(
+        "--session-label",
+        "--session-id",
+        **_SEVERAL,
+        metavar="LABEL",
+        help="sessions, with or without ses- (default: all)",
+    )
+    add("--task-id", "-t", **_SEVERAL, metavar="LABEL", help="tasks, with or without task- (default: all)")
     add("--bids-filter-file", type=path, metavar="FILE", help="fMRIPrep's JSON filter; its bold query applies")
     add(
         "--space",
@@ -212,7 +238,7 @@ def _runs(add: Add) -> None:
     )
 
 
-def _regions(add: Add) -> None:
+def _add_region_options(add: Add) -> None:
     add(
         "--datasets",
         "-d",
@@ -241,7 +267,7 @@ def _regions(add: Add) -> None:
     )
 
 
-def _denoising(add: Add) -> None:
+def _add_denoising_options(add: Add) -> None:
     add("--confounds", **_SEVERAL, metavar="COLUMN", help="names or globs, in place of the strategy's regressors")
     add(
         "--extra-confounds",
@@ -272,7 +298,7 @@ def _denoising(add: Add) -> None:
     )
     add(
         "--dummy-scans",
-        type=word_or("auto", int),
+        type=auto_or_number,
         default=_DEFAULTS.dummy_scans,
         metavar="{auto,N}",
         help="first volumes to drop (default: auto, those flagged as not in steady state)",
@@ -289,7 +315,7 @@ def _denoising(add: Add) -> None:
     )
 
 
-def _optional_outputs(add: Add) -> None:
+def _add_output_options(add: Add) -> None:
     add(
         "--durations",
         type=float,
@@ -306,7 +332,7 @@ def _optional_outputs(add: Add) -> None:
     )
 
 
-def _group(add: Add) -> None:
+def _add_group_options(add: Add) -> None:
     add("--max-fd", type=float, metavar="MM", help="leave out runs whose mean framewise displacement is higher")
     add(
         "--exclude",
@@ -334,7 +360,7 @@ def _group(add: Add) -> None:
     add("--random-seed", type=at_least(0), default=0, metavar="N", help="seeds the permutations of QC-FC (default: 0)")
 
 
-def _execution(add: Add) -> None:
+def _add_execution_options(add: Add) -> None:
     allowed = " (default: what the process is allowed)"
     add(
         "--nprocs",
@@ -358,7 +384,7 @@ def _execution(add: Add) -> None:
     add("--verbose", "-v", action="count", default=0, help="say more, and show where an error arose")
 
 
-def _without_effect(add: Add) -> None:
+def _add_idle_options(add: Add) -> None:
     add("--skip-bids-validation", "--skip-bids-validator", **_SWITCH, help="only the files that are read are checked")
     add("--notrack", **_SWITCH, help="nothing is ever sent anywhere")
     add("--work-dir", "-w", metavar="DIR", help="no working files are written")
@@ -372,17 +398,18 @@ def path(text: str) -> Path:
 def dataset(text: str) -> str:
     """DIR or NAME=DIR, with the folder made absolute."""
     name, _, folder = text.partition("=")
-    return f"{name}={path(folder)}" if folder and not path(text).exists() else str(path(text))
+    if folder and not path(text).exists():
+        return f"{name}={path(folder)}"
+    return str(path(text))
 
 
-def word_or(word: str, number: Callable[[str], Any]) -> Callable[[str], Any]:
-    def convert(text: str) -> Any:
-        try:
-            return text if text == word else number(text)
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"must be {word} or a number, not {text!r}") from None
-
-    return convert
+def auto_or_number(text: str) -> str | int:
+    if text == "auto":
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be auto or a number, not {text!r}") from None
 
 
 def cut_height(text: str) -> CutHeight:
@@ -411,29 +438,27 @@ def megabytes(text: str) -> int:
 
 
 def gigabytes(text: str) -> int:
-    return megabytes(f"{text}G" if text.isdecimal() else text)
+    if text.isdecimal():
+        text += "G"
+    return megabytes(text)
 
 
 def limit_or_none(text: str) -> float:
     """A threshold as XCP-D takes it, for which 0 or less means none."""
     try:
-        return math.inf if float(text) <= 0 else float(text)
+        limit = float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"must be a number, or 0 for no censoring, not {text!r}") from None
-
-
-def advice_on(flags: Iterable[str]) -> list[Finding]:
-    given = {name.replace("_", "-") for name in flags}
-    return list(dict.fromkeys(advice for theirs, advice in _INSTEAD.items() if given.intersection(theirs)))
+    return math.inf if limit <= 0 else limit
 
 
 GROUPS = {
-    "usual options": _usual,
-    "choosing runs": _runs,
-    "regions and clusters": _regions,
-    "denoising": _denoising,
-    "optional outputs, which can be added to a finished folder": _optional_outputs,
-    "group level": _group,
-    "execution": _execution,
-    "accepted for the sake of job scripts, and without effect": _without_effect,
+    "usual options": _add_usual_options,
+    "choosing runs": _add_run_options,
+    "regions and clusters": _add_region_options,
+    "denoising": _add_denoising_options,
+    "optional outputs, which can be added to a finished folder": _add_output_options,
+    "group level": _add_group_options,
+    "execution": _add_execution_options,
+    "accepted for the sake of job scripts, and without effect": _add_idle_options,
 }

@@ -8,7 +8,6 @@ from contextlib import suppress
 import pytest
 
 from bids_clustcorr import __version__
-from tests.messages import Cause
 from tests.studies import COMMAND, process
 
 
@@ -25,7 +24,7 @@ def test_help_and_version_wait_for_no_library(flag, answer):
         (["--denoise", "best"], "simple"),
         (["--min-coverage", "50"], "from 0 to 1"),
         (["--cut-height", "-1"], "0 or more"),
-        (["--cut-height", "top"], Cause("value_invalid", option="cut_height")),
+        (["--cut-height", "top"], "1.5max"),
         (["--high-pass", "nan"], "above 0"),
         (["--fd-threshold", "0"], "above 0"),
         (["--dummy-scans", "-2"], "0 or more"),

@@ -3,12 +3,11 @@
 import pytest
 
 from bids_clustcorr._cli.parser import build_parser
-from tests.messages import Cause
 from tests.studies import command
 
 
 @pytest.mark.parametrize(
-    ("theirs", "ours"),
+    ("spelling", "meaning"),
     [
         ("--atlases A B", "--atlas A B"),
         ("--fd-thresh 0.3", "--fd-threshold 0.3"),
@@ -26,14 +25,14 @@ from tests.studies import command
         ("--head_radius 35 --task_id a_b --omp_nthreads 2", "--head-radius 35 --task-id a_b --omp-nthreads 2"),
     ],
 )
-def test_their_spelling_means_ours(theirs, ours):
-    first, second = (build_parser().parse_args(["in", "out", "group", *words.split()]) for words in (theirs, ours))
+def test_another_apps_spelling_is_understood(spelling, meaning):
+    first, second = (build_parser().parse_args(["in", "out", "group", *words.split()]) for words in (spelling, meaning))
     assert first == second
 
 
 def test_a_flag_that_cannot_carry_over_names_what_to_give_instead():
     ended = command("in", "out", "participant", "--mode", "linc", "--lower_bpf=0.01")
-    ended.expect(2, Cause("instead_of_mode"), "--high-pass")
+    ended.expect(2, "--denoise 36p", "--high-pass")
     command("in", "out", "participant", "--tr", "1.5").expect(2, "repetition_time column")
 
 
@@ -49,14 +48,14 @@ def test_help_starts_with_a_few_usual_options():
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"),
+    ("words", "advice"),
     [
-        ("--head_radius auto", "instead_of_auto_radius"),
-        ("--fd-thresh=auto", "instead_of_auto_threshold"),
-        ("-f auto", "instead_of_auto_threshold"),
-        ("--min-time -1", "instead_of_negative_time"),
-        ("-m", "instead_of_combining"),
+        ("--head_radius auto", "35"),
+        ("--fd-thresh=auto", "0.3"),
+        ("-f auto", "0.3"),
+        ("--min-time -1", "0 or more"),
+        ("-m", "--save-sessions"),
     ],
 )
-def test_xcp_ds_values_that_mean_nothing_here_get_advice(study, words, cause):
-    study.run(*words.split()).expect(2, Cause(cause))
+def test_xcp_ds_values_that_mean_nothing_here_get_advice(study, words, advice):
+    study.run(*words.split()).expect(2, advice)
