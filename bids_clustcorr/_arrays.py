@@ -35,8 +35,10 @@ def defined_median(values: Floats) -> float:
 
 def column_medians(values: Floats) -> Floats:
     """What `np.median(values, axis=0)` gives. NumPy sorts several times as fast as it finds a median."""
-    ordered, n = np.sort(values, axis=0), len(values)
-    return np.where(np.isnan(ordered[-1]), np.nan, (ordered[(n - 1) // 2] + ordered[n // 2]) / 2)
+    ordered = np.sort(values, axis=0)
+    n = len(values)
+    medians = (ordered[(n - 1) // 2] + ordered[n // 2]) / 2
+    return np.where(np.isnan(ordered[-1]), np.nan, medians)  # NaN sorts last
 
 
 def edges_of(matrix: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from bids_clustcorr._outputs.files import (
 from bids_clustcorr._settings import MOTION
 
 N_PARTICIPANTS = 12
-SESSIONS = ("1", "2")
+_SESSIONS = ("ses-1", "ses-2")
 _SITES = {"north": 1.0, "south": 1.8}  # how much its participants move
 _MISSED_VISIT = ("sub-07", "ses-2")
 N_VOLUMES = 240
@@ -66,34 +67,49 @@ class Brain:
 
 def simulate_dataset(folder: Path, seed: int = 0) -> Dataset:
     rng = np.random.default_rng(seed)
-    brain, root = make_brain(rng), folder / "simulated-fmriprep"
-    description = {"Name": "SIMULATED test-retest data", "BIDSVersion": "1.11.0", "DatasetType": "derivative"}
-    write_if_changed(
-        root / "dataset_description.json", json_text(description | {"GeneratedBy": [{"Name": "bids-clustcorr-demo"}]})
-    )
-    atlas = folder / "simulated-atlas" / f"tpl-{_SPACE}_atlas-demo_dseg.nii.gz"
-    _write_image(atlas, brain.labels, brain)
-    columns = ["index", "name", "network", "hemisphere"]
-    rows = [(index, name, name.split("_")[1], name[0]) for index, name in enumerate(brain.names, start=1)]
-    regions = [dict(zip(columns, row, strict=True)) for row in rows]
-    write_file(atlas.with_name("atlas-demo_dseg.tsv"), table_lines(columns, regions))
+    brain = make_brain(rng)
+    root = folder / "simulated-fmriprep"
+    description = {
+        "Name": "SIMULATED test-retest data",
+        "BIDSVersion": "1.11.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "bids-clustcorr-demo"}],
+    }
+    write_if_changed(root / "dataset_description.json", json_text(description))
+    atlas = _write_atlas(folder / "simulated-atlas", brain)
 
     homogeneity = rng.uniform(0.4, 0.75, len(brain.names))
-    straddling, truths = int(homogeneity.argmin()), dict[str, Floats]()
+    straddling = int(homogeneity.argmin())
     parts, shares = _divided(brain, straddling)
-    sites = {f"sub-{number + 1:02d}": list(_SITES)[number % 2] for number in range(N_PARTICIPANTS)}
-    phenotypes = [{"participant_id": participant, "site": site} for participant, site in sites.items()]
-    write_file(root / "participants.tsv", table_lines(list(phenotypes[0]), phenotypes))
-    for participant, site in sites.items():
-        truth = true_connectome(parts, np.append(homogeneity, homogeneity[straddling]), rng)
+    homogeneity = np.append(homogeneity, homogeneity[straddling])
+    truths = {}
+    phenotypes = []
+    for number in range(N_PARTICIPANTS):
+        participant = f"sub-{number + 1:02d}"
+        site = list(_SITES)[number % 2]
+        phenotypes.append({"participant_id": participant, "site": site})
+        truth = true_connectome(parts, homogeneity, rng)
         truths[participant] = shares @ truth @ shares.T
         shown = np.where(np.eye(len(shares)), 1, truths[participant])
         write_file(folder / "truth" / f"{participant}_desc-truth_relmat.tsv", matrix_lines(brain.names, shown))
-        for session in (f"ses-{label}" for label in SESSIONS):
+        for session in _SESSIONS:
             if (participant, session) != _MISSED_VISIT:
                 stem = root / participant / session / "func" / f"{participant}_{session}_task-rest"
                 _write_run(stem, parts, truth, _SITES[site], rng)
+    write_file(root / "participants.tsv", table_lines(list(phenotypes[0]), phenotypes))
     return Dataset(root, atlas, truths, brain.names[straddling])
+
+
+def _write_atlas(folder: Path, brain: Brain) -> Path:
+    """Write the label image and its table, and return the image's path."""
+    image = folder / f"tpl-{_SPACE}_atlas-demo_dseg.nii.gz"
+    _write_image(image, brain.labels, brain)
+    regions = []
+    for index, name in enumerate(brain.names, start=1):
+        hemisphere, network, _ = name.split("_")
+        regions.append({"index": index, "name": name, "network": network, "hemisphere": hemisphere})
+    write_file(folder / "atlas-demo_dseg.tsv", table_lines(list(regions[0]), regions))
+    return image
 
 
 def _divided(brain: Brain, region: int) -> tuple[Brain, Floats]:
@@ -101,25 +117,27 @@ def _divided(brain: Brain, region: int) -> tuple[Brain, Floats]:
 
     They are its last part. Also each region's share (n_regions, n_parts) of voxels in each part.
     """
-    n_regions, labels = len(brain.names), brain.labels.copy()
+    n_regions = len(brain.names)
+    labels = brain.labels.copy()
     is_moved = np.isin(brain.patches, region * _PATCHES_PER_REGION + np.arange(2))
     labels[labels > 0] = np.where(is_moved, n_regions + 1, labels[labels > 0])
     networks = np.append(brain.networks, (brain.networks[region] + 1) % len(_NETWORKS))
     shares = np.eye(n_regions, n_regions + 1)
     moved = is_moved.sum() / (brain.labels == region + 1).sum()
-    shares[region, [region, -1]] = 1 - moved, moved
+    shares[region, region] = 1 - moved
+    shares[region, -1] = moved
     return replace(brain, labels=labels, names=[*brain.names, "moved"], networks=networks), shares
 
 
 def _write_run(stem: Path, brain: Brain, truth: Floats, restlessness: float, rng: np.random.Generator) -> None:
-    confounds, cortex = _confounds(restlessness, rng), brain.labels > 0
+    confounds = _confounds(restlessness, rng)
+    cortex = brain.labels > 0
     signals = np.zeros((*SHAPE, N_VOLUMES))
     signals[cortex] = latent_signals(brain, truth, N_VOLUMES, rng)
     # The noise differs between scans, as it does between days.
     signals[brain.mask] += np.sqrt(rng.uniform(0.6, 1.4)) * rng.standard_normal((brain.mask.sum(), N_VOLUMES))
-    nuisance = np.array(
-        [confounds[name] / confounds[name].std() for name in (*MOTION, "white_matter", "csf", "cosine00")]
-    )
+    nuisance_names = (*MOTION, "white_matter", "csf", "cosine00")
+    nuisance = np.array([confounds[name] / confounds[name].std() for name in nuisance_names])
     signals[brain.mask] += rng.normal(0.2, 0.15, (brain.mask.sum(), len(nuisance))) @ nuisance
     bold = np.where(cortex, 9000, 7000 * brain.mask)[..., None] + 60 * signals
     bold[..., :_N_DUMMIES] *= 1.3
@@ -138,12 +156,14 @@ def _confounds(restlessness: float, rng: np.random.Generator) -> dict[str, Float
     steps[:, rng.choice(N_VOLUMES, 3)] *= 7
     motion = steps.cumsum(axis=1) / np.repeat([1, 50], 3)[:, None]
     time = (np.arange(N_VOLUMES) + 0.5) / N_VOLUMES
-    return {
-        **dict(zip(MOTION, motion, strict=True)),
-        **{name: rng.standard_normal(N_VOLUMES) for name in ("white_matter", "csf")},
-        **{f"cosine{k:02d}": np.cos(np.pi * (k + 1) * time) for k in range(4)},
-        **{f"non_steady_state_outlier{k:02d}": np.eye(1, N_VOLUMES, k)[0] for k in range(_N_DUMMIES)},
-    }
+    confounds = dict(zip(MOTION, motion, strict=True))
+    for tissue in ("white_matter", "csf"):
+        confounds[tissue] = rng.standard_normal(N_VOLUMES)
+    for order in range(4):
+        confounds[f"cosine{order:02d}"] = np.cos(np.pi * (order + 1) * time)
+    for volume in range(_N_DUMMIES):
+        confounds[f"non_steady_state_outlier{volume:02d}"] = np.eye(N_VOLUMES)[volume]
+    return confounds
 
 
 def _write_image(path: Path, values: NDArray[Any], brain: Brain) -> None:
@@ -155,22 +175,25 @@ def _write_image(path: Path, values: NDArray[Any], brain: Brain) -> None:
 
 
 def make_brain(rng: np.random.Generator) -> Brain:
-    x, y, z = position = VOXEL_MM * (np.indices(SHAPE).T - (np.array(SHAPE) - 1) / 2).T
+    x, y, z = VOXEL_MM * (np.indices(SHAPE).T - (np.array(SHAPE) - 1) / 2).T
     tapered = x * (1 + y / 700)  # narrower at the front
     depth = np.sqrt(sum((axis / radius) ** 2 for axis, radius in zip((tapered, y, z), _RADII_MM, strict=True)))
     mask = (depth < 1) & (z > -40)
     cortex = mask & (depth > 0.62)
-    points = np.column_stack([np.abs(x[cortex]), *position[1:, cortex]])
+    points = np.column_stack([np.abs(x[cortex]), y[cortex], z[cortex]])
     n_pairs = len(_NETWORKS) * _REGIONS_PER_NETWORK
     pairs = _compact_parts(points, n_pairs, rng)
     labels = np.zeros(SHAPE, dtype=np.int16)
-    labels[cortex] = regions = 1 + pairs + n_pairs * (x[cortex] > 0)
+    regions = 1 + pairs + n_pairs * (x[cortex] > 0)
+    labels[cortex] = regions
     patches = np.empty(len(points), dtype=int)
     for region in range(2 * n_pairs):
-        own = regions == region + 1
-        patches[own] = region * _PATCHES_PER_REGION + _compact_parts(points[own], _PATCHES_PER_REGION, rng)
-    names = [f"{side}_{network}_{i + 1}" for side in "LR" for network in _NETWORKS for i in range(_REGIONS_PER_NETWORK)]
-    return Brain(mask, labels, patches, names, np.tile(np.arange(n_pairs) // _REGIONS_PER_NETWORK, 2))
+        inside = regions == region + 1
+        patches[inside] = region * _PATCHES_PER_REGION + _compact_parts(points[inside], _PATCHES_PER_REGION, rng)
+    places = product("LR", _NETWORKS, range(1, _REGIONS_PER_NETWORK + 1))
+    names = [f"{side}_{network}_{number}" for side, network, number in places]
+    networks = np.tile(np.arange(n_pairs) // _REGIONS_PER_NETWORK, 2)
+    return Brain(mask, labels, patches, names, networks)
 
 
 def true_connectome(brain: Brain, homogeneity: Floats, rng: np.random.Generator) -> Floats:
@@ -190,9 +213,9 @@ def true_connectome(brain: Brain, homogeneity: Floats, rng: np.random.Generator)
 def latent_signals(brain: Brain, truth: Floats, n_volumes: int, rng: np.random.Generator) -> Floats:
     """Unit-variance signals (n_labelled_voxels, n_volumes) whose correlations between regions are `truth`."""
     regions = brain.labels[brain.labels > 0] - 1
-    shared = square_root(truth) @ rng.standard_normal((len(truth), n_volumes))
-    own = rng.standard_normal((brain.patches.max() + 1, n_volumes))
-    return shared[regions] + np.sqrt(1 - truth.diagonal())[regions, None] * own[brain.patches]
+    of_regions = square_root(truth) @ rng.standard_normal((len(truth), n_volumes))
+    of_patches = rng.standard_normal((brain.patches.max() + 1, n_volumes))
+    return of_regions[regions] + np.sqrt(1 - truth.diagonal())[regions, None] * of_patches[brain.patches]
 
 
 def square_root(covariance: Floats) -> Floats:

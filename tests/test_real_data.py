@@ -7,7 +7,6 @@ import pytest
 from nilearn.maskers import NiftiLabelsMasker
 from numpy.testing import assert_allclose
 
-from tests.messages import Cause
 from tests.studies import ESTIMATORS, command, only, read
 
 SCHAEFER = "tpl-MNI152NLin6Asym_atlas-Schaefer2018v0143_res-02_desc-100Parcels17Networks_dseg.nii.gz"
@@ -78,7 +77,7 @@ def test_a_table_that_counts_rows_and_not_labels_is_refused(real_data, tmp_path)
     atlas = real_data / "atlases/AAL_89_regions.nii.gz"
     options = ["--atlas", atlas, "--atlas-labels", atlas.with_name("AAL_89_regions_list.csv")]
     command(real_data / "lemon", tmp_path, "participant", *options).expect(
-        65, Cause("range", high=88, low=0), Cause("range", high=9100, low=2001)
+        65, "AAL_89_regions_list.csv", "88", "2001", "9100"
     )
 
 

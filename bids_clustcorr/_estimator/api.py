@@ -11,10 +11,9 @@ from bids_clustcorr._errors import UsageError
 from bids_clustcorr._estimator.estimators import RegionSummary, cluster_scores, connectome, summarise_region
 from bids_clustcorr._estimator.uncertainty import Edges, Sampling, sample_unevenness, sampled
 from bids_clustcorr._findings import warn_caller
-from bids_clustcorr._messages import Message
 from bids_clustcorr._pickles import public, upgraded_estimate_state
 from bids_clustcorr._settings import ESTIMATORS, CutHeight, checked_cut_height
-from bids_clustcorr._wording import python_wording
+from bids_clustcorr._wording import listing, python_wording
 
 _FEWEST_SAMPLES = 3
 
@@ -73,7 +72,7 @@ class Estimate:
         """
         for label in (a, b):
             if label not in self._scores:
-                raise UsageError("no_such_region", label=label, regions=self.regions)
+                raise UsageError(f"There is no region {label!r}. The regions are {listing(self.regions)}.")
         return np.clip(self._scores[a] @ self._scores[b].T, -1, 1)
 
     @python_wording()
@@ -99,9 +98,9 @@ class Estimate:
         UserWarning
             If the samples are too few, or too autocorrelated, for the errors to be trusted.
         """
-        return self._edges(estimator).standard_errors(
-            [self._unevenness(i, estimator) for i in range(len(self.regions))]
-        )
+        edges = self._edges(estimator)
+        unevenness = [self._unevenness(place, estimator) for place in range(len(self.regions))]
+        return edges.standard_errors(unevenness)
 
     @python_wording()
     def p_values(self, estimator: str = "clustered") -> Floats:
@@ -130,22 +129,28 @@ class Estimate:
         vars(self).update(upgraded_estimate_state(state))
 
     def _unevenness(self, place: int, estimator: str) -> float:
-        region, scores = self._summaries[place], self._scores[self.regions[place]]
+        region = self._summaries[place]
         if region is None or estimator == "regional":
             return 0.0
         if estimator == "voxelwise":
             return sample_unevenness(self._sampled_voxels[place], region["n_voxels"])
+        scores = self._scores[self.regions[place]]
         return sample_unevenness(scores[sampled(len(scores), region["n_voxels"])], len(scores))
 
     def _edges(self, estimator: str) -> Edges:
         if estimator not in ESTIMATORS:
-            raise UsageError("no_such_estimator", estimator=estimator, estimators=ESTIMATORS)
+            raise UsageError(f"There is no estimator {estimator!r}. Choose from {listing(ESTIMATORS)}.")
         if any(region and estimator not in region["profiles"] for region in self._summaries):
-            raise UsageError("estimate_too_old", estimator=estimator)
+            raise UsageError(
+                f"This Estimate was pickled by version 0.1, which did not keep what the uncertainty of {estimator} "
+                "needs.",
+                "Call estimate again.",
+            )
         n_samples = next(iter(self._scores.values())).shape[1]
         profiles = [region["profiles"][estimator] if region else None for region in self._summaries]
         edges = Edges.of(profiles, Sampling.regular(n_samples))
-        if caution := edges.caution():
+        caution = edges.caution()
+        if caution:
             warn_caller(caution)
         return edges
 
@@ -179,23 +184,33 @@ def estimate(signals: ArrayLike, labels: ArrayLike, cut_height: CutHeight = "max
     values = checked_signals(signals)
     names, numbers = numbered_labels(labels, values.shape)
     clusters = np.zeros(len(numbers), dtype=np.intp)
-    regions: list[RegionSummary | None] = []
-    scores, sampled_voxels = {}, []
-    for name, columns in zip(names.tolist(), positions_by_label(numbers, len(names)), strict=True):
+    cut_heights = np.full(len(names), np.nan)
+    regions: list[RegionSummary | None] = [None] * len(names)
+    summaries: list[_Summary | None] = [None] * len(names)
+    scores = []
+    sampled_voxels = []
+    for place, columns in enumerate(positions_by_label(numbers, len(names))):
         centred, varying = centred_columns(values, columns)
-        region = summarise_region(centred, cut_height) if len(varying) else None
-        regions.append(region)
-        scores[name] = cluster_scores(centred, region.clusters) if region else centred
-        sampled_voxels.append(centred[sampled(len(centred), len(centred))] if region else centred)
-        if region:
-            clusters[varying] = clusters.max() + 1 + region.clusters
+        if not len(varying):
+            scores.append(centred)
+            sampled_voxels.append(centred)
+            continue
+        region = summarise_region(centred, cut_height)
+        regions[place] = region
+        summaries[place] = _Summary(profiles=region.profiles, n_voxels=len(varying))
+        cut_heights[place] = region.cut_height
+        clusters[varying] = clusters.max() + 1 + region.clusters
+        scores.append(cluster_scores(centred, region.clusters))
+        sampled_voxels.append(centred[sampled(len(varying), len(varying))])
     return Estimate(
         regions=names,
-        **{estimator: connectome(regions, estimator) for estimator in ESTIMATORS},
+        clustered=connectome(regions, "clustered"),
+        regional=connectome(regions, "regional"),
+        voxelwise=connectome(regions, "voxelwise"),
         clusters=clusters,
-        cut_heights=np.array([region.cut_height if region else np.nan for region in regions]),
-        _scores=scores,
-        _summaries=[_Summary(profiles=r.profiles, n_voxels=len(r.clusters)) if r else None for r in regions],
+        cut_heights=cut_heights,
+        _scores=dict(zip(names.tolist(), scores, strict=True)),
+        _summaries=summaries,
         _sampled_voxels=sampled_voxels,
     )
 
@@ -203,13 +218,13 @@ def estimate(signals: ArrayLike, labels: ArrayLike, cut_height: CutHeight = "max
 def checked_signals(signals: ArrayLike) -> NDArray[Any]:
     values = np.asarray(signals)
     if np.ma.is_masked(signals):
-        raise UsageError("signals_masked")
+        raise UsageError("signals has masked values.", "Drop the samples or variables that hold them.")
     if values.dtype.kind not in "biuf":
-        raise UsageError("signals_not_real", dtype=values.dtype)
+        raise UsageError(f"signals must hold real numbers, but its type is {values.dtype}.")
     if values.ndim != 2:
-        raise UsageError("signals_shape", shape=values.shape)
+        raise UsageError(f"signals must have the shape (n_samples, n_variables), not {values.shape}.")
     if len(values) < _FEWEST_SAMPLES:
-        raise UsageError("too_few_samples", least=_FEWEST_SAMPLES, n_samples=len(values))
+        raise UsageError(f"A correlation needs {_FEWEST_SAMPLES} samples or more, but signals has {len(values)}.")
     return values
 
 
@@ -217,17 +232,22 @@ def numbered_labels(labels: ArrayLike, shape: tuple[int, ...]) -> tuple[NDArray[
     """The sorted regions, and each variable's place among them, counted from 1; 0 for background."""
     array = np.asarray(labels)
     if array.shape != shape[1:]:
-        hint = Message("signals_transposed") if array.shape == shape[:1] else None
-        raise UsageError("labels_shape", n_variables=shape[1], shape=array.shape, hint=hint)
+        raise UsageError(
+            f"labels must have one entry for each of the {shape[1]} variables (columns) of signals, "
+            f"but its shape is {array.shape}.",
+            "Is signals transposed?" if array.shape == shape[:1] else "",
+        )
     if array.dtype.kind in "OfU":
         given = np.asarray(labels, dtype=object)  # among strings, NumPy would turn NaN and 0.0 into names
         if any(not isinstance(label, str) and str(label) in ("None", "nan", "<NA>") for label in given):
-            raise UsageError("labels_missing")
+            raise UsageError("labels has missing values.", "Give background variables the label 0.")
         array = np.array([0 if label == 0 else label for label in given])
-    array = array.astype(str) if array.dtype.kind == "S" else array
-    labelled = ~np.isin(array, ["0", ""]) if array.dtype.kind in "UT" else array != 0
+    if array.dtype.kind == "S":
+        array = array.astype(str)
+    is_text = array.dtype.kind in "UT"
+    labelled = ~np.isin(array, ["0", ""]) if is_text else array != 0
     if not labelled.any():
-        raise UsageError("labels_all_background")
+        raise UsageError("labels names no region: every variable is background (0).")
     names, inverse = np.unique(array[labelled], return_inverse=True)
     numbers = np.zeros(len(array), dtype=np.intp)
     numbers[labelled] = inverse + 1
@@ -239,7 +259,7 @@ def centred_columns(values: NDArray[Any], columns: Ints) -> tuple[Floats, Ints]:
     signals = values.T[columns].astype(float, order="C")
     finite = np.isfinite(signals).all(axis=1)
     if not finite.all():
-        raise UsageError("signals_not_finite", column=columns[~finite][0])
+        raise UsageError(f"signals must be finite, but has NaN or infinity in column {columns[~finite][0]}.")
     varying = np.ptp(signals, axis=1) > 0
     signals = signals[varying]
     signals -= signals.mean(axis=1, keepdims=True)

@@ -4,7 +4,8 @@ A mean of correlations between two sets of signals is the dot product of two pro
 the mean of a set's centred, unit-length signals. So each region is reduced alone to one profile per
 estimator, and no voxel-by-voxel or cluster-by-cluster matrix across regions is needed.
 
-It describes heterogeneity and noise. It is not a confidence interval for their mean.
+The spread of an edge's cluster-level correlations describes heterogeneity and noise. It is not a confidence interval
+for their mean.
 """
 
 from collections.abc import Sequence
@@ -135,8 +136,13 @@ def spread_row(scores: Sequence[Floats | None], row: int) -> Floats:
     first = scores[row]
     for column in range(row + 1, len(scores)):
         second = scores[column]
-        if first is not None and second is not None and (pairs := len(first) * len(second)):
-            result[:, column] = (_by_sorting if pairs <= _MOST_AT_ONCE else _by_counting)(first, second)
+        if first is None or second is None:
+            continue
+        n_pairs = len(first) * len(second)
+        if n_pairs > _MOST_AT_ONCE:
+            result[:, column] = _by_counting(first, second)
+        elif n_pairs:
+            result[:, column] = _by_sorting(first, second)
     return result
 
 
@@ -152,7 +158,8 @@ def _by_counting(first: Floats, second: Floats) -> list[float]:
     for start in range(0, len(first), rows):
         block = np.clip(first[start : start + rows] @ second.T, -1, 1).ravel()
         counts += np.bincount(np.rint(block * _STEPS).astype(np.intp) + _STEPS, minlength=len(counts))
-    values, total = np.linspace(-1, 1, len(counts)), counts.sum()
+    values = np.linspace(-1, 1, len(counts))
+    total = counts.sum()
     sd = np.sqrt(counts @ (values - counts @ values / total) ** 2 / total)
     ranks = _QUARTILES * (total - 1)
     below, above = values[np.searchsorted(counts.cumsum(), [np.floor(ranks), np.ceil(ranks)], side="right")]

@@ -14,7 +14,8 @@ independent amplitudes and a smooth spectrum: a blend of a few overlapping bands
 leaves a known covariance. Projecting a signal's outer product on these estimates X, and tr(XY) is then a dot product.
 A filter, gaps and regressors need no rule of their own, since they act on the cosines as they do on the data.
 
-It is a small part of a standard error, so a fixed sample of the clusters stands for them all.
+A region's unevenness is s − g². It is a small part of a standard error, so a fixed sample of the clusters stands for
+them all.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,12 +26,18 @@ import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, defined_median, edges_of, ratio
 from bids_clustcorr._estimator.estimators import RegionSummary, cluster_scores, row_norms
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._wording import in_python
 
-FEWEST_EFFECTIVE_DEGREES = 20  # below this, coverage can fall under 0.9: see docs/uncertainty.md
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+FEWEST_EFFECTIVE_DEGREES = 20  # below this, coverage can fall under 0.9: see docs/uncertainty.md
+FEW_EFFECTIVE_DEGREES = Cause(
+    "few_effective_degrees",
+    "A run has too few effective degrees of freedom for its standard errors and p-values to be trusted.",
+    "Longer runs, fewer regressors, looser censoring or a wider band would leave more.",
+)
 _MOST_BANDS = 100
 _BLOCK = 512
 _SAMPLED_CLUSTERS = (8, 48)  # the fewest and the most
@@ -61,7 +68,9 @@ class Sampling:
         """
         times = np.flatnonzero(used) - used.argmax()
         span = int(times[-1]) + 1
-        orders, phases, bands = np.arange(1, span), np.pi * (times + 0.5) / span, _bands(span)
+        orders = np.arange(1, span)
+        phases = np.pi * (times + 0.5) / span
+        bands = _bands(span)
         blocks = [slice(start, start + _BLOCK) for start in range(0, len(orders), _BLOCK)]
         cosines = np.vstack([denoise(np.sqrt(2 / span) * np.cos(np.outer(orders[block], phases))) for block in blocks])
         overlap = sum(bands[block].T @ (np.square(cosines[block] @ cosines.T) @ bands) for block in blocks)
@@ -91,8 +100,10 @@ class Edges:
         g = np.full(len(regions), np.nan)
         g[list(profiles)] = [profile @ profile for profile in profiles.values()]
         r, degrees = np.full((2, len(regions), len(regions)), np.nan)
-        if (defined := np.flatnonzero(g > 0)).size:
-            stacked, among = np.array([profiles[i] for i in defined.tolist()]), np.ix_(defined, defined)
+        defined = np.flatnonzero(g > 0)
+        if defined.size:
+            stacked = np.array([profiles[i] for i in defined.tolist()])
+            among = np.ix_(defined, defined)
             r[among] = stacked @ stacked.T
             degrees[among] = sampling.degrees_of_freedom(stacked / np.sqrt(g[defined, None]))
             r[defined, defined] = degrees[defined, defined] = np.nan
@@ -101,15 +112,16 @@ class Edges:
     def standard_errors(self, unevenness: Sequence[float]) -> Floats:
         """Each edge's standard error. `unevenness` is each region's s − g²."""
         s = self.g**2 + np.asarray(unevenness)
-        own, squares = s / 2 - 2 * self.g, self.r**2
-        variance = np.outer(self.g, self.g) + squares * (1 + np.add.outer(own, own) + squares)
+        region_terms = s / 2 - 2 * self.g
+        squares = self.r**2
+        variance = np.outer(self.g, self.g) + squares * (1 + np.add.outer(region_terms, region_terms) + squares)
         return np.sqrt(np.maximum(variance, 0) / np.maximum(self.degrees_of_freedom - 2, 1))
 
     def p_values(self) -> Floats:
         """Two-sided, for the correlation of the profiles: Student's t with N − 1 degrees of freedom."""
-        unexplained = np.maximum(1 - ratio(self.r**2, np.outer(self.g, self.g)), 0)
         from scipy.special import betainc
 
+        unexplained = np.maximum(1 - ratio(self.r**2, np.outer(self.g, self.g)), 0)
         upper = ~np.tri(len(self.g), dtype=bool)
         p = np.full_like(self.r, np.nan)
         degrees = np.maximum(self.degrees_of_freedom[upper] - 1, 1)
@@ -121,9 +133,15 @@ class Edges:
         return defined_median(edges_of(self.degrees_of_freedom))
 
     def caution(self) -> Finding | None:
-        if not self.median_degrees < FEWEST_EFFECTIVE_DEGREES:
-            return None
-        return Message("few_effective_degrees", median=int(self.median_degrees), least=FEWEST_EFFECTIVE_DEGREES)
+        """A finding, if the degrees of freedom are too few."""
+        if self.median_degrees < FEWEST_EFFECTIVE_DEGREES:
+            return FEW_EFFECTIVE_DEGREES.found(
+                f"The median edge has only {int(self.median_degrees)} effective degrees of freedom. Below "
+                f"{FEWEST_EFFECTIVE_DEGREES}, intervals from the standard errors miss too often, and p-values are "
+                "rough.",
+                "" if in_python() else None,  # the remedy is about the command's denoising
+            )
+        return None
 
 
 def sampling_bytes(n_used: int) -> int:
@@ -138,9 +156,12 @@ def _bands(span: int) -> "csr_array":
     n_bands = int(np.clip(np.sqrt(span), 2, _MOST_BANDS))
     cosines = np.arange(span - 1)
     places = (n_bands - 1) * (cosines / (span - 1)) ** 0.7
-    below, share = places.astype(np.intp), places % 1
-    entries = np.r_[1 - share, share], (np.r_[cosines, cosines], np.r_[below, below + 1])
-    return csr_array(entries, shape=(span - 1, n_bands))
+    below = places.astype(np.intp)
+    share = places % 1
+    weights = np.r_[1 - share, share]
+    rows = np.r_[cosines, cosines]
+    columns = np.r_[below, below + 1]
+    return csr_array((weights, (rows, columns)), shape=(span - 1, n_bands))
 
 
 def sampled(n_clusters: int, n_voxels: int) -> Bools:
@@ -154,7 +175,8 @@ def sample_unevenness(signals: Floats, n_clusters: int) -> float:
     if len(signals) < 2:
         return 0.0
     scores = signals / row_norms(signals)[:, None]
-    pairs, diagonal = edges_of(scores @ scores.T).astype(float), 1 / n_clusters
+    pairs = edges_of(scores @ scores.T).astype(float)
+    diagonal = 1 / n_clusters
     return float((1 - diagonal) * (pairs.var() + diagonal * (1 - pairs.mean()) ** 2))
 
 

@@ -34,14 +34,17 @@ class Tree:
     resolution: float  # distances below this are rounding error, and are raised to it
 
     def height(self, cut_height: CutHeight) -> float:
-        return multiple_of_max(cut_height) * self.diameter if isinstance(cut_height, str) else float(cut_height)
+        if isinstance(cut_height, str):
+            return multiple_of_max(cut_height) * self.diameter
+        return float(cut_height)
 
     def cut(self, cut_height: CutHeight) -> Ints:
         """Each voxel's cluster, numbered from 0 in order of first appearance."""
         # The slack keeps merges that are at the cut in exact arithmetic, such as that of only two voxels.
         threshold = max(self.height(cut_height), self.resolution) * (1 + 1e-9)
         # Merges are in order of height. This is SciPy's fcluster, which spends most of its time checking the tree.
-        n_voxels, n_merges = len(self.linkage) + 1, int((self.linkage[:, 2] <= threshold).sum())
+        n_voxels = len(self.linkage) + 1
+        n_merges = int((self.linkage[:, 2] <= threshold).sum())
         roots = np.arange(n_voxels + n_merges)
         roots[self.linkage[:n_merges, :2].astype(int)] = n_voxels + np.arange(n_merges)[:, None]
         for _ in range(n_merges.bit_length()):  # each pass doubles how far up a node looks
@@ -55,7 +58,8 @@ class _Forest:
 
     def __init__(self, scores: Floats, floor: float) -> None:
         n_voxels = len(scores)
-        self.n_voxels, self.floor = n_voxels, floor
+        self.n_voxels = n_voxels
+        self.floor = floor
         # Distances do not depend on the origin, and this one loses the fewest digits.
         self.centroids = np.ascontiguousarray(scores - scores.mean(axis=0))
         self.squares = np.einsum("ij,ij->i", self.centroids, self.centroids)  # infinite once merged away
@@ -79,10 +83,11 @@ class _Forest:
                 costs /= half_inverse[batch, None] + half_inverse
             if farthest:
                 largest = max(largest, float(costs.max()))
-            own = np.arange(len(batch))
-            costs[own, batch] = np.inf
-            self.neighbours[batch] = nearest = costs.argmin(axis=1)
-            self.costs[batch] = np.maximum(costs[own, nearest], self.floor)
+            in_batch = np.arange(len(batch))
+            costs[in_batch, batch] = np.inf
+            nearest = costs.argmin(axis=1)
+            self.neighbours[batch] = nearest
+            self.costs[batch] = np.maximum(costs[in_batch, nearest], self.floor)
         return largest
 
     def reciprocal_pairs(self) -> tuple[Ints, Ints]:
@@ -117,7 +122,9 @@ class _Forest:
         step += self.centroids[first]
         self.centroids[first] = step
         self.squares[first] = np.einsum("ij,ij->i", step, step)
-        self.sizes[first], self.nodes[first], self.heights[first] = sizes, nodes, heights
+        self.sizes[first] = sizes
+        self.nodes[first] = nodes
+        self.heights[first] = heights
         self.squares[second] = self.costs[second] = np.inf
         changed = np.concatenate([first, second])
         self.neighbours[np.isin(self.neighbours, changed)] = _UNKNOWN
@@ -139,9 +146,12 @@ class _Forest:
             return
         new_rows = np.cumsum(alive) - 1
         self.neighbours = np.where(self.neighbours == _UNKNOWN, _UNKNOWN, new_rows[self.neighbours])[alive]
-        self.centroids, self.squares = self.centroids[alive], self.squares[alive]
-        self.sizes, self.nodes = self.sizes[alive], self.nodes[alive]
-        self.heights, self.costs = self.heights[alive], self.costs[alive]
+        self.centroids = self.centroids[alive]
+        self.squares = self.squares[alive]
+        self.sizes = self.sizes[alive]
+        self.nodes = self.nodes[alive]
+        self.heights = self.heights[alive]
+        self.costs = self.costs[alive]
 
 
 def ward_tree(scores: Floats) -> Tree:
@@ -172,7 +182,8 @@ def tree_bytes(n_voxels: int) -> int:
     """The memory that `ward_tree` needs, beyond copies of its input."""
     if n_voxels > LARGEST_DENSE_REGION:
         return 16 * SEARCH_BATCH * n_voxels
-    return (4 if HAS_FASTCLUSTER else 9) * n_voxels**2 + 8 * _BLOCK * n_voxels  # SciPy checks and copies the distances
+    bytes_per_cell = 4 if HAS_FASTCLUSTER else 9  # SciPy checks and copies the distances
+    return bytes_per_cell * n_voxels**2 + 8 * _BLOCK * n_voxels
 
 
 def _condensed_distances(scores: Floats, floor: float) -> tuple[Floats, float]:
@@ -180,12 +191,15 @@ def _condensed_distances(scores: Floats, floor: float) -> tuple[Floats, float]:
     n_voxels = len(scores)
     condensed = np.empty(n_voxels * (n_voxels - 1) // 2)
     buffer = np.empty(min(_BLOCK, n_voxels) * n_voxels, dtype=scores.dtype)
-    filled, diameter = 0, 0.0
+    filled = 0
+    diameter = 0.0
     for start in range(0, n_voxels - 1, _BLOCK):
-        own, later = scores[start : start + _BLOCK], scores[start + _BLOCK :]
-        block = buffer[: len(own) * (n_voxels - start)].reshape(len(own), -1)
-        np.matmul(own, own.T, out=block[:, : len(own)])  # apart, since BLAS does a symmetric product in half the time
-        np.matmul(own, later.T, out=block[:, len(own) :])
+        current = scores[start : start + _BLOCK]
+        later = scores[start + _BLOCK :]
+        n_rows = len(current)
+        block = buffer[: n_rows * (n_voxels - start)].reshape(n_rows, -1)
+        np.matmul(current, current.T, out=block[:, :n_rows])  # apart, since BLAS does a symmetric product twice as fast
+        np.matmul(current, later.T, out=block[:, n_rows:])
         block *= -2
         block += 2
         np.sqrt(block.clip(floor, 4, out=block), out=block)

@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bids_clustcorr import estimate
-from tests.messages import Cause, refused
 
 LABELS = np.array([1, 1, 1, 2, 2, 2])
 
@@ -60,23 +59,23 @@ def test_the_input_is_not_changed(signals):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda x: estimate(x[0], LABELS), Cause("signals_shape")),
-        (lambda x: estimate(x.T, LABELS), Cause("signals_transposed")),
-        (lambda x: estimate(x[:2], LABELS), Cause("too_few_samples", least=3)),
-        (lambda x: estimate(np.where(x > 2, np.nan, x), LABELS), Cause("signals_not_finite")),
-        (lambda x: estimate(np.where(x > 1, np.inf, x), LABELS), Cause("signals_not_finite")),
-        (lambda x: estimate(np.ma.masked_greater(x, 1), LABELS), Cause("signals_masked")),
-        (lambda x: estimate(x * 1j, LABELS), Cause("signals_not_real")),
-        (lambda x: estimate(x, [0] * 6), Cause("labels_all_background")),
-        (lambda x: estimate(x, [1, 1, 2, 2, 2, np.nan]), Cause("labels_missing")),
+        (lambda x: estimate(x[0], LABELS), r"\(6,\)"),
+        (lambda x: estimate(x.T, LABELS), "transposed"),
+        (lambda x: estimate(x[:2], LABELS), "3 samples"),
+        (lambda x: estimate(np.where(x > 2, np.nan, x), LABELS), "finite"),
+        (lambda x: estimate(np.where(x > 1, np.inf, x), LABELS), "finite"),
+        (lambda x: estimate(np.ma.masked_greater(x, 1), LABELS), "masked"),
+        (lambda x: estimate(x * 1j, LABELS), "complex128"),
+        (lambda x: estimate(x, [0] * 6), "background"),
+        (lambda x: estimate(x, [1, 1, 2, 2, 2, np.nan]), "missing"),
         (lambda x: estimate(x, LABELS, -1), "cut_height"),
         (lambda x: estimate(x, LABELS, np.nan), "cut_height"),
         (lambda x: estimate(x, LABELS, "top"), "cut_height"),
-        (lambda x: estimate(x, LABELS).cluster_correlations(1, 9), Cause("no_such_region", label=9)),
+        (lambda x: estimate(x, LABELS).cluster_correlations(1, 9), "region 9"),
     ],
 )
 def test_bad_input_is_explained(signals, call, message):
-    with refused(ValueError, message):
+    with pytest.raises(ValueError, match=message):
         call(signals)
 
 
@@ -90,5 +89,5 @@ def test_the_library_imports_nothing_of_neuroimaging_or_plotting():
 def test_numbers_among_string_labels_do_not_become_names():
     signals = np.random.default_rng(0).standard_normal((20, 3))
     assert estimate(signals, ["a", 0.0, "b"]).regions.tolist() == ["a", "b"]
-    with refused(ValueError, Cause("labels_missing")):
+    with pytest.raises(ValueError, match="missing"):
         estimate(signals, ["a", np.nan, "b"])
