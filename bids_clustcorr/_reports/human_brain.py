@@ -20,6 +20,7 @@ from bids_clustcorr._reports.svg import BLUE, GREY, INK, Scale
 
 Pixels = NDArray[np.uint8]
 _DPI = 160
+_VIEWS = {"left": ("lateral", "medial"), "right": ("medial", "lateral")}
 _SHADE = 0.88  # in the sulci: enough to find one's way by, too little to change a colour's reading
 
 
@@ -55,20 +56,23 @@ def connections(centroids: Floats, pairs: Ints) -> Pixels:
 
 def surfaces(meshes: Mapping[str, Ints], labels: Ints, values: Floats, scale: Scale) -> Pixels:
     """Each hemisphere from outside and from the midline. `values` belong to the ascending `labels`."""
-    views = [(side, view) for side in meshes for view in ("lateral", "medial")[:: 1 if side == "left" else -1]]
+    views = [(side, view) for side in meshes for view in _VIEWS[side]]
+    # A second, darker copy of the palette is for the sulci.
+    colours = ListedColormap(np.vstack([scale.palette, _SHADE * scale.palette]) / 255)
     with _figure(2.6 * len(views), 2.2) as figure:
         for place, (side, view) in enumerate(views):
             places = np.searchsorted(labels, meshes[side]).clip(max=len(labels) - 1)
             levels = np.where(labels[places] == meshes[side], scale.levels(values)[places], scale.levels(np.nan))
+            in_sulcus = _sulci().parts[side] > 0
             axes: Any = figure.add_axes((place / len(views), 0, 1 / len(views), 1), projection="3d")
             plotting.plot_surf(
                 _fsaverage5()["inflated"].parts[side],
-                levels + len(scale.palette) * (_sulci().parts[side] > 0),
+                levels + len(scale.palette) * in_sulcus,
                 hemi=side,
                 view=view,
-                cmap=ListedColormap(np.vstack([scale.palette, _SHADE * scale.palette]) / 255),
+                cmap=colours,
                 vmin=-0.5,
-                vmax=2 * len(scale.palette) - 0.5,
+                vmax=colours.N - 0.5,
                 avg_method="median",
                 alpha=1,
                 colorbar=False,

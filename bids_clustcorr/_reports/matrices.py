@@ -4,10 +4,11 @@ import base64
 import re
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise, takewhile
-from typing import Any
+from itertools import groupby
+from os.path import commonprefix
+from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -23,9 +24,13 @@ _MOST_PIXELS = 400
 MOST_READABLE = 1100  # rows. The values of a larger matrix would take many megabytes of the page
 _MOST_NUMBERED = 8  # rows
 _NO_VALUE = -(2**15)
-_MOST_NAMES, _MOST_LETTERS = 24, 20
-_FONT, _LINE, _WIDEST = 10, 10, 104
-_TITLE, _STRIP = 24, 11
+_MOST_NAMES = 24
+_MOST_LETTERS = 20  # in the strip of hemispheres
+_FONT = 10
+_LINE = 10  # the height of a name
+_WIDEST = 104  # of names
+_TITLE = 24  # its height
+_STRIP = 11  # the height of the strip of hemispheres
 _SIDES = {"L": FAINT, "R": MISSING}
 _SIDE = re.compile(r"(?<![A-Za-z])(left|right|lh|rh|l|r)(?![A-Za-z])|(?-i:Left|Right)|[左右]", re.IGNORECASE)
 _COLUMNS = (
@@ -36,9 +41,21 @@ _COLUMNS = (
 )
 
 
+class Block(NamedTuple):
+    """Neighbouring rows that have one name. `end` is the first row after them."""
+
+    name: str
+    start: int
+    end: int
+
+    @property
+    def middle(self) -> float:
+        return (self.start + self.end) / 2
+
+
 @dataclass(frozen=True)
 class Labels:
-    """A network or a hemisphere that is not known is empty."""
+    """What a matrix's rows stand for. A network or a hemisphere that is not known is empty."""
 
     kind: str  # region, network or participant
     names: Sequence[str]
@@ -53,19 +70,30 @@ class Labels:
     @cached_property
     def order(self) -> list[int]:
         """The order of the rows: by network as the atlas first names them, then left before right."""
-        places = {network: place for place, network in enumerate(dict.fromkeys(filter(None, self.networks)))}
-        return sorted(
-            range(len(self.names)),
-            key=lambda i: (places.get(self.networks[i], len(places)), self.hemispheres[i] or "unknown"),
-        )
+        places: dict[str, int] = {}
+        for network in self.networks:
+            if network:
+                places.setdefault(network, len(places))
 
-    def blocks(self, by_hemisphere: bool = False) -> list[tuple[str, int, int]]:
-        """The name, start and end, in `order`, of each network, or of each hemisphere of each network."""
-        keys = [(self.networks[i], *([self.hemispheres[i]] if by_hemisphere else [])) for i in self.order]
-        blocks, start = [], 0
-        for key, members in groupby(keys):
-            blocks.append((key[-1], start, start := start + len(list(members))))
+        def rank(i: int) -> tuple[int, str]:
+            return places.get(self.networks[i], len(places)), self.hemispheres[i] or "unknown"
+
+        return sorted(range(len(self.names)), key=rank)
+
+    def blocks(self, by_hemisphere: bool = False) -> list[Block]:
+        """The rows, in `order`, of each network, or of each hemisphere of each network."""
+        names = self.hemispheres if by_hemisphere else self.networks
+        blocks = []
+        start = 0
+        for (_, name), members in groupby(self.order, lambda i: (self.networks[i], names[i])):
+            end = start + len(list(members))
+            blocks.append(Block(name, start, end))
+            start = end
         return blocks
+
+    @property
+    def strip_height(self) -> int:
+        return _STRIP if any(self.hemispheres) else 0
 
 
 def matrix_figure(
@@ -86,31 +114,35 @@ def matrix_figure(
     if labels.kind == "region":  # a region with itself is no edge
         for matrix in ordered.values():
             np.fill_diagonal(matrix, np.nan)
-    scales = {name: scale or Scale.of_correlations(matrix) for name, matrix in ordered.items()}
+    lowest = min(np.nanmin(matrix, initial=np.inf) for matrix in ordered.values())
     if scale:
-        lowest = min(np.nanmin(matrix, initial=scale.low) for matrix in ordered.values())
-        axis = Axis(measure, max(float(lowest), -1), scale.high)
+        axis = Axis(measure, max(float(min(lowest, scale.low)), -1), scale.high)
     else:
-        axis = Axis.around(measure, 0, *(f(m, initial=0) for m in ordered.values() for f in (np.nanmin, np.nanmax)))
-    panels = [_panel(name, matrix, labels, scales[name], axis) for name, matrix in ordered.items()]
+        highest = max(np.nanmax(matrix, initial=0) for matrix in ordered.values())
+        axis = Axis.around(measure, 0, lowest, highest)
+    panels = []
+    for name, matrix in ordered.items():
+        panels.append(_panel(name, matrix, labels, scale or Scale.of_correlations(matrix), axis))
     if len(labels.names) > MOST_READABLE:
-        return Figure(title, caption, [replace(panel, matrix="") for panel in panels])
+        return Figure(title, caption, panels)
     return Figure(title, caption, panels, _cells(ordered, labels, decimals))
 
 
 def _panel(name: str, matrix: Floats, labels: Labels, scale: Scale, axis: Axis) -> svg.Panel:
     left, top, side = layout(labels, THIRD)
     box = (left, top, side, side)
+    ink = "white" if scale.stops == SEQUENTIAL else INK
     parts = [
         svg.heading(name, left),
         heat_map(_reduced(matrix), scale, box),
-        *frame(labels, left, top, side, "white" if scale.stops == SEQUENTIAL else INK),
+        *frame(labels, left, top, side, ink),
         *_numbers(matrix, scale, left, top, side),
         *histogram_bar(matrix.ravel(), scale, axis, left, top + side + 6, side),
         svg.rectangle(*box, "none", class_="cells"),
     ]
     height = top + side + 6 + BAR_HEIGHT_WITH_HISTOGRAM
-    return svg.Panel(f"{name}: {axis.label} of each pair of {labels.kind}s", THIRD, height, parts, matrix=name)
+    label = f"{name}: {axis.label} of each pair of {labels.kind}s"
+    return svg.Panel(label, THIRD, height, parts, matrix=name if len(matrix) <= MOST_READABLE else "")
 
 
 def _numbers(matrix: Floats, scale: Scale, left: float, top: float, side: float) -> list[Markup]:
@@ -118,9 +150,10 @@ def _numbers(matrix: Floats, scale: Scale, left: float, top: float, side: float)
     if len(matrix) > _MOST_NUMBERED:
         return []
     middles = (np.arange(len(matrix)) + 0.5) * side / len(matrix)
-    inks = np.where(scale.palette[scale.levels(matrix)] @ [0.3, 0.59, 0.11] < 125, "white", INK)
+    brightness = scale.pixels(matrix) @ [0.3, 0.59, 0.11]
+    inks = np.where(brightness < 125, "white", INK)
     return [
-        svg.text(shown(matrix[i, j]), left + middles[j], top + middles[i], "middle", font_size=10, fill=inks[i, j])
+        svg.text(shown(matrix[i, j]), left + middles[j], top + middles[i], "middle", font_size=_FONT, fill=inks[i, j])
         for i, j in np.argwhere(~np.isnan(matrix))
     ]
 
@@ -130,116 +163,137 @@ def _reduced(matrix: Floats) -> Floats:
     if len(matrix) <= _MOST_PIXELS:
         return matrix
     starts = np.linspace(0, len(matrix), _MOST_PIXELS, endpoint=False).round().astype(int)
-    sums, counts = (
-        np.add.reduceat(np.add.reduceat(values, starts, axis=0), starts, axis=1)
-        for values in (np.nan_to_num(matrix), (~np.isnan(matrix)).astype(float))
-    )
-    return ratio(sums, counts)
+
+    def block_sums(values: Floats) -> Floats:
+        return np.add.reduceat(np.add.reduceat(values, starts, axis=0), starts, axis=1)
+
+    is_defined = ~np.isnan(matrix)
+    return ratio(block_sums(np.nan_to_num(matrix)), block_sums(is_defined.astype(float)))
 
 
 def _cells(matrices: Mapping[str, Floats], labels: Labels, decimals: int) -> dict[str, Any]:
-    """Values as deflated 16-bit integers, row by row. Of symmetric matrices, each row stops at the diagonal."""
+    """What the page's script needs to read out a cell. Of symmetric matrices, each row stops at the diagonal."""
     symmetric = all(np.array_equal(matrix, matrix.T, equal_nan=True) for matrix in matrices.values())
-    kept = np.tri(len(labels.names), dtype=bool) | (not symmetric)
-    packed = {}
+    values = []
     for name, matrix in matrices.items():
-        whole = np.nan_to_num(np.rint(matrix[kept] * 10**decimals).clip(-32767, 32767), nan=_NO_VALUE).astype("<i2")
-        low_then_high = whole.view(np.uint8).reshape(-1, 2).T.tobytes()  # like bytes together deflate better
-        packed[name] = base64.b64encode(zlib.compress(low_then_high, 1)).decode()
-    return {
-        "kind": labels.kind,
-        "rows": [
-            [labels.names[i], labels.networks[i], labels.hemispheres[i], *labels.values[i : i + 1]]
-            for i in labels.order
-        ],
-        "symmetric": symmetric,
-        "decimals": decimals,
-        "values": list(packed.items()),
-    }
+        cells = matrix[np.tri(len(matrix), dtype=bool)] if symmetric else matrix.ravel()
+        values.append((name, _packed(cells, decimals)))
+    rows = []
+    for i in labels.order:
+        rows.append([labels.names[i], labels.networks[i], labels.hemispheres[i], *labels.values[i : i + 1]])
+    return {"kind": labels.kind, "rows": rows, "symmetric": symmetric, "decimals": decimals, "values": values}
+
+
+def _packed(values: Floats, decimals: int) -> str:
+    """The values as 16-bit integers, deflated, in base 64."""
+    rounded = np.rint(values * 10**decimals).clip(-32767, 32767)
+    integers = np.nan_to_num(rounded, nan=_NO_VALUE).astype("<i2")
+    low_then_high = integers.view(np.uint8).reshape(-1, 2).T.tobytes()  # like bytes together deflate better
+    return base64.b64encode(zlib.compress(low_then_high, 1)).decode()
 
 
 def layout(labels: Labels, width: float) -> tuple[float, float, float]:
     """The left, the top and the side of a matrix that fills a panel of this width with its frame."""
-    left = _room(_row_names(labels)) + 10
-    side, names = width - left - 10, _column_names(labels)
-    above = _LINE + 4 if names and _fit_level(names, side / len(labels.names), side) else _room(names)
-    return left, _TITLE + above + _STRIP * any(labels.hemispheres), side
+    left = _room_for(_named_rows(labels)) + 10
+    side = width - left - 10
+    columns = _named_columns(labels)
+    above = _room_for(columns)
+    if columns and _fit_side_by_side(columns, side / len(labels.names), side):
+        above = _LINE + 4
+    return left, _TITLE + above + labels.strip_height, side
 
 
-def _room(names: list[tuple[str, float]]) -> float:
-    return max((svg.text_width(name, _FONT) + 4 for name, _ in names), default=0)
+def _room_for(blocks: list[Block]) -> float:
+    return max((text_width(block.name, _FONT) + 4 for block in blocks), default=0)
 
 
-def _fit_level(names: list[tuple[str, float]], cell: float, side: float) -> bool:
+def _fit_side_by_side(columns: list[Block], cell: float, side: float) -> bool:
     """Whether the columns' names can be written level without touching."""
-    ends = [cell * middle + sign * (svg.text_width(name, _FONT) / 2 + 1) for name, middle in names for sign in (-1, 1)]
-    return all(a <= b for a, b in pairwise([-_LINE, *ends, side + _LINE]))
+    right: float = -_LINE
+    for block in columns:
+        reach = text_width(block.name, _FONT) / 2 + 1
+        if cell * block.middle - reach < right:
+            return False
+        right = cell * block.middle + reach
+    return right <= side + _LINE
 
 
 def frame(labels: Labels, left: float, top: float, side: float, ink: str) -> list[Markup]:
-    cell, parts = side / len(labels.names), []
-    rows = _row_names(labels)
-    wanted = [top + cell * middle for _, middle in rows]
-    for (name, _), y, spread in zip(rows, wanted, _spread(wanted, top + side), strict=True):
-        parts += [
-            svg.text(name, left - 9, spread, "end", font_size=_FONT),
-            svg.lines([(left - 7, spread, left - 1, y)], GREY, 0.6),
-        ]
-    above = top - 4 - _STRIP * any(labels.hemispheres)
-    if _fit_level(columns := _column_names(labels), cell, side):
-        parts += [svg.text(name, left + cell * x, above - 4, "middle", font_size=_FONT) for name, x in columns]
-    else:
-        parts += [svg.text(name, left + cell * x, above, upright=True, font_size=_FONT) for name, x in columns]
-    halves = [block for block in labels.blocks(by_hemisphere=True) if block[0] in _SIDES]
+    """The names beside and above a matrix, the strip of hemispheres, and the outlines of the networks."""
+    cell = side / len(labels.names)
+    parts = []
+
+    rows = _named_rows(labels)
+    wanted = [top + cell * block.middle for block in rows]
+    for block, row_y, name_y in zip(rows, wanted, _spread(wanted, top + side), strict=True):
+        parts.append(svg.text(block.name, left - 9, name_y, "end", font_size=_FONT))
+        parts.append(svg.lines([(left - 7, name_y, left - 1, row_y)], GREY, 0.6))
+
+    columns = _named_columns(labels)
+    is_level = _fit_side_by_side(columns, cell, side)
+    above = top - 4 - labels.strip_height
+    for block in columns:
+        x = left + cell * block.middle
+        if is_level:
+            parts.append(svg.text(block.name, x, above - 4, "middle", font_size=_FONT))
+        else:
+            parts.append(svg.text(block.name, x, above, upright=True, font_size=_FONT))
+
+    halves = [block for block in labels.blocks(by_hemisphere=True) if block.name in _SIDES]
     for name, start, end in halves:
-        x, width = left + cell * start, cell * (end - start)
+        x = left + cell * start
+        width = cell * (end - start)
         parts.append(svg.rectangle(x, top - _STRIP, width, _STRIP - 1, _SIDES[name]))
         if width >= 5 and len(halves) <= _MOST_LETTERS:
             parts.append(svg.text(name, x + width / 2, top - 0.5 - _STRIP / 2, "middle", font_size=8))
-    for blocks, weight in ((halves, 0.35), (labels.blocks(), 1.0)):
-        for name, start, end in blocks:
-            corner, size = cell * start, cell * (end - start)
-            if name:
-                outline = {"stroke": ink, "stroke_width": weight, "class_": "block"}
-                parts.append(svg.rectangle(left + corner, top + corner, size, size, "none", **outline))
+
+    networks = [block for block in labels.blocks() if block.name]
+    for blocks, weight in ((halves, 0.35), (networks, 1.0)):
+        for _, start, end in blocks:
+            size = cell * (end - start)
+            box = (left + cell * start, top + cell * start, size, size)
+            parts.append(svg.rectangle(*box, "none", stroke=ink, stroke_width=weight, class_="block"))
     return parts
 
 
-def _row_names(labels: Labels) -> list[tuple[str, float]]:
-    """Names, each with its place in rows: of the rows if they are few, else of networks, else of hemispheres."""
-    n_rows, networks = len(labels.names), labels.blocks()
-    if n_rows <= _MOST_NAMES:
-        blocks = [(labels.names[i], row, row + 1) for row, i in enumerate(labels.order)]
-    elif any(labels.networks) and len(networks) <= _MOST_NAMES:
-        blocks = [(name or "other", start, end) for name, start, end in networks]
+def _named_rows(labels: Labels) -> list[Block]:
+    """Each row if they are few. Otherwise the networks, or the hemispheres, or else a dozen of the rows."""
+    rows = [Block(labels.names[i], row, row + 1) for row, i in enumerate(labels.order)]
+    if len(rows) <= _MOST_NAMES:
+        return _with_fitted_names(rows)
+    networks = labels.blocks()
+    if any(labels.networks) and len(networks) <= _MOST_NAMES:
+        blocks = [block._replace(name=block.name or "other") for block in networks]
     elif any(labels.hemispheres) and not any(labels.networks):
         words = {"L": "left", "R": "right"}
-        blocks = [(words.get(name, "other"), start, end) for name, start, end in labels.blocks(by_hemisphere=True)]
+        blocks = [block._replace(name=words.get(block.name, "other")) for block in labels.blocks(by_hemisphere=True)]
     else:
-        blocks = [(labels.names[labels.order[row]], row, row + 1) for row in range(0, n_rows, 1 + n_rows // 12)]
-    return _placed(blocks)
+        blocks = rows[:: 1 + len(rows) // 12]
+    return _with_fitted_names(blocks)
 
 
-def _column_names(labels: Labels) -> list[tuple[str, float]]:
+def _named_columns(labels: Labels) -> list[Block]:
     """Where the rows are named one by one, the columns name the networks, or else repeat the rows."""
     if len(labels.names) > _MOST_NAMES:
         return []
-    return _placed(labels.blocks()) if any(labels.networks) else _row_names(labels)
+    if any(labels.networks):
+        return _with_fitted_names(labels.blocks())
+    return _named_rows(labels)
 
 
-def _placed(blocks: list[tuple[str, int, int]]) -> list[tuple[str, float]]:
-    names = fitted([name for name, _, _ in blocks], _WIDEST, _FONT)
-    return [(name, (start + end) / 2) for name, (_, start, end) in zip(names, blocks, strict=True)]
+def _with_fitted_names(blocks: list[Block]) -> list[Block]:
+    names = fitted([block.name for block in blocks], _WIDEST, _FONT)
+    return [block._replace(name=name) for block, name in zip(blocks, names, strict=True)]
 
 
 def _spread(places: list[float], last: float) -> list[float]:
-    """Move names apart where they would overlap."""
+    """Move names apart where they would overlap: first downwards, and then up again from the `last` place."""
     places = list(places)
     for i in range(1, len(places)):
         places[i] = max(places[i], places[i - 1] + _LINE)
     for i in reversed(range(len(places))):
-        last = places[i] = min(places[i], last)
-        last -= _LINE
+        places[i] = min(places[i], last)
+        last = places[i] - _LINE
     return places
 
 
@@ -247,39 +301,52 @@ def fitted(names: Sequence[str], width: float, size: float) -> list[str]:
     """Names that fit the width. Words that all of them start with give way first, and a side never does."""
     if all(text_width(name, size) <= width for name in names):
         return list(names)
-    start = "".join(letters[0] for letters in takewhile(lambda each: len(set(each)) == 1, zip(*names, strict=False)))
-    shared = re.sub(r"[^\W_]*$", "", start) if len(set(names)) > 1 else ""
-    shared = "" if _SIDE.search(shared) else shared
+    shared = re.sub(r"[^\W_]*$", "", commonprefix(list(names)))  # noqa: RUF071 (then cut back to whole words)
+    if len(set(names)) == 1 or _SIDE.search(shared):
+        shared = ""
     return [_shortened(name.removeprefix(shared), width, size) for name in names]
 
 
 def _shortened(name: str, width: float, size: float) -> str:
-    """Letters go from the middle outwards."""
-    side = {place for match in _SIDE.finditer(name) for place in range(*match.span())}
-    spare = sorted(set(range(len(name))) - side, key=lambda place: abs(place - 0.55 * len(name)))
+    """The name with as many letters cut from its middle as must be. Those that tell its side stay."""
+    spare = set(range(len(name)))
+    for side in _SIDE.finditer(name):
+        spare -= set(range(side.start(), side.end()))
+    from_middle = sorted(spare, key=lambda place: abs(place - 0.55 * len(name)))
+    fewest_cut = max(2, len(spare) - int(2 * width / size))
     short = name
-    for n_cut in range(max(2, len(spare) - int(2 * width / size)), len(spare)):
+    for n_cut in range(fewest_cut, len(spare)):
         if text_width(short, size) <= width:
             break
-        cut = set(spare[:n_cut])
-        short = re.sub("…+", "…", "".join("…" if place in cut else letter for place, letter in enumerate(name)))
+        letters = list(name)
+        for place in from_middle[:n_cut]:
+            letters[place] = "…"
+        short = re.sub("…+", "…", "".join(letters))
     return short
 
 
 def labels_of(regions: Sequence[StoredRegion]) -> Labels:
-    names, networks = [region.name for region in regions], [region.network or "" for region in regions]
     return Labels(
-        "region", names, networks, [region.hemisphere or "" for region in regions], [region.index for region in regions]
+        "region",
+        names=[region.name for region in regions],
+        networks=[region.network or "" for region in regions],
+        hemispheres=[region.hemisphere or "" for region in regions],
+        values=[region.index for region in regions],
     )
 
 
-def about_order(labels: Labels) -> str:
-    kinds = {"network": labels.networks, "hemisphere (in the strip above, left is the paler)": labels.hemispheres}
-    known = " and ".join(words for words, values in kinds.items() if any(values))
-    return f"Regions are ordered by {known}." if known else "Regions are in the atlas's order."
+def _order_in_words(labels: Labels) -> str:
+    keys = []
+    if any(labels.networks):
+        keys.append("network")
+    if any(labels.hemispheres):
+        keys.append("hemisphere (in the strip above, left is the paler)")
+    if not keys:
+        return "Regions are in the atlas's order."
+    return f"Regions are ordered by {' and '.join(keys)}."
 
 
-def region_rows(regions: Sequence[StoredRegion], values: Mapping[str, Floats]) -> list[dict[str, Any]]:
+def region_rows(regions: Sequence[StoredRegion], values: Mapping[str, Floats]) -> list[dict[str, Any]]:  # TRANSITION
     return [
         {column.key: getattr(region, column.key) for column in _COLUMNS}
         | {key: float(column[place]) for key, column in values.items()}
@@ -288,16 +355,24 @@ def region_rows(regions: Sequence[StoredRegion], values: Mapping[str, Floats]) -
 
 
 def region_table(regions: Sequence[StoredRegion], values: Mapping[Column, Floats]) -> PageTable:
-    rows = region_rows(regions, {column.key: numbers for column, numbers in values.items()})
-    searchable = [row | {"words": f"{row['name']} {row['network'] or ''}", "side": row["hemisphere"]} for row in rows]
-    return PageTable.of("Regions", [*_COLUMNS, *values], searchable)
+    """A searchable table, with a row for each region."""
+    rows: list[dict[str, Any]] = []
+    for place, region in enumerate(regions):
+        row = {column.key: getattr(region, column.key) for column in _COLUMNS}
+        for column, numbers in values.items():
+            row[column.key] = float(numbers[place])
+        row["words"] = f"{region.name} {region.network or ''}"
+        row["side"] = region.hemisphere
+        rows.append(row)
+    return PageTable.of("Regions", [*_COLUMNS, *values], rows)
 
 
 def connectomes(title: str, opening: str, matrices: Mapping[str, Floats], labels: Labels) -> Figure:
-    caption = (
-        f"{opening} Each matrix has its own colour scale, so compare patterns by colour, and sizes by the histograms, "
-        f"which share one axis. {about_order(labels)} The diagonal and n/a are grey."
-    )
-    if len(matrices) == 1:
-        caption = f"{opening} {about_order(labels)} The diagonal and n/a are grey.".strip()
-    return matrix_figure(title, caption, matrices, labels, "correlation")
+    """Correlation matrices side by side, under a caption that starts with `opening`."""
+    if len(matrices) > 1:
+        opening += (
+            " Each matrix has its own colour scale, so compare patterns by colour, and sizes by the histograms, "
+            "which share one axis."
+        )
+    caption = f"{opening} {_order_in_words(labels)} The diagonal and n/a are grey."
+    return matrix_figure(title, caption.strip(), matrices, labels, "correlation")

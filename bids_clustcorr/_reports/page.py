@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.files import write_file
 from bids_clustcorr._outputs.methods import references_of, steps_done
 from bids_clustcorr._outputs.records import ESTIMATOR_MEANINGS, Record
@@ -42,7 +41,11 @@ class PageTable:
     ) -> "PageTable":
         """A table without the columns that hold nothing."""
         rows = list(rows)
-        return cls(label, [c for c in columns if any(is_known(row.get(c.key)) for row in rows)], rows, is_sortable)
+        filled = []
+        for column in columns:
+            if any(is_known(row.get(column.key)) for row in rows):
+                filled.append(column)
+        return cls(label, filled, rows, is_sortable)
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:
@@ -64,13 +67,15 @@ def _environment() -> Environment:
         "version": __version__,
         "colours": COLOURS,
         "meanings": ESTIMATOR_MEANINGS,
-        "only_regional": Message("only_regional"),
     }
     return environment
 
 
 def is_known(value: object) -> bool:
-    return not (value is None or (isinstance(value, str) and not value) or value != value)
+    """Whether a cell holds something other than None, NaN or empty text."""
+    if isinstance(value, str):
+        return bool(value)
+    return value is not None and bool(value == value)
 
 
 def shown(value: float | None, form: str = ".2f") -> str:
@@ -78,22 +83,31 @@ def shown(value: float | None, form: str = ".2f") -> str:
     if value is None or math.isnan(value):
         return "n/a"
     written = format(value, form)
-    return written.replace("-", "−") if written.strip("+-0.%") else written.lstrip("+-")
+    if not written.strip("+-0.%"):  # it was rounded to zero, which has no sign
+        return written.lstrip("+-")
+    return written.replace("-", "−")
 
 
 def credits(records: Sequence[Record], methods: Sequence[str]) -> dict[str, list[str]]:
-    atlases = {record.entities["atlas"]: record.atlas for record in records if record.reason is None}
-    described = []
-    for label, atlas in atlases.items():
-        about = atlas.credits
-        known = {"": about.name, "version ": about.version, "space ": about.space, "licence: ": about.licence}
-        facts = [f"{words}{fact}".rstrip(".") for words, fact in known.items() if fact not in (None, label)]
-        source = (
-            "each participant's own"
-            if about.is_individual
-            else "the columns of the time series"
-            if about.matched_by
-            else atlas.file
-        )
-        described.append(f"{label}: {'; '.join([source, *facts])}. {about.space_note or ''}".rstrip())
-    return {"Atlases": described, "References": references_of(" ".join(methods), steps_done(records))}
+    """The lines under each heading at the end of a page."""
+    by_atlas = {record.entities["atlas"]: record for record in records if record.reason is None}
+    return {
+        "Atlases": list(map(_atlas_credit, by_atlas.values())),
+        "References": references_of(" ".join(methods), steps_done(records)),
+    }
+
+
+def _atlas_credit(record: Record) -> str:
+    label = record.entities["atlas"]
+    about = record.atlas.credits
+    if about.is_individual:
+        facts = ["each participant's own"]
+    elif about.matched_by:
+        facts = ["the columns of the time series"]
+    else:
+        facts = [record.atlas.file]
+    details = {"": about.name, "version ": about.version, "space ": about.space, "licence: ": about.licence}
+    for prefix, detail in details.items():
+        if detail not in (None, label):
+            facts.append(f"{prefix}{detail}".rstrip("."))
+    return f"{label}: {'; '.join(facts)}. {about.space_note or ''}".rstrip()

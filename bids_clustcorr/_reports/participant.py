@@ -1,12 +1,13 @@
 """A participant's report: what it says of each run, and what it shows."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import quote
 
 from bids_clustcorr._findings import tally
@@ -15,7 +16,7 @@ from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import read_columns
 from bids_clustcorr._outputs.methods import participant_methods
 from bids_clustcorr._outputs.records import Record, read_records, stored_warnings
-from bids_clustcorr._outputs.run_files import ReportArrays, read_regions, read_report_arrays
+from bids_clustcorr._outputs.run_files import read_regions, read_report_arrays
 from bids_clustcorr._reliability.qc import MEANINGS, RULES, flags_alone, without_symptoms
 from bids_clustcorr._reports.charts import Figure
 from bids_clustcorr._reports.matrices import MOST_READABLE, connectomes, labels_of, region_table
@@ -55,6 +56,8 @@ _COLUMNS = (
     Column("intra_cluster_r", "Intra-cluster r", ".2f"),
     Column("neighbour_r", "Neighbour r", ".2f"),
 )
+# How much is drawn of a run: every figure, only its motion, carpets and slices, or nothing.
+Detail = Literal["full", "signals", "none"]
 
 
 @dataclass(frozen=True)
@@ -68,20 +71,26 @@ class Verdict:
 class RunSection:
     connectomes: Figure | None  # None where the report has no room
     regions: PageTable | None
-    figures: list[Figure]
+    figures: list[Figure | None]  # None for one that has nothing to show
 
 
 def write_participant_report(root: Path, participant: str) -> None:
     """Draw the report unless it is up to date, and again if another job added results in the meantime."""
-    path, drawn = root / names.participant_report(participant), None
+    path = root / names.participant_report(participant)
+    drawn = None
     while True:
         records = read_records(root, [participant])
-        contents = [__version__, *(replace(record, paths=replace(record.paths, root=Path())) for record in records)]
-        state = hashlib.sha256(repr(contents).encode()).hexdigest()
+        state = _digest(records)
         if state == drawn or _shows(path, state):
             return
         write_page(path, "participant.html", title=f"sub-{participant}", state=state, **_contents(root, records))
         drawn = state
+
+
+def _digest(records: list[Record]) -> str:
+    """What a report is drawn from, wherever its folder lies."""
+    unrooted = [replace(record, paths=replace(record.paths, root=Path())) for record in records]
+    return hashlib.sha256(repr([__version__, *unrooted]).encode()).hexdigest()
 
 
 def _shows(path: Path, state: str) -> bool:
@@ -92,123 +101,82 @@ def _shows(path: Path, state: str) -> bool:
 
 def _contents(root: Path, records: list[Record]) -> dict[str, Any]:
     finished = [record for record in records if record.reason is None]
-    methods = [participant_methods(r.settings, finished) for r in finished[:1]]
+    methods = []
+    if finished:
+        methods.append(participant_methods(finished[0].settings, finished))
     links = _links(records)
     warnings = tally(stored_warnings(finished, lambda record: links[record.paths.name].text))
     metrics = [{"run": links[record.paths.name]} | record.metrics for record in finished]
-    in_full, with_signals = _what_fits(finished)
     return {
         "agreements": list(agreements(finished)),
         "group": Link(names.GROUP_REPORT.name, names.GROUP_REPORT.name),
         "has_group": (root / names.GROUP_REPORT).exists(),
-        "runs": [(record, links[record.paths.name], verdict(record)) for record in records],
-        "warnings": [(of_runs(runs), message) for message, runs in warnings],
+        "runs": [(record, links[record.paths.name], _verdict(record)) for record in records],
+        "warnings": [(of_runs(runs), finding) for finding, runs in warnings],
         "overview": PageTable.of("The runs' metrics", [Column("run", "Run"), *RUN_COLUMNS.values()], metrics),
-        "notes": lambda record: f"{account(record)} {additions(record)}",
-        # Called as the page is written, so that only one run's figures are ever in memory.
-        "section_of": lambda r: run_section(r) if r.paths.name in in_full else _brief(r, r.paths.name in with_signals),
+        "degrees_note": _degrees_note,
+        "outputs_note": _outputs_note,
+        "details": _details_that_fit(finished),
+        "section_of": _run_section,  # called as the page is written, so that only one run's figures are in memory
         "estimators": list(dict.fromkeys(name for record in finished for name in record.estimators)),
         "methods": methods,
         "credits": credits(finished, methods),
     }
 
 
-def _what_fits(finished: list[Record]) -> tuple[set[str], set[str]]:
-    """The results that are drawn in full, and those whose signals are, so that a report can be mailed.
+def _details_that_fit(finished: list[Record]) -> dict[str, Detail]:
+    """How much to draw of each result, so that the report can be mailed. The most doubtful results get the most."""
+    details: dict[str, Detail] = {}
+    n_bytes = 0
+    n_with_signals = 0
+    for record in sorted(finished, key=_count_doubts, reverse=True):
+        n_regions = len(record.region_names)
+        n_bytes += 300_000 + 700 * n_regions + 3 * min(n_regions, MOST_READABLE) ** 2
+        if not details or n_bytes <= _BYTES_IN_FULL:
+            details[record.paths.name] = "full"
+        elif n_with_signals < _MOST_WITH_SIGNALS:
+            details[record.paths.name] = "signals"
+            n_with_signals += 1
+        else:
+            details[record.paths.name] = "none"
+    return details
 
-    Those with the most flags and warnings come first.
-    """
-    ranked = sorted(finished, key=lambda record: -len(flags_alone(record.metrics)) - len(record.warnings))
-    sizes = [300_000 + 700 * (n := len(record.region_names)) + 3 * min(n, MOST_READABLE) ** 2 for record in ranked]
-    n_full = max(1, sum(total <= _BYTES_IN_FULL for total in accumulate(sizes)))
-    results = [record.paths.name for record in ranked]
-    return set(results[:n_full]), set(results[n_full : n_full + _MOST_WITH_SIGNALS])
+
+def _count_doubts(record: Record) -> int:
+    return len(flags_alone(record.metrics)) + len(record.warnings)
 
 
 def _links(records: list[Record]) -> dict[str, Link]:
-    """Each result by the entities that tell it from the others, or by its session and task."""
-    words = [record.paths.name.split("_")[1:] for record in records]
-    common = {
-        w for own in words for w in own if all(w in other for other in words) and not w.startswith(("ses-", "task-"))
-    }
-    return {
-        record.paths.name: Link(" ".join([w for w in own if w not in common] or own), "#" + quote(record.paths.name))
-        for record, own in zip(records, words, strict=True)
-    }
+    """A link to each result, named by its session, its task and the entities that tell it from the others."""
+    entities = {record.paths.name: record.paths.name.split("_")[1:] for record in records}
+    counts = Counter(chain.from_iterable(entities.values()))
+    links = {}
+    for name, words in entities.items():
+        telling = [word for word in words if word.startswith(("ses-", "task-")) or counts[word] < len(entities)]
+        links[name] = Link(" ".join(telling or words), "#" + quote(name))
+    return links
 
 
-def verdict(record: Record) -> Verdict:
+def _verdict(record: Record) -> Verdict:
     """The verdict on a run, by the group level's rules as far as they need no cohort."""
     if record.reason:
         return Verdict("none", "No result", record.reason.fact)
-    metrics = record.metrics
-    reasons = [flag_with_value(flag, metrics) for flag in without_symptoms(flags_alone(metrics) + record.flags)]
-    kind, headline = ("flagged", "Flagged") if reasons else ("warned", "Warning")
+    flags = without_symptoms(flags_alone(record.metrics) + record.flags)
+    sentences = [flag_with_value(flag, record.metrics) for flag in flags]
     if record.source_gone:
-        reasons.append("Its run is no longer in the dataset under this name.")
-    if warnings := record.warnings:
-        reasons.append(f"{counted(len(warnings), 'warning')} below.")
-    return Verdict(kind, headline, " ".join(reasons)) if reasons else Verdict("fine", "No flag")
-
-
-def account(record: Record) -> str:
-    """Where the degrees of freedom went."""
-    volumes = record.volumes
-    lost = [f"{number:,} to {step}" for step, number in volumes.degrees_lost.items() if number]
-    earlier = "" if record.has_voxels else " What the source's own denoising took is not counted."
-    return (
-        f"Of {counted(int(volumes.n_volumes), 'volume')}, {volumes.degrees_of_freedom:,} degrees of freedom are left. "
-        f"The run lost {listing(lost)}.{earlier}"
-    )
-
-
-def additions(record: Record) -> str:
-    """The segments and the other optional outputs that the result holds."""
-    segments, held = record.segments.items(), vars(record.optional_outputs)
-    estimated = [f"the {s.words} ({facts.volumes.volumes_kept:,} volumes)" for s, facts in segments if not facts.reason]
-    sentences = [f"Also estimated alone: {listing(estimated, 20)}."] if estimated else []
-    sentences += [f"The {s.words} is left out. {facts.reason.fact}" for s, facts in segments if facts.reason]
-    if saved := [kind.title.format(held[name]) for name, kind in OUTPUT_KINDS.items() if held[name]]:
-        sentences.append(f"Also saved: {'; '.join(saved)}.")
-    return " ".join(sentences)
+        sentences.append("Its run is no longer in the dataset under this name.")
+    if record.warnings:
+        sentences.append(f"{counted(len(record.warnings), 'warning')} below.")
+    if flags:
+        return Verdict("flagged", "Flagged", " ".join(sentences))
+    if sentences:
+        return Verdict("warned", "Warning", " ".join(sentences))
+    return Verdict("fine", "No flag")
 
 
 def flag_in_words(flag: str) -> str:
-    return MEANINGS[flag][0].upper() + MEANINGS[flag][1:]
-
-
-def run_section(record: Record) -> RunSection:
-    paths, regions, settings = record.paths, read_regions(record), record.settings
-    matrices = {estimator: record.matrix(estimator) for estimator in record.estimators}
-    held = [column for column in _COLUMNS if column.key in record.region_columns]
-    values = dict(zip(held, read_columns(paths.regions, *(column.key for column in held)), strict=True))
-    columns = {column.key: numbers for column, numbers in values.items()}
-    figures = (
-        [coverage_and_homogeneity(regions, columns, settings.min_coverage), edge_by_edge(matrices)]
-        if record.has_voxels
-        else []
-    )
-    if paths.report_arrays.exists():
-        arrays = read_report_arrays(paths.report_arrays)
-        pair = pair_of_regions(arrays, matrices, record.region_names, columns)
-        figures = [*_signals(record, arrays), *figures, pair]
-    opening = "Expect a similar pattern in all three, usually strongest in regional and weakest in voxelwise."
-    title, opening = ("The three connectomes", opening) if record.has_voxels else ("The connectome", "")
-    return RunSection(
-        connectomes(title, opening, matrices, labels_of(regions)),
-        region_table(regions, values),
-        [figure for figure in figures if figure],
-    )
-
-
-def _brief(record: Record, with_signals: bool) -> RunSection:
-    path = record.paths.report_arrays
-    return RunSection(None, None, _signals(record, read_report_arrays(path)) if with_signals and path.exists() else [])
-
-
-def _signals(record: Record, arrays: ReportArrays) -> list[Figure]:
-    course = time_course(arrays, record.settings.fd_limit, "voxel" if record.has_voxels else "region")
-    return [figure for figure in (course, anatomy(arrays)) if figure]
+    meaning = MEANINGS[flag]
+    return meaning[0].upper() + meaning[1:]
 
 
 def flag_with_value(flag: str, metrics: Mapping[str, float]) -> str:
@@ -216,7 +184,66 @@ def flag_with_value(flag: str, metrics: Mapping[str, float]) -> str:
     if flag not in RULES:
         return f"{flag_in_words(flag)}."
     rule = RULES[flag]
-    (_, heading, form), value = RUN_COLUMNS[rule.measure], metrics[rule.measure]
-    limit = f", {'above' if rule.direction > 0 else 'below'} {shown(rule.limit, form)}"
-    passed = limit if rule.direction * value > rule.direction * rule.limit else ""
-    return f"{flag_in_words(flag)}: {heading[0].lower()}{heading[1:]} is {shown(value, form)}{passed}."
+    _, heading, form = RUN_COLUMNS[rule.measure]
+    value = metrics[rule.measure]
+    sentence = f"{flag_in_words(flag)}: {heading[0].lower()}{heading[1:]} is {shown(value, form)}"
+    if rule.direction * value > rule.direction * rule.limit:
+        side = "above" if rule.direction > 0 else "below"
+        sentence += f", {side} {shown(rule.limit, form)}"
+    return sentence + "."
+
+
+def _degrees_note(record: Record) -> str:
+    """Where the degrees of freedom went."""
+    volumes = record.volumes
+    lost = [f"{number:,} to {step}" for step, number in volumes.degrees_lost.items() if number]
+    note = (
+        f"Of {counted(int(volumes.n_volumes), 'volume')}, {volumes.degrees_of_freedom:,} degrees of freedom are left. "
+        f"The run lost {listing(lost)}."
+    )
+    if not record.has_voxels:
+        note += " What the source's own denoising took is not counted."
+    return note
+
+
+def _outputs_note(record: Record) -> str:
+    """The segments and the other optional outputs that the result holds."""
+    estimated = []
+    sentences = []
+    for segment, facts in record.segments.items():
+        if facts.reason:
+            sentences.append(f"The {segment.words} is left out. {facts.reason.fact}")
+        else:
+            estimated.append(f"the {segment.words} ({facts.volumes.volumes_kept:,} volumes)")
+    if estimated:
+        sentences.insert(0, f"Also estimated alone: {listing(estimated, 20)}.")
+    held = vars(record.optional_outputs)
+    saved = [kind.title.format(held[name]) for name, kind in OUTPUT_KINDS.items() if held[name]]
+    if saved:
+        sentences.append(f"Also saved: {'; '.join(saved)}.")
+    return " ".join(sentences)
+
+
+def _run_section(record: Record, detail: Detail) -> RunSection:
+    figures = []
+    arrays = None
+    if detail != "none" and record.paths.report_arrays.exists():
+        arrays = read_report_arrays(record.paths.report_arrays)
+        unit = "voxel" if record.has_voxels else "region"
+        figures += [time_course(arrays, record.settings.fd_limit, unit), anatomy(arrays)]
+    if detail != "full":
+        return RunSection(None, None, figures)
+
+    regions = read_regions(record)
+    matrices = {estimator: record.matrix(estimator) for estimator in record.estimators}
+    keys = [column.key for column in _COLUMNS if column.key in record.region_columns]
+    values = dict(zip(keys, read_columns(record.paths.regions, *keys), strict=True))
+    table = region_table(regions, {column: values[column.key] for column in _COLUMNS if column.key in values})
+    if not record.has_voxels:
+        return RunSection(connectomes("The connectome", "", matrices, labels_of(regions)), table, figures)
+
+    figures += [coverage_and_homogeneity(regions, values, record.settings.min_coverage), edge_by_edge(matrices)]
+    if arrays is not None:
+        figures.append(pair_of_regions(arrays, matrices, record.region_names, values))
+    opening = "Expect a similar pattern in all three, usually strongest in regional and weakest in voxelwise."
+    return RunSection(connectomes("The three connectomes", opening, matrices, labels_of(regions)), table, figures)

@@ -15,9 +15,14 @@ from PIL import Image
 from bids_clustcorr._arrays import Floats
 
 FONT_SIZE = 12
-INK, GREY, MISSING, FAINT = "#1c2430", "#66707d", "#b4b9c0", "#e6e9ed"
+INK = "#1c2430"
+GREY = "#66707d"
+MISSING = "#b4b9c0"
+FAINT = "#e6e9ed"
 TEXT_STYLE = {"font_family": "Helvetica, Arial, sans-serif", "font_size": FONT_SIZE, "fill": INK}
 _HEAT_MAP_PIXELS = 390  # along a side. Some drawing programs blur any image that they enlarge
+# Inkscape reads the attribute, and browsers the style.
+_SHARP = {"image_rendering": "optimizeSpeed", "style": "image-rendering:pixelated"}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 # Okabe and Ito's palette.
@@ -64,15 +69,18 @@ class Scale:
         if not defined.size:
             return cls(-1, 1, DIVERGING)
         reach = max(float(np.quantile(np.abs(defined), 0.99, method="higher")), 1e-3)
-        if reach / 4 < (lowest := float(defined.min())) < reach:  # all far above 0: the reds are spread over them
-            return cls(min(lowest - (reach - lowest) / 5, 0.6 * reach), reach, REDS)
+        lowest = float(defined.min())
+        if reach / 4 < lowest < reach:  # all are far above 0, so the reds are spread over them
+            low = min(lowest - (reach - lowest) / 5, 0.6 * reach)
+            return cls(low, reach, REDS)
         return cls(-reach, reach, DIVERGING)
 
     @classmethod
     def of_iccs(cls, values: ArrayLike) -> "Scale":
         """The tenths that hold them. Below 0 all ICCs mean the same, so the scale stops there."""
+        low = max(float(np.floor(10 * np.nanmin(values))) / 10, 0)
         high = max(float(np.ceil(10 * np.nanmax(values))) / 10, 0.2)
-        return cls(min(max(float(np.floor(10 * np.nanmin(values))) / 10, 0), high - 0.2), high)
+        return cls(min(low, high - 0.2), high)
 
     @property
     def palette(self) -> NDArray[np.uint8]:
@@ -86,8 +94,12 @@ class Scale:
         shares = np.clip((np.asarray(values, dtype=float) - self.low) / (self.high - self.low), 0, 1)
         return np.nan_to_num(np.rint(shares * (self.n_levels - 1)), nan=self.n_levels).astype(np.uint8)
 
+    def pixels(self, values: ArrayLike) -> NDArray[np.uint8]:
+        """Each value's red, green and blue, along a new last axis."""
+        return self.palette[self.levels(values)]
+
     def colours(self, values: ArrayLike) -> list[str]:
-        return [f"#{bytes(colour).hex()}" for colour in self.palette[self.levels(values)]]
+        return [f"#{bytes(colour).hex()}" for colour in self.pixels(values)]
 
 
 def element(tag: str, /, *children: str, **attributes: object) -> Markup:
@@ -95,13 +107,28 @@ def element(tag: str, /, *children: str, **attributes: object) -> Markup:
 
     `stroke_width=1` gives stroke-width="1", and `class_` gives class. An attribute that is None is left out.
     """
-    written = "".join(
-        f' {name.rstrip("_").replace("_", "-")}="{f"{value:.5g}" if isinstance(value, float) else escape(value)}"'
-        for name, value in attributes.items()
-        if value is not None
-    )
-    content = "".join(child if isinstance(child, Markup) else escape(_NOT_IN_XML.sub("", child)) for child in children)
+    written = ""
+    for keyword, value in attributes.items():
+        if value is None:
+            continue
+        name = keyword.rstrip("_").replace("_", "-")
+        if isinstance(value, float):
+            written += f' {name}="{value:.5g}"'
+        else:
+            written += f' {name}="{escape(value)}"'
+    content = "".join(map(_as_markup, children))
     return Markup(f"<{tag}{written}>{content}</{tag}>")
+
+
+def _as_markup(child: str) -> Markup:
+    if isinstance(child, Markup):
+        return child
+    return escape(_NOT_IN_XML.sub("", child))
+
+
+def moved(parts: Iterable[Markup], left: float, top: float) -> Markup:
+    """The parts as one group, whose origin is at this place."""
+    return element("g", *parts, transform=f"translate({left:g} {top:g})")
 
 
 def text(words: str, x: float, y: float, anchor: str | None = None, upright: bool = False, **style: object) -> Markup:
@@ -120,7 +147,8 @@ def rectangle(x: float, y: float, width: float, height: float, fill: str, **styl
 
 def lines(ends: Iterable[tuple[float, float, float, float]], colour: str, width: float = 1, **style: object) -> Markup:
     """Straight lines, each from (x0, y0) to (x1, y1)."""
-    return stroke("".join(f"M{a:.1f} {b:.1f}L{c:.1f} {d:.1f}" for a, b, c, d in ends), colour, width, **style)
+    path = "".join(f"M{x0:.1f} {y0:.1f}L{x1:.1f} {y1:.1f}" for x0, y0, x1, y1 in ends)
+    return stroke(path, colour, width, **style)
 
 
 def stroke(path: str, colour: str, width: float = 1, **style: object) -> Markup:
@@ -154,12 +182,9 @@ def picture(pixels: NDArray[np.uint8], box: Box, sharp: bool = True) -> Markup:
 def _embedded(image: Image.Image, box: Box, sharp: bool) -> Markup:
     buffer = io.BytesIO()
     image.save(buffer, format="png")
+    address = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    left, top, width, height = box
+    style = _SHARP if sharp else {}
     return element(
-        "image",
-        **dict(zip(("x", "y", "width", "height"), box, strict=True)),
-        preserveAspectRatio="none",
-        # Inkscape reads the attribute, and browsers the style.
-        image_rendering="optimizeSpeed" if sharp else None,
-        style="image-rendering:pixelated" if sharp else None,
-        href="data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode(),
+        "image", x=left, y=top, width=width, height=height, preserveAspectRatio="none", **style, href=address
     )
