@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
-from bids_clustcorr._wording import natural_order
+from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._wording import joined, listing, natural_order
 
 Entities = Mapping[str, str]
 
@@ -22,7 +21,7 @@ _ORDER = (
     *("split", "recording", "chunk", "atlas", "seg", "scale", "res", "den", "label", "stat", "desc"),
 )
 _ENTITY = re.compile(r"([A-Za-z0-9]+)-(.+)")
-_FIELD = re.compile(r"\d+(?:p\d+)?T")
+_FIELD_STRENGTH = re.compile(r"\d+(?:p\d+)?T")
 
 
 # A run's entities name its acquisition, or else one of that acquisition's variants.
@@ -37,8 +36,14 @@ SPATIAL = ("space", *GRID, "desc")
 # What tables call the columns of labels.
 LABEL_COLUMNS = {"participant_id": "sub", "session": "ses", "task": "task", "run": "run", "space": "space"}
 LABEL_ALIASES = {
-    **dict.fromkeys(("participant", "participant_label", "subject", "subject_id", "sub"), "participant_id"),
-    **dict.fromkeys(("session_id", "session_label", "ses"), "session"),
+    "participant": "participant_id",
+    "participant_label": "participant_id",
+    "subject": "participant_id",
+    "subject_id": "participant_id",
+    "sub": "participant_id",
+    "session_id": "session",
+    "session_label": "session",
+    "ses": "session",
     "task_id": "task",
     "run_id": "run",
 }
@@ -47,9 +52,14 @@ LABEL_ALIASES = {
 def parse(filename: str) -> tuple[dict[str, str], str]:
     """Split a name into its entities and the rest: 'sub-1_run-2_bold.nii' gives {sub, run} and 'bold.nii'."""
     *parts, last = filename.split("_")
-    matches = [(part, _ENTITY.fullmatch(part)) for part in parts]
-    entities = {match[1]: match[2] for _, match in matches if match}
-    return entities, "_".join([*(part for part, match in matches if not match), last])
+    entities = {}
+    rest = []
+    for part in parts:
+        if match := _ENTITY.fullmatch(part):
+            entities[match[1]] = match[2]
+        else:
+            rest.append(part)
+    return entities, "_".join([*rest, last])
 
 
 def join(entities: Entities) -> str:
@@ -102,13 +112,20 @@ def fields_apart(runs: Sequence[Entities]) -> list[dict[str, str]]:
 
     If one session does, every run with a field strength for its `acq` gets a session of its own: ses-7T1.
     """
-    fields = [field[0] if (field := _FIELD.fullmatch(run.get("acq", ""))) else "" for run in runs]
-    sessions = [(run.get("sub"), run.get("ses", "")) for run in runs]
-    is_mixed = len(set(zip(sessions, fields, strict=True))) > len(set(sessions))
-    return [
-        {**run, "ses": field + run.get("ses", "")} if is_mixed and field else dict(run)
-        for run, field in zip(runs, fields, strict=True)
-    ]
+    fields_of_session = defaultdict(set)
+    for run in runs:
+        fields_of_session[run.get("sub"), run.get("ses", "")].add(_field_strength(run))
+    is_mixed = any(len(fields) > 1 for fields in fields_of_session.values())
+    renamed = list(map(dict, runs))
+    for entities in renamed:
+        if is_mixed and _field_strength(entities):
+            entities["ses"] = entities["acq"] + entities.get("ses", "")
+    return renamed
+
+
+def _field_strength(run: Entities) -> str:
+    label = run.get("acq", "")
+    return label if _FIELD_STRENGTH.fullmatch(label) else ""
 
 
 def preference(entities: Entities) -> tuple[bool, bool, str]:
@@ -117,40 +134,57 @@ def preference(entities: Entities) -> tuple[bool, bool, str]:
     return (density or "").lstrip("0") not in ("2", "91k"), density is not None, join(entities)
 
 
-def about_names(run: Entities, bold: str, mask: str | None, confounds: Sequence[str]) -> list[Finding]:
-    """Warnings where a file's own name gives other labels than its run has, or than its BOLD file's name gives.
+NAME_DISAGREES = Cause(
+    "name_disagrees",
+    "The name of one of a run's files has another participant, session or scan than the run.",
+    "Check that it is the right file.",
+)
+
+
+def check_names(run: Entities, bold: str, mask: str | None, confounds: Sequence[str]) -> list[Finding]:
+    """Warn where a file's own name gives other labels than its run has, or than its BOLD file's name gives.
 
     A mask may serve all of a participant's runs. A table may relabel sessions and runs, as long as the files agree.
     """
-    own = parse(bold)[0]
-    expected = {key: label for key, label in {**run, **own}.items() if key in ACQUISITION}
-    stated = [(bold, {key: run[key] for key in ("sub", "task") if key in run})]
-    stated += [(name, expected) for name in confounds]
-    stated += [(mask, {"sub": expected["sub"]})] if mask and "sub" in expected else []
+    scan = {**run, **parse(bold)[0]}
+    warnings = _check_name(bold, run, ("sub", "task"))
+    for name in confounds:
+        warnings += _check_name(name, scan, ACQUISITION)
+    if mask:
+        warnings += _check_name(mask, scan, ("sub",))
+    return warnings
+
+
+about_names = check_names  # TRANSITION
+
+
+def _check_name(name: str, expected: Entities, keys: Sequence[str]) -> list[Finding]:
     return [
-        Message("name_disagrees", file=name, found=f"{key}-{label}", expected=f"{key}-{labels[key]}")
-        for name, labels in stated
+        NAME_DISAGREES.found(f"{name} is named {key}-{label}, but its run is {key}-{expected[key]}.")
         for key, label in parse(name)[0].items()
-        if key in labels and not _is_same_label(label, labels[key], name)
+        if key in keys and key in expected and not _is_same_label(label, expected[key], name)
     ]
 
 
-def _is_same_label(found: str, label: str, name: str) -> bool:
-    """Whether a name has a label, whatever its case and its zeros, and though it goes on past an
-    underscore: sub-rat_1.
-    """
-    words = name.partition(f"-{found}")[2].split("_")[:2]
-    spellings = (found, found + "".join(words))
-    return label.lower().lstrip("0") in (as_label(spelling).lower().lstrip("0") for spelling in spellings)
+def _is_same_label(label: str, expected: str, name: str) -> bool:
+    """Whether a name's label is the expected one, in any case and with any zeros."""
+    # It may go on past an underscore, as in sub-rat_1.
+    continuation = "".join(name.partition(f"-{label}")[2].split("_")[:2])
+    return _loosely(expected) in (_loosely(as_label(label)), _loosely(as_label(label + continuation)))
+
+
+def _loosely(label: str) -> str:
+    return label.lower().lstrip("0")
 
 
 class KnownLabels:
     """The labels that one entity has in a study, and which of them a table's cell stands for."""
 
     def __init__(self, key: str, labels: Iterable[str]) -> None:
-        self.key, self._alike = key, defaultdict[str, list[str]](list)
+        self.key = key
+        self._alike: dict[str, list[str]] = {}
         for label in dict.fromkeys(labels):
-            self._alike[label.lower().lstrip("0")].append(label)
+            self._alike.setdefault(_loosely(label), []).append(label)
 
     def meant(self, cell: str) -> list[str]:
         """The label itself, or else itself as BIDS allows it, in another case, or as a spreadsheet's number."""
@@ -158,22 +192,25 @@ class KnownLabels:
         # A spreadsheet strips the zeros only from a bare number. Runs and echoes are numbers however they are written.
         is_bare = cell[:1].isdecimal() and not text.startswith("0")
         if text.isdecimal() and (self.key in ("run", "echo") or is_bare or text == "0"):
-            return self._alike.get(text.lstrip("0"), [])
+            return self._alike.get(_loosely(text), [])
         is_list = re.search(r"\d\s*[,;&]\s*\d", text)  # sessions 1 and 2 are not session 12
-        for spelling in (text,) if is_list else (text, as_label(text)):
-            alike = [
-                label for label in self._alike.get(spelling.lower().lstrip("0"), ()) if len(label) == len(spelling)
-            ]
-            if alike:
-                return [spelling] if spelling in alike else alike
-        return []
+        if is_list:
+            return self._in_any_case(text)
+        return self._in_any_case(text) or self._in_any_case(as_label(text))
 
     def one_meant(self, cell: str, source: str, line: int) -> list[str]:
         """As `meant`, but a cell that could be either of two participants is an error."""
-        if len(meant := self.meant(cell)) > 1:
-            candidates = [f"{self.key}-{label}" for label in meant]
-            raise DataError("participant_ambiguous", file=source, cell=cell, line=line, candidates=candidates)
-        return meant
+        labels = self.meant(cell)
+        if len(labels) > 1:
+            candidates = joined((f"{self.key}-{label}" for label in labels), "or")
+            raise DataError(f"{source}: {cell} on line {line} could be {candidates}.", "Write it in full, with sub-.")
+        return labels
+
+    def _in_any_case(self, text: str) -> list[str]:
+        alike = self._alike.get(_loosely(text), [])
+        if text in alike:
+            return [text]
+        return [label for label in alike if len(label) == len(text)]
 
 
 @dataclass(frozen=True)
@@ -207,13 +244,19 @@ class Selection:
 
     def unmatched(self, runs: Sequence[Entities]) -> list[str]:
         """The labels that were asked for and that no run has."""
-        present = {pair for entities in runs for pair in entities.items()}
-        asked = [(key, label) for key, labels in self._labels.items() for label in labels]
-        return [f"{key}-{label}" for key, label in asked if (key, label) not in present]
+        unmatched = []
+        for key, labels in self._labels.items():
+            present = _labels_of(key, runs)
+            unmatched += [f"{key}-{label}" for label in labels if label not in present]
+        return unmatched
 
 
-def inventory(runs: Sequence[Entities]) -> Finding:
-    """What there is to select from."""
-    words = {"sub": "participants", "ses": "sessions", "task": "tasks", "run": "runs", "space": "spaces"}
-    found = {word: sorted({e[key] for e in runs if key in e}, key=natural_order) for key, word in words.items()}
-    return Message("inventory", **found)
+def inventory(runs: Sequence[Entities]) -> str:
+    """A sentence on what there is to select from."""
+    nouns = {"sub": "participants", "ses": "sessions", "task": "tasks", "run": "runs", "space": "spaces"}
+    parts = [f"{noun}: {listing(sorted(_labels_of(key, runs), key=natural_order), 20)}" for key, noun in nouns.items()]
+    return f"There are {'; '.join(parts)}."
+
+
+def _labels_of(key: str, runs: Sequence[Entities]) -> set[str]:
+    return {run[key] for run in runs if key in run}

@@ -4,98 +4,53 @@ In niworkflows' patterns a table has no `res` or `den`, and a CIFTI or GIFTI fil
 from all that is made of the combined echoes, and C-PAC gives `reg` to a run but not to its mask.
 """
 
-import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 
-from bids_clustcorr._datasets.run import NO_MASK, Run
-from bids_clustcorr._entities import PROCESSING, SPATIAL, join, parse, preference, without
-from bids_clustcorr._io.files import names_in
-from bids_clustcorr._messages import Message
+from bids_clustcorr._datasets.run import UNMASKED, Run, warn_of_missing_masks
+from bids_clustcorr._datasets.xcp_d import with_xcp_d_tables, without_concatenations
+from bids_clustcorr._entities import SPATIAL, parse, preference, without
+from bids_clustcorr._findings import Cause
+from bids_clustcorr._io.folders import names_in
 
-# Read if there is just one: Nipoppy's folder, and the fmriprep/ that fMRIPrep before 21 made in the one it was given.
+# Nipoppy's folder, and the fmriprep/ that fMRIPrep before 21 made in the folder that it was given.
 _NESTED = ("fmriprep*/fmriprep/", "fmriprep/[0-9]*/output/", "fmriprep/[0-9]*/output/fmriprep/")
+_VOLUMES = ("bold.nii.gz", "bold.nii")
+_CIFTI = "bold.dtseries.nii"
+_GIFTI = "bold.func.gii"
 _MASKS = ("mask.nii.gz", "mask.nii")
 _MASK_DESCS = ("brain", "bold")  # the second is C-PAC's
 _SIDECARS = ("bold.json", "bold.dtseries.json", "bold.func.json")
-_NATIVE = (None, "boldref", "bold")
-VOLUMES = ("bold.nii.gz", "bold.nii")
-CIFTI = "bold.dtseries.nii"
-GIFTI = "bold.func.gii"
+_NATIVE = {None, "boldref", "bold"}
 
 # The entities that a file of a scan may have or lack, and still be of that scan.
-OF_ONE_ACQUISITION = (*SPATIAL, "hemi", *(key for key in PROCESSING if key not in ("rec", "proc")))
-_OLD_NAMES = (
-    (r"_bold((?:_space-[^_]+)?)_preproc\.", r"\1_desc-preproc_bold."),
-    (r"_bold((?:_space-[^_]+)?)_variant-([^_]+)_preproc\.", r"\1_desc-\2_bold."),
-    (r"_bold((?:_space-[^_]+)?)_brainmask\.", r"\1_desc-brain_mask."),
-    (r"_bold(_space-[^_.]+)\.([LR])\.func\.gii$", r"_hemi-\2\1_bold.func.gii"),
-    (r"(_space-[^_]+_hemi-[LR])\.func\.gii$", r"\1_bold.func.gii"),
-    (r"_bold_confounds\.tsv$", "_desc-confounds_timeseries.tsv"),
-    (r"_desc-confounds_regressors\.tsv$", "_desc-confounds_timeseries.tsv"),
+_WITHIN_SCAN = (*SPATIAL, "hemi", "echo", "part", "reg")
+# How earlier releases named their files, and the name that each would have today.
+_OLD_NAMES = {
+    r"_bold((?:_space-[^_]+)?)_preproc\.": r"\1_desc-preproc_bold.",
+    r"_bold((?:_space-[^_]+)?)_variant-([^_]+)_preproc\.": r"\1_desc-\2_bold.",
+    r"_bold((?:_space-[^_]+)?)_brainmask\.": r"\1_desc-brain_mask.",
+    r"_bold(_space-[^_.]+)\.([LR])\.func\.gii$": r"_hemi-\2\1_bold.func.gii",
+    r"(_space-[^_]+_hemi-[LR])\.func\.gii$": r"\1_bold.func.gii",
+    r"_(?:bold_confounds|desc-confounds_regressors)\.tsv$": "_desc-confounds_timeseries.tsv",
+}
+
+FURTHER_PROCESSED = Cause(
+    "further_processed",
+    "An image is a later product, and not the plain preprocessed run.",
+    "If it is already denoised, give --denoise none, since regressing confounds out again can put noise back.",
 )
-
-
-@dataclass(frozen=True)
-class Fmriprep:
-    root: Path
-
-    @staticmethod
-    def roots(bids_dir: Path) -> Iterator[Path]:
-        parents = (bids_dir, bids_dir / "derivatives")
-        yield from (root for root in (bids_dir, *(parent / "fmriprep" for parent in parents)) if root.is_dir())
-        versioned = versioned_folders(bids_dir)
-        yield from versioned if len(versioned) == 1 else ()
-        nested = [path for parent in parents for pattern in _NESTED for path in parent.glob(pattern)]
-        nested = [path for path in (*versioned, *nested) if Fmriprep(path).participants()]
-        yield from nested if len(nested) == 1 and len(versioned) < 2 else ()
-
-    def participant_in(self, name: str) -> str | None:
-        return name[4:] if name.startswith("sub-") and (self.root / name).is_dir() else None
-
-    def participants(self) -> list[str]:
-        return list(filter(None, map(self.participant_in, names_in(self.root))))
-
-    def runs(self, participants: Sequence[str]) -> Iterator[Run]:
-        shared = files_in(self.root, ".json")
-        for participant in participants:
-            for folders in self._functional_folders(participant):
-                files = files_in(folders[-1])
-                # The nearer folder wins, and within a folder the name with more entities.
-                levels = [files, *(files_in(folder, ".json") for folder in reversed(folders[:-1])), shared]
-                inherited = [f for level in levels for f in sorted(level, key=lambda f: -len(f.entities))]
-                bolds = [file for file in files if file.is_run and file.entities.get("sub") == participant]
-                runs = [with_companions(self.root, file, files, inherited) for file in bolds]
-                # A right hemisphere comes with its left.
-                runs = [run for run, file in zip(runs, bolds, strict=True) if run.bold == file.path]
-                yield from (run for run in runs if not run.is_further_processed)
-                yield from without_concatenations([run for run in runs if run.is_further_processed])
-
-    def choose(self, runs: list[Run], space: str | None) -> list[Run]:
-        masks_are_expected = any(run.mask for run in runs)
-        chosen = []
-        for run in _warned_of_namesakes(_combined_before_echoes(runs, space)):
-            if masks_are_expected and run.format == "nifti" and not (run.mask or NO_MASK in run.warnings):
-                run = run.warned(NO_MASK)
-            if "reg" in run.entities:
-                run = run.warned(Message("further_processed", key="reg", label=run.entities["reg"]))
-            if run.is_further_processed:
-                run = run.warned(Message("further_processed", key="desc", label=run.entities["desc"]))
-            chosen.append(run)
-        return chosen
-
-    def _functional_folders(self, participant: str) -> Iterator[tuple[Path, ...]]:
-        """Each `func` folder, after those above it."""
-        top = self.root / f"sub-{participant}"
-        yield top, top / "func"
-        for session in (top / name for name in names_in(top) if name.startswith("ses-")):
-            yield top, session, session / "func"
+RUN_INDEX_NAMESAKE = Cause(
+    "run_index_namesake",
+    "Two runs' indices differ only in their zeros, as run-1 and run-01 do.",
+    "If they are one scan that was preprocessed twice, remove the older files and their results.",
+)
+SINGLE_ECHO = Cause("single_echo", "A run is one echo of a multi-echo scan.")
+CONFOUNDS_OF_OTHER_ECHO = Cause("confounds_of_other_echo", "A run of combined echoes has one echo's confounds.")
 
 
 @dataclass(frozen=True)
@@ -105,10 +60,12 @@ class BidsFile:
     ending: str
 
     @cached_property
-    def acquisition(self) -> dict[str, str]:
+    def scan(self) -> dict[str, str]:
         """The entities that name its scan. Some releases of fMRIPrep write run-01 as run-1."""
-        acquisition = without(self.entities, *OF_ONE_ACQUISITION)
-        return {key: value.lstrip("0") if key == "run" else value for key, value in acquisition.items()}
+        scan = without(self.entities, *_WITHIN_SCAN)
+        if "run" in scan:
+            scan["run"] = scan["run"].lstrip("0")
+        return scan
 
     @property
     def is_magnitude(self) -> bool:
@@ -117,152 +74,223 @@ class BidsFile:
     @property
     def is_run(self) -> bool:
         """Whether it is a processed time series. A volume with no `desc` is raw, as far as its name tells."""
-        is_surface = self.ending == CIFTI or (self.ending == GIFTI and self.entities.get("hemi") in ("L", "R"))
-        return self.is_magnitude and (is_surface or (self.ending in VOLUMES and "desc" in self.entities))
+        if not self.is_magnitude:
+            return False
+        if self.ending == _GIFTI:
+            return self.entities.get("hemi") in ("L", "R")
+        if self.ending in _VOLUMES:
+            return "desc" in self.entities
+        return self.ending == _CIFTI
+
+    def applies_to(self, other: "BidsFile") -> bool:
+        """Whether the other file inherits from this one, as BIDS says of sidecars."""
+        return self.entities.items() <= other.entities.items()
+
+    def agrees_with(self, other: "BidsFile", *keys: str) -> bool:
+        """Whether, of these entities, it has only those that the other file has."""
+        return all(self.entities.get(key) in (None, other.entities.get(key)) for key in keys)
 
 
-def versioned_folders(bids_dir: Path) -> list[Path]:
-    """Folders named like fmriprep-25.1.0."""
-    return sorted(path for parent in (bids_dir, bids_dir / "derivatives") for path in parent.glob("fmriprep[-_]*/"))
+@dataclass(frozen=True)
+class Fmriprep:
+    root: Path
+
+    @staticmethod
+    def roots(bids_dir: Path) -> Iterator[Path]:
+        """The usual places, and then a folder of one version. The user must choose between two versions."""
+        yield bids_dir
+        versions: list[Path] = []
+        nested: list[Path] = []
+        for parent in (bids_dir, bids_dir / "derivatives"):
+            yield parent / "fmriprep"
+            versions += parent.glob("fmriprep[-_]*/")
+            for pattern in _NESTED:
+                nested += parent.glob(pattern)
+        if len(versions) > 1:
+            return
+        yield from versions
+        outputs = [folder for folder in nested if Fmriprep(folder).participants()]
+        if len(outputs) == 1:
+            yield outputs[0]
+
+    def participant_in(self, name: str) -> str | None:
+        if name.startswith("sub-") and (self.root / name).is_dir():
+            return name.removeprefix("sub-")
+        return None
+
+    def participants(self) -> list[str]:
+        return [label for label in map(self.participant_in, names_in(self.root)) if label]
+
+    def runs(self, participant: str) -> list[Run]:
+        runs = []
+        for func in self._functional_folders(participant):
+            files = files_in(func)
+            sidecars = most_specific_first(files)
+            for folder in func.relative_to(self.root).parents[:-1]:
+                sidecars += most_specific_first(files_in(self.root / folder, ".json"))
+            sidecars += self._shared_sidecars
+
+            later_products = []
+            for file in files:
+                if not file.is_run or file.entities.get("sub") != participant:
+                    continue
+                run = _with_companions(self.root, file, files, sidecars)
+                if run.bold != file.path:  # a right hemisphere comes with its left
+                    continue
+                if run.is_further_processed:
+                    later_products.append(run)
+                else:
+                    runs.append(run)
+            runs += without_concatenations(later_products)
+        return runs
+
+    def choose(self, runs: list[Run], space: str | None) -> list[Run]:
+        runs = _prefer_combined_echoes(runs, space)
+        indices = defaultdict(set)
+        for run in runs:
+            indices[_name_without_zeros(run)].add(run.entities.get("run"))
+
+        chosen = []
+        for run in warn_of_missing_masks(runs):
+            # Releases of fMRIPrep differ on the zeros, so a second one leaves the first one's files in place.
+            if len(indices[_name_without_zeros(run)]) > 1:
+                fact = "Another run has this index with more or fewer zeros, and the two count as repeats."
+                run = run.warned(RUN_INDEX_NAMESAKE.found(fact))
+            if run.is_further_processed or "reg" in run.entities:
+                run = run.warned(FURTHER_PROCESSED.found(f"{run.bold.name} is not the plain preprocessed run."))
+            chosen.append(run)
+        return chosen
+
+    @cached_property
+    def _shared_sidecars(self) -> list[BidsFile]:
+        return most_specific_first(files_in(self.root, ".json"))
+
+    def _functional_folders(self, participant: str) -> list[Path]:
+        top = self.root / f"sub-{participant}"
+        sessions = [top / name / "func" for name in names_in(top) if name.startswith("ses-")]
+        return [top / "func", *sessions]
 
 
-def _warned_of_namesakes(runs: list[Run]) -> list[Run]:
-    """Releases of fMRIPrep differ on run-1 and run-01, so a second one leaves the first one's files in place."""
+def files_in(folder: Path, extension: str = "") -> list[BidsFile]:
+    """A folder's files. Those with old names come last, and are parsed as they would be named today."""
+    current = []
+    old = []
+    for name in names_in(folder):
+        if not name.endswith(extension):
+            continue
+        modern = name
+        for pattern, replacement in _OLD_NAMES.items():
+            modern = re.sub(pattern, replacement, modern)
+        file = BidsFile(folder / name, *parse(modern))
+        if modern == name:
+            current.append(file)
+        else:
+            old.append(file)
+    return current + old
 
-    def acquisition(run: Run) -> tuple[str, ...]:
-        return run.acquisition("run"), run.entities.get("run", "n/a").lstrip("0"), run.format, run.space
 
-    indices = defaultdict(set)
-    for run in runs:
-        indices[acquisition(run)].add(run.entities.get("run"))
-    return [run.warned(Message("run_index_namesake")) if len(indices[acquisition(run)]) > 1 else run for run in runs]
+def most_specific_first(files: list[BidsFile]) -> list[BidsFile]:
+    return sorted(files, key=lambda file: -len(file.entities))
 
 
-def _combined_before_echoes(runs: list[Run], space: str | None) -> list[Run]:
+def _name_without_zeros(run: Run) -> tuple[str, ...]:
+    return run.acquisition("run"), run.entities.get("run", "n/a").lstrip("0"), run.format, run.space
+
+
+def _prefer_combined_echoes(runs: list[Run], space: str | None) -> list[Run]:
     """Single echoes serve only where there is no combined run: in their format, or in the space asked for."""
-    combined = [run for run in runs if "echo" not in run.entities]
-    anywhere = {(run.acquisition(), run.format) for run in combined}
-    in_space = {(run.acquisition(), run.format) for run in combined if run.space == space}
-    return [
-        run
-        for run in runs
-        if "echo" not in run.entities
-        or (run.acquisition("echo"), run.format) not in (in_space if run.space == space else anywhere)
-    ]
+    combined_spaces = defaultdict(set)
+    for run in runs:
+        if "echo" not in run.entities:
+            combined_spaces[run.acquisition(), run.format].add(run.space)
+    kept = []
+    for run in runs:
+        spaces = combined_spaces[run.acquisition("echo"), run.format]
+        is_superseded = space in spaces if run.space == space else bool(spaces)
+        if "echo" not in run.entities or not is_superseded:
+            kept.append(run)
+    return kept
 
 
-def with_companions(root: Path, bold: BidsFile, files: list[BidsFile], inherited: list[BidsFile]) -> Run:
+def _with_companions(root: Path, bold: BidsFile, files: list[BidsFile], inherited: list[BidsFile]) -> Run:
     """A run with its mask, confounds and sidecars.
 
     `files` are those of the run's folder, and `inherited` the sidecars that may apply, the nearest first.
     """
-    acquisition = [file for file in files if file.acquisition == bold.acquisition and file.is_magnitude]
-    own = [file for file in acquisition if not _is_of_another_run(file, bold, acquisition)]
-    table = _nearest(bold, [file for file in own if _is_table_for(file, bold)])
-    mask = _nearest(bold, [file for file in own if bold.ending in VOLUMES and _is_mask_for(file, bold)])
-    sidecars = [file for file in inherited if file.entities.items() <= bold.entities.items()]
+    of_scan = [file for file in files if file.scan == bold.scan and file.is_magnitude]
+    # A file that spells the scan's name as another volume does, and not as this run does, belongs to that volume.
+    other_spellings = {_spelling(file, bold) for file in of_scan if file.is_run and file.ending in _VOLUMES}
+    other_spellings.discard(_spelling(bold, bold))
+    companions = [file for file in of_scan if _spelling(file, bold) not in other_spellings]
+
     # All images of a scan have its TR, and older releases leave it out of a CIFTI file's sidecar.
-    paths = dict.fromkeys(file.path for file in (*sidecars, *own) if file.ending in _SIDECARS)
+    applying = [file for file in inherited if file.applies_to(bold)]
+    sidecars = dict.fromkeys(file.path for file in applying + companions if file.ending in _SIDECARS)
+    run = Run(bold.entities, root, bold.path, sidecars=tuple(sidecars))
 
-    warnings = []
     # A lone echo may be the combined run, which old releases of fMRIPrep named after the first.
-    echoes = {
-        f.entities.get("echo")
-        for f in acquisition
-        if f.is_run and f.entities.get("space") == bold.entities.get("space")
-    }
-    if "echo" in bold.entities and len(echoes - {None}) > 1:
-        warnings.append(Message("single_echo"))
-    if table and table.entities.get("echo") not in (None, bold.entities.get("echo")):
-        warnings.append(Message("confounds_of_other_echo", echo=table.entities["echo"]))
-    if not mask and bold.ending in VOLUMES and any(file.ending in _MASKS for file in files):
-        warnings.append(NO_MASK)
-    mask_path, table_path = (file.path if file else None for file in (mask, table))
-    run = Run(bold.entities, root, bold.path, mask_path, table_path, tuple(paths), tuple(warnings))
-    run = with_xcp_d_tables(run, own) if run.is_further_processed else run
-    return replace(run, entities=without(run.entities, "hemi")).with_both_hemispheres() if bold.ending == GIFTI else run
+    if "echo" in bold.entities and any(_is_other_echo(file, bold) for file in of_scan):
+        run = run.warned(SINGLE_ECHO.found("This is a single echo of a multi-echo scan, and not their combination."))
+
+    table = _nearest(bold, [file for file in companions if _is_table_for(file, bold)])
+    if table:
+        run = replace(run, confounds=table.path)
+        if not table.agrees_with(bold, "echo"):
+            fact = f"The confounds are those of echo {table.entities['echo']}: this image has no table of its own."
+            run = run.warned(CONFOUNDS_OF_OTHER_ECHO.found(fact))
+
+    if bold.ending in _VOLUMES:
+        mask = _nearest(bold, [file for file in companions if _is_mask_for(file, bold)])
+        if mask:
+            run = replace(run, mask=mask.path)
+        elif any(file.ending in _MASKS for file in files):
+            run = run.warned(UNMASKED)
+
+    if run.is_further_processed:
+        run = with_xcp_d_tables(run, [file.path for file in companions])
+    if bold.ending == _GIFTI:
+        run = replace(run, entities=without(run.entities, "hemi")).with_both_hemispheres()
+    return run
 
 
-def with_xcp_d_tables(run: Run, own: list[BidsFile]) -> Run:
-    """The run with XCP-D's tables of motion and of censored volumes, which are among the files of its acquisition."""
-    motion, outliers = (
-        next((f.path for f in own if f.ending == ending), None) for ending in ("motion.tsv", "outliers.tsv")
-    )
-    return replace(run, confounds=run.confounds or motion, outliers=outliers)
+def _spelling(file: BidsFile, bold: BidsFile) -> tuple[str | None, ...]:
+    """What can differ between the names of one scan's files: the zeros of `run` and, for volumes, `part-mag`."""
+    if bold.ending in _VOLUMES:
+        return file.entities.get("run"), file.entities.get("part")
+    return (file.entities.get("run"),)
 
 
-def without_concatenations(runs: list[Run]) -> list[Run]:
-    """One folder's runs, less any that joins others. XCP-D names that as its parts, without their `run` and `dir`."""
-
-    def joins(whole: Run, part: Run) -> bool:
-        rest, own = (without(run.entities, "run", "dir") for run in (part, whole))
-        return whole.atlas == part.atlas and rest == own and whole.entities.items() < part.entities.items()
-
-    def is_concatenation(run: Run) -> bool:
-        """Without a `run-1` beside it, it may be the first run itself. A table's first volume tells which."""
-        parts = [part for part in runs if joins(run, part)]
-        numbers = [part.entities.get("run", "").lstrip("0") for part in parts]
-        if parts and "1" not in numbers and (first := _first_volume(run)):
-            return first in map(_first_volume, parts)
-        return len(numbers) > 1 or numbers in (["1"], [""])
-
-    return [run for run in runs if not is_concatenation(run)]
-
-
-def _first_volume(run: Run) -> bytes:
-    """The line below a table's header. Empty for an image, and for a file that cannot be read."""
-    if run.bold.suffix == ".tsv":
-        with suppress(OSError), run.bold.open("rb") as file:
-            return b"".join(islice(file, 1, 2))
-    return b""
-
-
-def outliers_beside(path: Path) -> Path | None:
-    """XCP-D's table of censored volumes, if it lies beside one of its denoised images or time series."""
-    entities = parse(path.name)[0]
-    is_series = path.name.endswith(("_timeseries.tsv", "_timeseries.ptseries.nii"))
-    if not (is_series or entities.get("desc", "").startswith(("denoised", "interpolated"))):
-        return None
-    table = path.with_name(f"{join(without(entities, *SPATIAL, 'atlas', 'seg', 'stat'))}_outliers.tsv")
-    return table if os.path.lexists(table) else None
-
-
-def _is_of_another_run(file: BidsFile, bold: BidsFile, acquisition: list[BidsFile]) -> bool:
-    """Whether a file spells the scan's name otherwise than the run does, and as another volume does."""
-
-    def spelling(file: BidsFile) -> tuple[str | None, str | None]:
-        return file.entities.get("run"), file.entities.get("part") if bold.ending in VOLUMES else None
-
-    volumes = (other for other in acquisition if other.is_run and other.ending in VOLUMES)
-    return spelling(file) != spelling(bold) and spelling(file) in map(spelling, volumes)
-
-
-def _has_only_runs_own(file: BidsFile, bold: BidsFile, *keys: str) -> bool:
-    return all(file.entities.get(key) in (None, bold.entities.get(key)) for key in keys)
+def _is_other_echo(file: BidsFile, bold: BidsFile) -> bool:
+    in_same_space = file.entities.get("space") == bold.entities.get("space")
+    return file.is_run and in_same_space and not file.agrees_with(bold, "echo")
 
 
 def _is_table_for(file: BidsFile, bold: BidsFile) -> bool:
-    is_table = file.ending == "timeseries.tsv" and file.entities.get("desc") == "confounds"
+    if file.ending != "timeseries.tsv" or file.entities.get("desc") != "confounds":
+        return False
     # One echo never takes another's table. The combined run may, since it can be named after the first.
-    echo = ["echo"] if "echo" in bold.entities else []
-    return is_table and _has_only_runs_own(file, bold, "space", "cohort", "reg", *echo)
+    if "echo" in bold.entities and not file.agrees_with(bold, "echo"):
+        return False
+    return file.agrees_with(bold, "space", "cohort", "reg")
 
 
 def _is_mask_for(file: BidsFile, bold: BidsFile) -> bool:
+    if file.ending not in _MASKS or file.entities.get("desc") not in _MASK_DESCS:
+        return False
+    # A preprocessed run's mask has the run's `res`. ICA-AROMA's image has none, and no mask of its own.
+    if bold.entities["desc"] == "preproc" and file.entities.get("res") != bold.entities.get("res"):
+        return False
     spaces = {file.entities.get("space"), bold.entities.get("space")}
-    is_mask = file.ending in _MASKS and file.entities.get("desc") in _MASK_DESCS
-    # ICA-AROMA's image has no `res`, and no mask of its own. A preprocessed run's mask always has the run's.
-    on_grid = bold.entities.get("desc") != "preproc" or file.entities.get("res") == bold.entities.get("res")
-    in_space = (len(spaces) == 1 or spaces <= set(_NATIVE)) and _has_only_runs_own(file, bold, "cohort")
-    return is_mask and in_space and on_grid
+    in_same_space = len(spaces) == 1 or spaces <= _NATIVE
+    return in_same_space and file.agrees_with(bold, "cohort")
 
 
 def _nearest(bold: BidsFile, files: list[BidsFile]) -> BidsFile | None:
     """The file whose name differs least from the run's. Of equals, the first."""
 
     def distance(file: BidsFile) -> tuple[object, ...]:
-        grid = SPATIAL if file.ending in _MASKS else ()
         differing = {key for key, _ in without(file.entities, "desc").items() ^ bold.entities.items()}
+        grid = SPATIAL if file.ending in _MASKS else ()
         return (
             len(differing.intersection(grid)),
             len(differing.difference(SPATIAL)),
@@ -272,13 +300,3 @@ def _nearest(bold: BidsFile, files: list[BidsFile]) -> BidsFile | None:
         )
 
     return min(files, key=distance, default=None)
-
-
-def files_in(folder: Path, extension: str = "") -> list[BidsFile]:
-    files = []
-    for name in (name for name in names_in(folder) if name.endswith(extension)):
-        modern = name
-        for old, new in _OLD_NAMES:
-            modern = re.sub(old, new, modern)
-        files.append((modern != name, BidsFile(folder / name, *parse(modern))))
-    return [file for _, file in sorted(files, key=lambda pair: pair[0])]  # a current name before an old one

@@ -2,15 +2,17 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
-from bids_clustcorr._datasets.run import NO_MASK, Run
-from bids_clustcorr._findings import Finding
+from bids_clustcorr._datasets.run import UNMASKED, Run
+from bids_clustcorr._findings import Cause
 from bids_clustcorr._io.confounds import HCP_MOVEMENT
-from bids_clustcorr._io.files import names_in
-from bids_clustcorr._messages import Message
+from bids_clustcorr._io.folders import names_in
+from bids_clustcorr._wording import listing
 
 RESULTS = Path("MNINonLinear", "Results")
 
@@ -19,26 +21,45 @@ RESULTS = Path("MNINonLinear", "Results")
 _FOLDER = re.compile(
     r"(?:sub-)?(?P<sub>[^\W_]+)(?:_(?:ses-)?(?P<visit>(?<=ses-)[^\W_]+|V\d+|[Rr]etest|[^\W_]+(?=_MR)))?(?:_MR|_[37]T)?"
 )
-_WAY = "(?:LR|RL|AP|PA)"
+# rfMRI_REST1_LR, rfMRI_REST1a_AP, rfMRI_REST1_7T_PA, and joined runs such as rfMRI_REST and rfMRI_REST1_LR_RL.
 _SCAN = re.compile(
-    rf"rfMRI_REST(?P<number>\d+)?(?P<part>(?<=\d)[a-z])?(?:_(?P<acq>7T))?(?:_(?P<dir>{_WAY})|_{_WAY}_{_WAY})?"
+    r"rfMRI_REST(?P<number>\d+)?(?P<part>(?<=\d)[a-z])?(?:_(?P<acq>7T))?"
+    r"(?:_(?P<dir>LR|RL|AP|PA)|(?:_(?:LR|RL|AP|PA)){2})?"
 )
-_JOINED = Message("hcp_joined_runs")
-_TWO_FIELDS = Message("hcp_two_fields")
+Scan = re.Match[str]
 
 # Each step adds to the name: the high-pass filter, ICA-FIX, its reclassification, and temporal ICA.
 _STEPS = r"(?:_hp(?:pd)?\d+)?(?:_clean(?:_rclean)?(?:_tclean)?)?"
 _USUAL = "_hp2000_clean."
-_SURFACE = rf"(?:_MSMAll)?{_STEPS}\.dtseries\.nii"
-_IMAGES = (
-    (rf"{_STEPS}\.nii(?:\.gz)?", {"space": "MNI152NLin6Asym"}),
-    (rf"_Atlas{_SURFACE}", {"space": "fsLR", "den": "91k"}),
-    (rf"_Atlas_1\.60?mm{_SURFACE}", {"space": "fsLR", "den": "170k"}),
-)
+_NIFTI = r"\.nii(?:\.gz)?"
+_CIFTI = rf"(?:_MSMAll)?{_STEPS}\.dtseries\.nii"
+_IMAGES = {
+    _STEPS + _NIFTI: {"space": "MNI152NLin6Asym"},
+    "_Atlas" + _CIFTI: {"space": "fsLR", "den": "91k"},
+    r"_Atlas_1\.60?mm" + _CIFTI: {"space": "fsLR", "den": "170k"},
+}
 _MASKS = (r"brainmask_fs\.2", r"brainmask_fs\.1\.60", r"brainmask_fs\.[\d.]+", "{scan}_finalmask", "{scan}_brain_mask")
-
 # Movement_Regressors_hp*_clean.txt is not among them: it is what ICA-FIX left of the parameters, not head motion.
-_MOTION = {HCP_MOVEMENT: "", "Movement_Regressors_demean.txt": "demeaned", "Movement_Regressors_dt.txt": "detrended"}
+_ALTERED_MOTION = {"Movement_Regressors_demean.txt": "demeaned", "Movement_Regressors_dt.txt": "detrended"}
+
+JOINED_RUNS = Cause("hcp_joined_runs", "An HCP scan may be several runs joined end to end, but counts as one.")
+WHOLE_IS_CLEANER = Cause("hcp_whole_is_cleaner", "HCP's single runs are used, though their joined run is more cleaned.")
+SCANS_UNREAD = Cause(
+    "hcp_scans_unread",
+    "A resting scan in an HCP tree has a name that is not recognised.",
+    "To use such scans, list all the runs in a table for --runs.",
+)
+TWO_FIELDS = Cause(
+    "hcp_two_fields",
+    "An HCP participant was scanned at 3T and at 7T.",
+    'To study one field strength, give a --bids-filter-file with {"bold": {"acq": "7T"}} or {"bold": {"acq": null}}.',
+)
+UNCLEANED = Cause("hcp_uncleaned", "An HCP run has no image that ICA-FIX cleaned.")
+LESS_CLEANED = Cause("hcp_less_cleaned", "An HCP run has had fewer steps of cleaning than other runs.")
+NOT_MSMALL = Cause("hcp_not_msmall", "An HCP run is not registered with MSMAll, though other runs are.")
+CLEANER_IMAGE = Cause("hcp_cleaner_image", "An HCP run has a more cleaned image than the one that is used.")
+ALTERED_MOTION = Cause("hcp_altered_motion", "An HCP run has only demeaned or detrended motion parameters.")
+MOTION_UNKNOWN = Cause("hcp_motion_unknown", "An HCP run has only what ICA-FIX left of its motion parameters.")
 
 
 @dataclass(frozen=True)
@@ -51,136 +72,167 @@ class Hcp:
 
     def participant_in(self, name: str) -> str | None:
         folder = _FOLDER.fullmatch(name)
-        return folder["sub"] if folder and os.path.isdir(self.root / name / RESULTS.parent) else None  # noqa: PTH112
+        if folder and os.path.isdir(self.root / name / RESULTS.parent):  # noqa: PTH112
+            return folder["sub"]
+        return None
 
     def participants(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, map(self.participant_in, names_in(self.root)))))
+        return list(dict.fromkeys(label for label in map(self.participant_in, names_in(self.root)) if label))
 
-    def runs(self, participants: Sequence[str]) -> Iterator[Run]:
-        wanted = set(participants)
-        for folder in filter(None, map(_FOLDER.fullmatch, names_in(self.root))):
-            if folder["sub"] in wanted:
-                yield from self._visit(self.root / folder[0] / RESULTS, folder["sub"], folder["visit"] or "")
+    def runs(self, participant: str) -> list[Run]:
+        runs: list[Run] = []
+        for folder in self._folders[participant]:
+            runs += self._runs_of_visit(self.root / folder.string / RESULTS, participant, folder["visit"] or "")
+        return runs
 
     def choose(self, runs: list[Run], space: str | None) -> list[Run]:
-        best = max((run.bold.name for run in runs), key=cleaning)
-        msmall = any("_MSMAll" in run.bold.name for run in runs)
-        at_3t = {run.entities["sub"] for run in runs if "acq" not in run.entities}
-        runs = [r.warned(_TWO_FIELDS) if "acq" in r.entities and r.entities["sub"] in at_3t else r for r in runs]
-        return [run.warned(*_shortfalls(run, best, msmall)) for run in runs]
+        """All the runs, each with warnings of how it falls short of the others."""
+        cleanest = max((run.bold.name for run in runs), key=_cleaning)
+        some_have_msmall = any("_MSMAll" in run.bold.name for run in runs)
+        scanned_at_3t = {run.entities["sub"] for run in runs if "acq" not in run.entities}
+        chosen = []
+        for run in runs:
+            name = run.bold.name
+            if "acq" in run.entities and run.entities["sub"] in scanned_at_3t:
+                fact = "The participant has 3T and 7T runs, whose sessions the group level takes for repeats."
+                run = run.warned(TWO_FIELDS.found(fact))
+            if "_clean" not in name:
+                fact = "The run has no FIX-cleaned image (*_clean*) in this format, so the uncleaned one is used."
+                run = run.warned(UNCLEANED.found(fact))
+            elif _cleaning(name) < _cleaning(cleanest):
+                run = run.warned(LESS_CLEANED.found(f"{name} is less cleaned than other runs, such as {cleanest}."))
+            if some_have_msmall and run.format == "cifti" and "_MSMAll" not in name:
+                run = run.warned(NOT_MSMALL.found("The image is not registered with MSMAll, as other runs' are."))
+            chosen.append(run)
+        return chosen
 
-    def _visit(self, results: Path, participant: str, visit: str) -> Iterator[Run]:
-        found = [
-            (scan, run)
-            for scan in filter(None, map(_SCAN.fullmatch, names_in(results)))
-            for run in scan_runs(self.root, results / scan[0], _entities(participant, visit, scan))
-        ]
-        unread = _about_unread_scans(results)
+    @cached_property
+    def _folders(self) -> defaultdict[str, list[re.Match[str]]]:
+        """By participant, the folder of each visit."""
+        folders = defaultdict(list)
+        for name in names_in(self.root):
+            if folder := _FOLDER.fullmatch(name):
+                folders[folder["sub"]].append(folder)
+        return folders
+
+    def _runs_of_visit(self, results: Path, participant: str, visit: str) -> Iterator[Run]:
+        """A visit's runs. A scan that joins others is used only if those have no image of its kind."""
+        found = []
+        unread = []
+        for name in names_in(results):
+            if scan := _SCAN.fullmatch(name):
+                for run in _runs_of_scan(self.root, results / name, _entities(participant, visit, scan)):
+                    found.append((scan, run))
+            elif name.startswith("rfMRI_REST") and any(_runs_of_scan(self.root, results / name, {})):
+                unread.append(name)
+
         for scan, run in found:
-            kind = run.format, run.is_further_processed
-            alike = [(name, other) for name, other in found if (other.format, other.is_further_processed) == kind]
-            if any(_joins(scan, name) for name, _ in alike):
+            alike = [(other_scan, other) for other_scan, other in found if _is_same_kind(run, other)]
+            if any(_joins(scan, other_scan) for other_scan, _ in alike):
                 continue
-            wholes = [other.bold.name for name, other in alike if _joins(name, scan)]
-            cleaner = [name for name in wholes if cleaning(name) > cleaning(run.bold.name)]
-            yield replace(run, spellings={"ses": (visit,)} if visit else {}).warned(
-                *unread,
-                *([] if scan["dir"] else [_JOINED]),
-                *(Message("hcp_whole_is_cleaner", name=name) for name in cleaner[:1]),
-            )
+            if visit:
+                run = replace(run, spellings={"ses": (visit,)})
+            if unread:
+                fact = f"The participant's scans {listing(unread, 4)} are not named like rfMRI_REST1_LR, and not used."
+                run = run.warned(SCANS_UNREAD.found(fact))
+            if not scan["dir"]:
+                fact = (
+                    "The scan's name has no phase-encoding direction, so it may be several runs joined end to end. "
+                    "It counts as one run, so filters, trends and displacement cross the joins."
+                )
+                run = run.warned(JOINED_RUNS.found(fact))
+            for other_scan, other in alike:
+                if _joins(other_scan, scan) and _cleaning(other.bold.name) > _cleaning(run.bold.name):
+                    fact = f"The single runs are used, though {other.bold.name}, which joins them, is more cleaned."
+                    run = run.warned(WHOLE_IS_CLEANER.found(fact))
+                    break
+            yield run
 
 
-def _about_unread_scans(results: Path) -> list[Finding]:
-    unread = [
-        scan
-        for scan in names_in(results)
-        if scan.startswith("rfMRI_REST") and not _SCAN.fullmatch(scan) and any(scan_runs(results, results / scan, {}))
-    ]
-    return [Message("hcp_scans_unread", scans=unread)] if unread else []
-
-
-def _entities(participant: str, visit: str, scan: re.Match[str]) -> dict[str, str]:
+def _entities(participant: str, visit: str, scan: Scan) -> dict[str, str]:
     """A scan's BIDS entities.
 
     REST1 and REST2 are scanned on separate occasions, in each visit. REST1a and REST1b are runs of one.
     """
-    number = scan["number"] or ""
-    session = f"{visit}REST{number}" if visit and number else visit or number
-    run = scan["part"] and str(ord(scan["part"]) - ord("a") + 1)
-    entities = {"sub": participant, "task": "rest", "ses": session, "acq": scan["acq"], "dir": scan["dir"], "run": run}
-    return {key: value for key, value in entities.items() if value}
+    session = visit or scan["number"]
+    if visit and scan["number"]:
+        session = f"{visit}REST{scan['number']}"
+    entities = {"sub": participant, "task": "rest", "ses": session, "acq": scan["acq"], "dir": scan["dir"]}
+    if scan["part"]:
+        entities["run"] = str(ord(scan["part"]) - ord("a") + 1)
+    return {key: label for key, label in entities.items() if label}
 
 
-def _joins(whole: re.Match[str], part: re.Match[str]) -> bool:
+def _is_same_kind(run: Run, other: Run) -> bool:
+    return run.format == other.format and run.is_further_processed == other.is_further_processed
+
+
+def _joins(whole: Scan, part: Scan) -> bool:
     """Whether one scan's name stands for several, the other among them: rfMRI_REST and rfMRI_REST1_AP."""
-    ours, theirs = ({pair for pair in scan.groupdict().items() if pair[1]} for scan in (whole, part))
-    return not (whole["number"] and whole["dir"]) and whole["acq"] == part["acq"] and ours < theirs
+    is_single = whole["number"] and whole["dir"]
+    if is_single or whole["acq"] != part["acq"] or whole.groups() == part.groups():
+        return False
+    return all(whole[group] in (None, part[group]) for group in ("number", "part", "dir"))
 
 
-def _shortfalls(run: Run, best: str, msmall: bool) -> Iterator[Finding]:
-    """How a run falls short of a cleaned one, and of the other runs."""
-    name = run.bold.name
-    if not any(cleaning(name)):
-        yield Message("hcp_uncleaned")
-    elif cleaning(name) < cleaning(best):
-        ours, theirs = (text[text.index("_clean") :].partition(".")[0] for text in (name, best))
-        yield Message("hcp_less_cleaned", ours=ours, theirs=theirs)
-    if msmall and run.format == "cifti" and "_MSMAll" not in name:
-        yield Message("hcp_not_msmall")
+def _runs_of_scan(root: Path, folder: Path, entities: dict[str, str]) -> Iterator[Run]:
+    """The best image of each kind that a scan has and, under a `desc`, any that was cleaned beyond ICA-FIX."""
+    names = names_in(folder)
+    for pattern, grid in _IMAGES.items():
+        images = _matching(re.escape(folder.name) + pattern, names)
+        if not images:
+            continue
+        best = max(images, key=_merit)
+        run = Run(entities | grid, root, folder / best, sidecars=None)
+        if run.format == "nifti":
+            run = _with_mask(run, names)
+        run = _with_motion(run, names)
+
+        if further_step := re.search(r"_([rt]clean)\.", best):
+            desc = further_step[1]
+            yield replace(run, entities=run.entities | {"desc": desc})
+            # Plain ICA-FIX stays the default, so that results do not change when a later release is unpacked here.
+            if usual := [name for name in images if _USUAL in name]:
+                warning = CLEANER_IMAGE.found(
+                    f"The *{_USUAL}* image is used, though there is a more cleaned one, *_{desc}.*.",
+                    f'To use that, give a --bids-filter-file with {{"bold": {{"desc": "{desc}"}}}}.',
+                )
+                run = replace(run, bold=folder / max(usual, key=_merit)).warned(warning)
+        yield run
 
 
-def cleaning(name: str) -> tuple[bool, bool, bool]:
+def _matching(pattern: str, names: list[str]) -> list[str]:
+    return [name for name in names if re.fullmatch(pattern, name)]
+
+
+def _with_mask(run: Run, names: list[str]) -> Run:
+    folder = run.bold.parent
+    for pattern in _MASKS:
+        if masks := _matching(pattern.format(scan=re.escape(folder.name)) + _NIFTI, names):
+            return replace(run, mask=folder / masks[-1])
+    return run.warned(UNMASKED)
+
+
+def _with_motion(run: Run, names: list[str]) -> Run:
+    folder = run.bold.parent
+    if HCP_MOVEMENT in names:
+        return replace(run, confounds=folder / HCP_MOVEMENT)
+    for name, change in _ALTERED_MOTION.items():
+        if name in names:
+            fact = f"There is no {HCP_MOVEMENT}, so the {change} parameters of {name} are used."
+            return replace(run, confounds=folder / name).warned(ALTERED_MOTION.found(fact))
+    if cleaned := _matching("Movement_Regressors_hp.*", names):
+        fact = f"Head motion is unknown: there is no {HCP_MOVEMENT}, and {cleaned[0]} is only what ICA-FIX left of it."
+        return run.warned(MOTION_UNKNOWN.found(fact))
+    return run
+
+
+def _cleaning(name: str) -> tuple[bool, bool, bool]:
     """A sort key for images: the most cleaned is the greatest."""
     return "_tclean" in name, "_rclean" in name, "_clean" in name
 
 
-def scan_runs(root: Path, folder: Path, entities: dict[str, str]) -> Iterator[Run]:
-    """The best image of each kind that a scan has."""
-    names, scan = names_in(folder), re.escape(folder.name)
-
-    def matching(pattern: str) -> list[str]:
-        return [name for name in names if re.fullmatch(pattern, name)]
-
-    masks = [name for mask in _MASKS for name in matching(mask.format(scan=scan) + r"\.nii(?:\.gz)?")[::-1]]
-    motion = next((name for name in _MOTION if name in names), None)
-    for pattern, grid in _IMAGES:
-        if not (images := matching(scan + pattern)):
-            continue
-        is_volume = "den" not in grid
-        mask = folder / masks[0] if masks and is_volume else None
-        warnings = [*([NO_MASK] if is_volume and not mask else []), *_about_motion(motion, names)]
-        confounds = folder / motion if motion else None
-        best = Run(entities | grid, root, folder / max(images, key=_merit), mask, confounds, None, tuple(warnings))
-        yield from _variants(best, [name for name in images if _USUAL in name])
-
-
-def _variants(best: Run, usual: list[str]) -> Iterator[Run]:
-    """The run, and under a `desc` the image that was cleaned beyond ICA-FIX.
-
-    Plain ICA-FIX stays the default where it is there, so that results do not change when a later release is
-    unpacked into the same tree.
-    """
-    step = re.search(r"_([rt]clean)\.", best.bold.name)
-    if step:
-        yield replace(best, entities=best.entities | {"desc": step[1]})
-    if step and usual:
-        yield replace(best, bold=best.bold.with_name(max(usual, key=_merit))).warned(
-            Message("hcp_cleaner_image", usual=_USUAL, ending=step[0], desc=step[1])
-        )
-    else:
-        yield best
-
-
 def _merit(name: str) -> tuple[object, ...]:
     """Cleaned first, and then the better registration. A file that is only filtered is a step on the way."""
-    is_cleaned = any(cleaning(name))
-    usual_filter = "_hp2000_" in name if is_cleaned else "_hp" not in name
-    return cleaning(name), usual_filter, "_MSMAll" in name, name.endswith(".gz")
-
-
-def _about_motion(motion: str | None, names: list[str]) -> list[Finding]:
-    if motion and _MOTION[motion]:
-        return [Message("hcp_altered_motion", usual=HCP_MOVEMENT, kind=_MOTION[motion], file=motion)]
-    if not motion and (cleaned := [name for name in names if name.startswith("Movement_Regressors_hp")]):
-        return [Message("hcp_motion_unknown", usual=HCP_MOVEMENT, file=cleaned[0])]
-    return []
+    has_usual_filter = "_hp2000_" in name if "_clean" in name else "_hp" not in name
+    return _cleaning(name), has_usual_filter, "_MSMAll" in name, name.endswith(".gz")

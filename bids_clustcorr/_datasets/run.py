@@ -1,46 +1,50 @@
-"""A run's files, whatever layout they were found in."""
+"""A run's files and its timing, whatever layout they were found in."""
 
 import os
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 from urllib.parse import quote, unquote
 
+import numpy as np
+
 from bids_clustcorr._entities import SPATIAL, join, without
 from bids_clustcorr._errors import DataError, UnavailableError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._io.files import lookup, read_json
+from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._io.cells import number
 from bids_clustcorr._io.grids import both_hemispheres
-from bids_clustcorr._io.tables import number
-from bids_clustcorr._messages import Message
+from bids_clustcorr._io.text import lookup, read_json
 
 Format = Literal["nifti", "cifti", "gifti", "series"]
 SOURCE_DATASET = "preprocessed"  # the name that BIDS URIs give to a run's dataset
 LONGEST_TR = 50
-NO_MASK = Message("no_mask")
+TR_REMEDY = f"It must be a number of seconds, above 0 and below {LONGEST_TR}."
+
+NO_MASK = Cause("no_mask", "A run has no brain mask, though masks are expected.")
+UNMASKED = NO_MASK.found("No brain mask was found, so all voxels that vary are used, inside the brain or not.")
 
 
 @dataclass(frozen=True)
 class Run:
     entities: dict[str, str]
     root: Path  # of the dataset that holds it
-    bold: Path  # of GIFTI, the left hemisphere
+    bold: Path  # an image, the left hemisphere of a GIFTI pair, or a table of regional time series
     mask: Path | None = None
     confounds: Path | None = None
     sidecars: tuple[Path, ...] | None = ()  # the most specific first; None in a layout that has none
     warnings: tuple[Finding, ...] = ()  # about the choice of these files; they are kept with the results
     right_hemisphere: Path | None = None
-    from_table: bool = False  # then a name without a space says nothing of the space
-    tr: float | None = None  # the table's
-    problem: Finding | None = None  # why it cannot be read, if names alone tell
-    extra_confounds: tuple[Path, ...] | None = (
-        None  # the tables that match it, of which it needs one. None if not asked
-    )
-    atlas: str | None = None  # of a table of regional time series, which then stands in `bold`
+    atlas: str | None = None  # of regional time series
     outliers: Path | None = None  # the table in which another app marks the volumes that it censored
-    # By entity, the label as a table or a folder has it, which other files of the user's may have too.
+    # The tables that match the run, of which it needs exactly one. None if no extra confounds were asked for.
+    extra_confounds: tuple[Path, ...] | None = None
+    # Why it cannot be read, if names alone tell. This fails the run when its turn comes, and no other run.
+    problem: UnavailableError | None = field(default=None, compare=False)
+
+    from_table: bool = False  # listed in --runs, where a name without a space says nothing of the space
+    tr: float | None = None  # as that table gives it
+    # By entity, the label as a table or a folder spells it, which other files of the user's may do too.
     spellings: dict[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
 
     @property
@@ -54,7 +58,9 @@ class Run:
     @property
     def bold_files(self) -> tuple[Path, ...]:
         """The files that hold the signals: one, or the two hemispheres, left first."""
-        return (self.bold, self.right_hemisphere) if self.right_hemisphere else (self.bold,)
+        if self.right_hemisphere:
+            return self.bold, self.right_hemisphere
+        return (self.bold,)
 
     @property
     def space(self) -> str:
@@ -70,24 +76,26 @@ class Run:
         return join(without(self.entities, *SPATIAL, "part", *ignored))
 
     def warned(self, *warnings: Finding) -> "Run":
-        return replace(self, warnings=(*self.warnings, *warnings))
+        return replace(self, warnings=self.warnings + warnings)
 
     def with_both_hemispheres(self) -> "Run":
         """The GIFTI run whose `bold` is the left file, whichever it had. A lone file is its problem."""
         try:
             left, right = both_hemispheres(self.bold)
         except DataError as error:
-            return replace(self, problem=self.problem or error.message)
+            return replace(self, problem=self.problem or UnavailableError(error.fact, error.remedy))
         return replace(self, bold=left, right_hemisphere=right)
 
     def require_files(self) -> None:
         """Fail this run, and no other, if one of its files is missing or of a kind that is not read."""
         if self.problem:
-            raise UnavailableError(self.problem)
+            raise self.problem
 
     def display_path(self, path: Path) -> str:
         """One of its files, from the dataset's folder if it is in there."""
-        return str(path.relative_to(self.root) if path.is_relative_to(self.root) else path)
+        if path.is_relative_to(self.root):
+            path = path.relative_to(self.root)
+        return str(path)
 
     def source_uri(self, path: Path) -> str:
         """One of its files as a BIDS URI. These are never absolute, so one outside the dataset starts with `..`."""
@@ -100,7 +108,11 @@ class Run:
 
 def format_of_run(bold: Path) -> Format:
     name = bold.name.lower()
-    return "cifti" if name.endswith(".dtseries.nii") else "gifti" if name.endswith(".gii") else "nifti"
+    if name.endswith(".dtseries.nii"):
+        return "cifti"
+    if name.endswith(".gii"):
+        return "gifti"
+    return "nifti"
 
 
 def source_path(uri: str, root: Path) -> Path:
@@ -108,41 +120,48 @@ def source_path(uri: str, root: Path) -> Path:
     return root / unquote(uri.split(":", 2)[-1], errors="surrogateescape")
 
 
+def warn_of_missing_masks(runs: list[Run]) -> list[Run]:
+    """If some of the runs have a mask, warn each volume that has none."""
+    if not any(run.mask for run in runs):
+        return runs
+    checked = []
+    for run in runs:
+        if run.format == "nifti" and not run.mask and UNMASKED not in run.warnings:
+            run = run.warned(UNMASKED)
+        checked.append(run)
+    return checked
+
+
+TR_UNKNOWN = Cause("tr_unknown", "Nothing gives a run's repetition time.")
+TR_FROM_HEADER = Cause("tr_from_header", "A run's repetition time comes from its image's header, which is often wrong.")
+TR_DISAGREES = Cause("tr_disagrees", "A run's table, sidecar and header give different repetition times.")
+
+
 def repetition_time(run: Run, header_tr: float | None) -> tuple[float | None, list[Finding]]:
     """The TR in seconds, and warnings. A table overrules a sidecar, and both a header, which is often wrong."""
-    stated = {"table": run.tr, "sidecar": None, "header": header_tr}
     try:
-        stated["sidecar"] = _sidecar_tr(run)
+        sidecar_tr = _sidecar_tr(run)
     except DataError:
         if run.tr is None:
             raise
-    known = [(source, tr) for source, tr in stated.items() if tr]
-    advice = Message("give_tr_in_table") if run.from_table else None
-    if run.format == "series" and len(known) < 2:  # an option that needs the TR says so
-        return next((tr for _, tr in known), None), []
-    if not known:
-        return None, [Message("tr_unknown", advice=advice)]
-    (source, tr), *others = known
-    if source == "header" and run.sidecars is not None:
-        return tr, [Message("tr_from_header", tr=tr, advice=advice)]
-    return tr, [
-        Message("tr_disagrees", other=other, value=value, source=source, tr=tr)
-        for other, value in others
-        if abs(value - tr) > 1e-3 * tr
-    ]
+        sidecar_tr = None
 
-
-def about_timing(run: Run) -> list[Finding]:
-    """A warning if a sidecar times the volumes unevenly, as in sparse sampling.
-
-    Filters take them to be evenly spaced.
-    """
-    for sidecar in run.sidecars or ():
-        with suppress(DataError, TypeError, ValueError):
-            gaps = [later - earlier for earlier, later in pairwise(lookup(read_json(sidecar), "VolumeTiming") or ())]
-            if max(gaps) > 1.05 * min(gaps):
-                return [Message("timing_uneven", file=sidecar.name, shortest=min(gaps), longest=max(gaps))]
-    return []
+    if tr := run.tr or sidecar_tr:
+        source = "table" if run.tr else "sidecar"
+        return tr, [
+            TR_DISAGREES.found(f"The {other}'s TR, {value:g} s, disagrees with the {source}'s {tr:g} s, which is used.")
+            for other, value in (("sidecar", sidecar_tr), ("header", header_tr))
+            if value and abs(value - tr) > 1e-3 * tr
+        ]
+    if run.format == "series":  # an option that needs the TR says so
+        return header_tr, []
+    remedy = "Give it in the table's repetition_time column." if run.from_table else ""
+    if not header_tr:
+        return None, [TR_UNKNOWN.found("Neither a sidecar nor the header gives the TR.", remedy)]
+    if run.sidecars is None:
+        return header_tr, []
+    fact = f"No sidecar gives RepetitionTime, so the header's TR of {header_tr:g} s is used."
+    return header_tr, [TR_FROM_HEADER.found(fact, remedy)]
 
 
 def _sidecar_tr(run: Run) -> float | None:
@@ -152,6 +171,28 @@ def _sidecar_tr(run: Run) -> float | None:
             continue
         tr = number(str(stated).strip())
         if tr is None or not 0 < tr < LONGEST_TR:
-            raise DataError("sidecar_tr_invalid", file=sidecar.name, stated=repr(stated), limit=LONGEST_TR)
+            raise DataError(f"{sidecar.name} gives RepetitionTime as {stated!r}.", TR_REMEDY)
         return tr
     return None
+
+
+TIMING_UNEVEN = Cause(
+    "timing_uneven", "A filter is applied to volumes that are not evenly spaced in time.", "Do without the filter."
+)
+
+
+def check_timing(run: Run) -> list[Finding]:
+    """Warn if a sidecar times the volumes unevenly, as in sparse sampling. Filters take them to be evenly spaced."""
+    for sidecar in run.sidecars or ():
+        with suppress(DataError, TypeError, ValueError):  # most sidecars have no list of times
+            gaps = np.diff(lookup(read_json(sidecar), "VolumeTiming"))
+            if gaps.max() > 1.05 * gaps.min():
+                fact = (
+                    f"By the VolumeTiming of {sidecar.name}, volumes are {gaps.min():g} to {gaps.max():g} s apart, "
+                    "but a filter takes them to be evenly spaced."
+                )
+                return [TIMING_UNEVEN.found(fact)]
+    return []
+
+
+about_timing = check_timing  # TRANSITION

@@ -1,7 +1,7 @@
 """Regional time series in the folders of XCP-D, giga_connectome and HALFpipe, and what those apps knew of each run."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,22 +10,26 @@ from typing import Any
 import numpy as np
 
 from bids_clustcorr._arrays import Bools
-from bids_clustcorr._datasets.fmriprep import BidsFile, Fmriprep, files_in, with_xcp_d_tables, without_concatenations
+from bids_clustcorr._datasets.fmriprep import BidsFile, Fmriprep, files_in, most_specific_first
 from bids_clustcorr._datasets.run import Run
+from bids_clustcorr._datasets.xcp_d import with_xcp_d_tables, without_concatenations
 from bids_clustcorr._entities import as_label, atlas_of, without
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._io.cells import number
 from bids_clustcorr._io.confounds import read_confounds
-from bids_clustcorr._io.files import names_in, plausible_tr, read_json
+from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._io.images import read_parcel_series
 from bids_clustcorr._io.series import RegionalSeries
-from bids_clustcorr._io.tables import number
-from bids_clustcorr._messages import Message
+from bids_clustcorr._io.streams import plausible_tr
+from bids_clustcorr._io.text import read_json
 
+_APPS = ("xcp_d", "giga_connectome", "halfpipe")
 _ENDINGS = ("timeseries.tsv", "timeseries.ptseries.nii")  # the preferred first
 # giga_connectome 0.5.0 began `desc` with the size of one of its three atlases.
-_SIZED_ATLAS = re.compile(r"(Schaefer2018\w*?)-(\d+Parcels)(.*)|(DiFuMo)-(\d+dimensions)(.*)|(MIST)-(\d+|ROI|ATOM)(.*)")
+_SIZED_ATLAS = re.compile(r"(Schaefer2018\w*?-\d+Parcels|DiFuMo-\d+dimensions|MIST-(?:\d+|ROI|ATOM))(.*)")
 _N_SCRUBBED = "NumberOfVolumesDiscardedByMotionScrubbing"  # giga_connectome's
 _OF_TABLE = ("atlas", "seg", "stat", "desc")
+_LONGEST_DETAIL = 300  # characters, in the methods text
 
 
 @dataclass(frozen=True)
@@ -34,83 +38,88 @@ class TimeSeries(Fmriprep):
 
     @staticmethod
     def roots(bids_dir: Path) -> Iterator[Path]:
+        """`BIDS_DIR` itself, and then an app's folder in it. The user must choose between two apps."""
         yield bids_dir
-        apps = [
-            parent / name
-            for parent in (bids_dir, bids_dir / "derivatives")
-            for name in ("xcp_d", "giga_connectome", "halfpipe")
-        ]
-        found = [folder for folder in apps if folder.is_dir()]
-        yield from found if len(found) == 1 else ()
+        outputs: list[Path] = []
+        for app in _APPS:
+            outputs += filter(Path.is_dir, (bids_dir / app, bids_dir / "derivatives" / app))
+        if len(outputs) == 1:
+            yield outputs[0]
 
-    def runs(self, participants: Sequence[str]) -> Iterator[Run]:
-        shared = files_in(self.root, ".json")
-        for participant in participants:
-            for *_, func in self._functional_folders(participant):
-                for folder in (func, *(func / name for name in names_in(func) if name.startswith("task-"))):
-                    yield from _runs_in(self.root, files_in(folder), shared, participant)
+    def runs(self, participant: str) -> list[Run]:
+        runs = []
+        for func in self._functional_folders(participant):
+            tasks = [func / name for name in names_in(func) if name.startswith("task-")]
+            for folder in (func, *tasks):
+                runs += self._runs_in(folder, participant)
+        return runs
 
     def choose(self, runs: list[Run], space: str | None) -> list[Run]:
         return runs
 
+    def _runs_in(self, folder: Path, participant: str) -> list[Run]:
+        files = files_in(folder)
+        runs: dict[tuple[str, str | None], Run] = {}
+        for ending in _ENDINGS:
+            for file in files:
+                if file.ending == ending and file.entities.get("sub") == participant and _is_regional_mean(file):
+                    run = self._run_of(file, files)
+                    runs.setdefault((run.name, run.atlas), run)
+        return without_concatenations(list(runs.values()))
 
-def _runs_in(root: Path, files: list[BidsFile], shared: list[BidsFile], participant: str) -> list[Run]:
-    runs: dict[str, Run] = {}
-    tables = [file for ending in _ENDINGS for file in files if file.ending == ending and _is_series(file, participant)]
-    for table in tables:
-        label, desc = atlas_of(table.entities), table.entities.get("desc", "")
-        if "atlas" in table.entities and (sized := _SIZED_ATLAS.fullmatch(f"{label}-{desc}")):
-            name, size, desc = (part for part in sized.groups() if part is not None)
-            label = name + size
-        # Results use `desc` for their own ends. As `proc`, it makes two denoisings variants of one acquisition.
+    def _run_of(self, table: BidsFile, files: list[BidsFile]) -> Run:
+        atlas = atlas_of(table.entities)
+        desc = table.entities.get("desc", "")
+        sized = _SIZED_ATLAS.fullmatch(f"{atlas}-{desc}")
+        if sized and "atlas" in table.entities:
+            atlas, desc = sized.groups()
         entities = without(table.entities, *_OF_TABLE)
-        entities |= {"proc": entities.get("proc", "") + as_label(desc)} if desc else {}
-        own = [file for file in files if file.acquisition == without(table.acquisition, *_OF_TABLE)]
-        run = Run(entities, root, table.path, sidecars=_sidecars(table, files, own, shared), atlas=as_label(label))
-        runs.setdefault(f"{run.name} {run.atlas}", with_xcp_d_tables(run, own))
-    return without_concatenations(list(runs.values()))
+        if desc:  # results use `desc` for their own ends. As `proc`, it makes two denoisings variants of one scan
+            entities["proc"] = entities.get("proc", "") + as_label(desc)
+
+        # Its own sidecar and those that it inherits come first, and then those of the images that it was made from.
+        scan = without(table.scan, *_OF_TABLE)
+        of_scan = [file for file in files if file.scan == scan]
+        candidates = most_specific_first(files + self._shared_sidecars)
+        sidecars = [file.path for file in candidates if file.ending == "timeseries.json" and file.applies_to(table)]
+        sidecars += [file.path for file in of_scan if re.fullmatch(r"bold\..*json", file.ending)]
+        run = Run(entities, self.root, table.path, sidecars=tuple(sidecars), atlas=as_label(atlas))
+        return with_xcp_d_tables(run, [file.path for file in of_scan])
 
 
-def _is_series(file: BidsFile, participant: str) -> bool:
-    entities = file.entities
-    is_mean = entities.get("stat", "mean") == "mean" and entities.get("desc") not in ("clusters", "confounds")
-    return is_mean and entities.get("sub") == participant and bool(atlas_of(entities))
-
-
-def _sidecars(table: BidsFile, files: list[BidsFile], own: list[BidsFile], shared: list[BidsFile]) -> tuple[Path, ...]:
-    """Its own and those that it inherits, the nearest first, and then those of the images that it was made from."""
-    inherited = [
-        f for f in (*files, *shared) if f.ending == "timeseries.json" and f.entities.items() <= table.entities.items()
-    ]
-    of_images = [f for f in own if f.ending.startswith("bold.") and f.ending.endswith(".json")]
-    return tuple(file.path for file in (*sorted(inherited, key=lambda file: -len(file.entities)), *of_images))
+def _is_regional_mean(file: BidsFile) -> bool:
+    if file.entities.get("desc") in ("clusters", "confounds"):
+        return False
+    return file.entities.get("stat", "mean") == "mean" and bool(atlas_of(file.entities))
 
 
 def stated_by_source(run: Run) -> dict[str, Any]:
     """All that a run's sidecars say. The nearest one wins."""
-    content: dict[str, Any] = {}
+    stated: dict[str, Any] = {}
     for sidecar in run.sidecars or ():
-        content = read_json(sidecar) | content
-    return content
+        stated = read_json(sidecar) | stated
+    return stated
 
 
 def stated_number(stated: dict[str, Any], *keys: str) -> float | None:
-    values = (number(str(stated[key])) for key in keys if key in stated)
-    return next((value for value in values if value is not None and 0 <= value < np.inf), None)
+    """The first of these fields that holds a finite number, 0 or more."""
+    for key in keys:
+        value = number(str(stated.get(key)))
+        if value is not None and 0 <= value < np.inf:
+            return value
+    return None
 
 
 def series_tr(run: Run, series: RegionalSeries) -> float | None:
-    """The TR, where no sidecar has a RepetitionTime.
-
-    That comes first, since HALFpipe's SamplingFrequency is no frequency.
-    """
-    stated, beside = stated_by_source(run), run.bold.with_suffix(".ptseries.nii")
+    """The TR that stands in for an image header's."""
+    stated = stated_by_source(run)
+    # HALFpipe gives RepetitionTime, and a SamplingFrequency that is no frequency.
     if series.tr or "RepetitionTime" in stated:
         return series.tr
     if frequency := stated_number(stated, "SamplingFrequency"):
         return plausible_tr(1 / frequency)
-    with suppress(DataError):
-        return read_parcel_series(beside)[2] if beside.exists() else None
+    with suppress(DataError):  # there may be no such file
+        return read_parcel_series(run.bold.with_suffix(".ptseries.nii"))[2]
     return None
 
 
@@ -119,46 +128,54 @@ def censored_by_source(run: Run, n_rows: int) -> Bools | None:
     if run.outliers is None:
         return None
     table = read_confounds(run.outliers)
-    # Its columns exact_N mark sound volumes, which it left out at random to give some matrices one length.
-    columns = [name for name in table.matching("*") if not name.startswith("exact_")]
-    marked = np.zeros(table.n_volumes, dtype=bool)
-    for name in columns:
-        marked |= table.require(name, Message("check_source")) > 0
-    if n_rows not in (len(marked), (~marked).sum()):
+    censored = np.zeros(table.n_volumes, dtype=bool)
+    for column in table.matching("*"):
+        # The columns exact_N mark sound volumes, which it left out at random to give some matrices one length.
+        if not column.startswith("exact_"):
+            censored |= table.require(column, "Copy it again from the app that wrote it.") > 0
+    n_kept = (~censored).sum()
+    if n_rows not in (table.n_volumes, n_kept):
         raise DataError(
-            "outliers_length",
-            file=run.outliers.name,
-            n_rows=len(marked),
-            n_kept=(~marked).sum(),
-            series=run.bold.name,
-            n=n_rows,
+            f"{run.outliers.name} has {table.n_volumes} rows, of which {n_kept} are kept, but {run.bold.name} has "
+            f"{n_rows} volumes.",
+            "They must come from one run of XCP-D.",
         )
-    return marked
+    return censored
 
 
 def lacks_volumes(run: Run, series: RegionalSeries) -> bool:
     """Whether censored volumes were dropped, and no table says which."""
-    return run.outliers is None and bool(series.has_gaps or stated_number(stated_by_source(run), _N_SCRUBBED))
+    if run.outliers:
+        return False
+    return series.has_gaps or bool(stated_number(stated_by_source(run), _N_SCRUBBED))
 
 
 def source_steps(stated: dict[str, Any]) -> list[str]:
     """What the source did to the signals, in its sidecars' own terms."""
-    setting = stated["Setting"] if isinstance(stated.get("Setting"), dict) else {}
-    facts = {
-        "confound regression": stated.get("NuisanceParameters")
-        or stated.get("ConfoundRegressors")
-        or setting.get("ConfoundsRemoval"),
-        "temporal filtering": stated.get("SoftwareFilters") or setting.get("BandpassFilter"),
-        "smoothing": setting.get("Smoothing") or stated.get("FWHM"),
-    }
-    steps = [f"{step} ({_in_words(fact)})" for step, fact in facts.items() if fact]
-    flags = {"ICA-AROMA": setting.get("ICAAROMA"), "censoring": stated.get(_N_SCRUBBED)}
-    return steps + [step for step, was_done in flags.items() if was_done]
+    setting = stated.get("Setting")  # HALFpipe's
+    if not isinstance(setting, dict):
+        setting = {}
+    regressors = stated.get("NuisanceParameters") or stated.get("ConfoundRegressors") or setting.get("ConfoundsRemoval")
+    filters = stated.get("SoftwareFilters") or setting.get("BandpassFilter")
+    smoothing = setting.get("Smoothing") or stated.get("FWHM")
+
+    steps = []
+    if regressors:
+        steps.append(f"confound regression ({_in_words(regressors)})")
+    if filters:
+        steps.append(f"temporal filtering ({_in_words(filters)})")
+    if smoothing:
+        steps.append(f"smoothing ({_in_words(smoothing)})")
+    if setting.get("ICAAROMA"):
+        steps.append("ICA-AROMA")
+    if stated.get(_N_SCRUBBED):
+        steps.append("censoring")
+    return steps
 
 
-def _in_words(fact: Any) -> str:
-    if isinstance(fact, dict):
-        return ", ".join(f"{key}: {_in_words(value)}" for key, value in fact.items() if value is not None)[:300]
-    if isinstance(fact, list):  # runs differ in how many cosines and components they have
-        return ", ".join(dict.fromkeys(re.sub(r"\d\d+$", "*", str(item)) for item in fact))[:300]
-    return str(fact)[:300]
+def _in_words(detail: Any) -> str:
+    if isinstance(detail, dict):
+        detail = ", ".join(f"{key}: {_in_words(value)}" for key, value in detail.items() if value is not None)
+    elif isinstance(detail, list):  # runs differ in how many cosines and components they have
+        detail = ", ".join(dict.fromkeys(re.sub(r"\d\d+$", "*", str(item)) for item in detail))
+    return str(detail)[:_LONGEST_DETAIL]

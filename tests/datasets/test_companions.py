@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from tests.datasets.trees import assert_warns, found, plant
-from tests.messages import Cause
 from tests.studies import LABELS, RUN, confounds, expected, save
 
 BOLD, MASK, TABLE = "desc-preproc_bold.nii.gz", "desc-brain_mask.nii.gz", "desc-confounds_timeseries.tsv"
@@ -35,9 +34,9 @@ def ending(path):
         (f"echo-2_part-mag_{BOLD}", f"part-mag_{TABLE}", [], None),
         (f"echo-2_{BOLD}", f"echo-2_{TABLE}", [TABLE, f"echo-1_{TABLE}"], None),
         (f"echo-2_{BOLD}", None, [f"echo-1_{TABLE}"], None),
-        (f"space-S_{BOLD}", f"echo-1_{TABLE}", [], Cause("confounds_of_other_echo", echo="1")),
+        (f"space-S_{BOLD}", f"echo-1_{TABLE}", [], "[confounds_of_other_echo]"),
         (f"run-1_{BOLD}", f"run-01_{TABLE}", [f"run-10_{TABLE}"], None),
-        (f"run-1_{BOLD}", None, [f"run-01_{TABLE}", f"run-01_{BOLD}"], Cause("run_index_namesake")),
+        (f"run-1_{BOLD}", None, [f"run-01_{TABLE}", f"run-01_{BOLD}"], "[run_index_namesake]"),
         (f"reg-a_{BOLD}", f"reg-a_{TABLE}", [TABLE], "--denoise none"),
         (f"reg-a_{BOLD}", None, [f"reg-b_{TABLE}"], "--denoise none"),
         *((f"{key}-a_{BOLD}", None, [TABLE, f"{key}-b_{TABLE}"], None) for key in ("acq", "rec", "dir", "hash")),
@@ -53,11 +52,11 @@ def test_the_table(tmp_path, bold, table, others, warning):
     ("bold", "mask", "others", "warning"),
     [
         (f"space-S_res-1_{BOLD}", f"space-S_res-1_{MASK}", [f"space-S_{MASK}", f"space-S_res-2_{MASK}"], None),
-        (f"space-S_res-1_{BOLD}", None, [MASK, f"space-S_res-2_{MASK}"], Cause("no_mask")),
+        (f"space-S_res-1_{BOLD}", None, [MASK, f"space-S_res-2_{MASK}"], "[no_mask]"),
         (f"space-S_cohort-1_{BOLD}", f"space-S_cohort-1_{MASK}", [f"space-S_{MASK}"], None),
-        (f"space-S_cohort-1_{BOLD}", None, [f"space-S_cohort-2_{MASK}"], Cause("no_mask")),
-        (f"space-S_{BOLD}", None, [MASK, f"space-T1w_{MASK}"], Cause("no_mask")),
-        (f"run-1_{BOLD}", None, [f"run-2_{MASK}"], Cause("no_mask")),
+        (f"space-S_cohort-1_{BOLD}", None, [f"space-S_cohort-2_{MASK}"], "[no_mask]"),
+        (f"space-S_{BOLD}", None, [MASK, f"space-T1w_{MASK}"], "[no_mask]"),
+        (f"run-1_{BOLD}", None, [f"run-2_{MASK}"], "[no_mask]"),
         (f"echo-1_part-mag_{BOLD}", MASK, [f"part-phase_{MASK}"], None),
         (BOLD, f"space-bold_{MASK}", [], None),
         (f"space-S_reg-36Parameter_{BOLD}", "space-S_desc-bold_mask.nii.gz", [], "--denoise none"),
@@ -72,7 +71,7 @@ def test_the_mask(tmp_path, bold, mask, others, warning):
 
 def test_a_participant_without_masks_among_others_with_them(tmp_path):
     plant(tmp_path / "sub-02/func", f"sub-02_task-rest_{BOLD}", f"sub-02_task-rest_{MASK}")
-    assert_warns(run_among(tmp_path, BOLD), Cause("no_mask"))
+    assert_warns(run_among(tmp_path, BOLD), "[no_mask]")
 
 
 def test_another_image_of_the_scan_gives_the_tr_last(tmp_path):
@@ -108,7 +107,7 @@ def test_single_echoes_serve_where_nothing_else_does(tmp_path, combined, space, 
 def test_the_echoes_are_found_in_native_space(study):
     study.add(space="space-MNI152NLin2009cAsym")
     echoes = {echo: study.add(space=f"echo-{echo}", seed=echo) for echo in (1, 2)}
-    study.run("--space", "native").expect(0, "2 done", Cause("single_echo"))
+    study.run("--space", "native").expect(0, "2 done", "[single_echo]")
     for echo, data in echoes.items():
         study.assert_gives(expected(data), f"echo-{echo}")
 
@@ -146,4 +145,4 @@ def test_outlier_columns_are_used_where_a_run_has_them(study):
 
 def test_a_table_of_motion_alone_does_not_pass_for_a_calm_run(study):
     study.add(table=confounds().iloc[:, :6])
-    study.run("--confounds", "trans_?", "motion_outlier*").expect(65, Cause("glob_unmatched", glob="motion_outlier*"))
+    study.run("--confounds", "trans_?", "motion_outlier*").expect(65, "motion_outlier*")

@@ -10,7 +10,6 @@ from bids_clustcorr._datasets import fmriprep
 from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import SelectionError
-from tests.messages import Cause
 from tests.studies import LABELS, Study, command, expected, save
 
 MNI, FSL = "MNI152NLin2009cAsym", "MNI152NLin6Asym"
@@ -65,7 +64,7 @@ def test_selection_by_label(study):
     study.run("--participant-label", "03").expect(18, "01, 02, 1")
     study.run("--task-id", "z").expect(18, "tasks: x, y")
     study.run("--space", "T1w").expect(18, "native")
-    study.run("--participant-label", "02", "03").expect(0, Cause("label_without_run", label="sub-03"))
+    study.run("--participant-label", "02", "03").expect(0, "sub-03")
 
 
 @pytest.mark.parametrize(
@@ -90,9 +89,9 @@ def test_selection_by_filter_file(study, tmp_path, query, wanted):
     ("text", "code", "message"),
     [
         ('{"bold": {"sesion": "1"}}', 2, "session"),
-        ('{"task": "x"}', 2, Cause("filter_not_queries")),
-        ("{", 2, Cause("json_invalid")),
-        (None, 66, Cause("no_file_for_option")),
+        ('{"task": "x"}', 2, "keys are 'task'"),
+        ("{", 2, "line 1"),
+        (None, 66, "filter.json"),
         ('{"bold": {"task": "x"}}', 18, "rest"),
     ],
 )
@@ -173,7 +172,7 @@ def test_datalad_links_give_the_names_and_may_be_unfetched(study, tmp_path):
         path.symlink_to(path.rename(annex / f"MD5E-{number}"))
     study.run().expect(0)
     shutil.rmtree(annex)
-    study.run().expect(65, Cause("link_not_fetched"), "datalad get")
+    study.run().expect(65, "desc-preproc_bold", "datalad get")
     study.assert_gives(expected(data))
     assert not list(study.out.rglob("*status.json"))
 
@@ -184,7 +183,7 @@ def test_a_raw_dataset_needs_fmriprep_and_may_hold_it(tmp_path, inside):
     raw = tmp_path / "my study [1] 脳" / "raw*"
     save(raw / "sub-01/func/sub-01_task-rest_bold.nii.gz", LABELS)
     data, preprocessed, study.root = study.add(), study.root, raw
-    study.run().expect(18, Cause("found_raw_bold"))
+    study.run().expect(18, "raw BOLD")
     shutil.copytree(preprocessed, raw / inside)
     study.run().expect(0)
     study.assert_gives(expected(data))
@@ -205,19 +204,19 @@ def test_a_dry_run_lists_files_and_problems_and_writes_nothing(study):
     study.add("sub-02_task-rest")
     study.path("desc-confounds_timeseries.tsv", "sub-02_task-rest").unlink()
     facts = ["desc-brain_mask.nii.gz", "desc-confounds_timeseries.tsv", "2 s", "atlas-test_dseg.tsv", " MB"]
-    study.run("--dry-run", "--denoise", "simple").expect(65, *facts, Cause("no_confounds"), "1 would be computed")
+    study.run("--dry-run", "--denoise", "simple").expect(65, *facts, "no confounds", "1 would be computed")
     assert not study.out.exists()
 
 
 def test_a_folder_named_with_fmripreps_version(study, tmp_path):
     study.add()
     study.root = study.root / "sub-01"
-    study.run().expect(18, Cause("is_participant_folder"))
+    study.run().expect(18, "--participant-label 01")
     study.root.parent.rename(tmp_path / "fmriprep-25.1.0")
     study.root = tmp_path
     study.run().expect(0, "1 done")
     (tmp_path / "derivatives/fmriprep-20.2.7").mkdir(parents=True)
-    study.run().expect(18, Cause("several_outputs"), "fmriprep-20.2.7")
+    study.run().expect(18, "further down", "fmriprep-25.1.0")
 
 
 @pytest.mark.parametrize("key", ["res", "resolution"])

@@ -8,7 +8,6 @@ from bids_clustcorr._datasets.filters import accepted_names
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import SelectionError, UsageError
 from tests.datasets.trees import found, plant
-from tests.messages import Cause, refused
 
 SCANS = ["task-rest_run-01", "task-rest_acq-fast_run-02", "task-RestEyes_run-10", "task-nback"]
 FUNC = "sub-01/func/sub-01_"
@@ -52,18 +51,18 @@ def test_a_query_selects_what_pybids_does(tree, query):
 @pytest.mark.parametrize(
     ("query", "error", "phrase"),
     [
-        ({"echo": "1"}, SelectionError, Cause("filter_echo")),
-        ({"part": "phase"}, SelectionError, Cause("filter_part")),
+        ({"echo": "1"}, SelectionError, "--me-output-echos"),
+        ({"part": "phase"}, SelectionError, "magnitude"),
         ({"desc": "smoothAROMAnonaggr"}, SelectionError, "the runs have preproc"),
         ({"suffix": "sbref"}, SelectionError, "the runs have bold"),
-        ({"RepetitionTime": 2}, UsageError, Cause("filter_not_an_entity")),
-        ({"task": "(", "regex_search": True}, UsageError, Cause("filter_regex")),
-        ({"regex_search": "false"}, UsageError, Cause("filter_regex_option")),
-        ({"task": {"not": "rest"}}, UsageError, Cause("filter_value")),
+        ({"RepetitionTime": 2}, UsageError, "repetitiontime"),
+        ({"task": "(", "regex_search": True}, UsageError, "regular expression"),
+        ({"regex_search": "false"}, UsageError, "regex_search"),
+        ({"task": {"not": "rest"}}, UsageError, "'task' must be"),
     ],
 )
 def test_a_query_that_cannot_be_met_says_why(tree, query, error, phrase):
-    with refused(error, phrase):
+    with pytest.raises(error, match=phrase):
         found(tree[0], query)
 
 

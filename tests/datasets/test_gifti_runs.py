@@ -4,7 +4,6 @@ import pytest
 
 from bids_clustcorr._errors import DataError, SelectionError
 from tests.datasets.trees import assert_warns, found, plant
-from tests.messages import Cause, refused
 from tests.studies import RUN, expected
 
 PAIR = "hemi-{}_space-fsaverage5_bold.func.gii"
@@ -54,7 +53,7 @@ def test_a_lone_hemisphere_is_that_runs_problem(tmp_path, side, other):
 
 def test_a_filter_cannot_take_one_hemisphere(tmp_path):
     pair(tmp_path)
-    with refused(SelectionError, Cause("filter_hemi")):
+    with pytest.raises(SelectionError, match="hemispheres"):
         found(tmp_path, {"hemi": "L"})
 
 

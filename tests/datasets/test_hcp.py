@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 from bids_clustcorr import estimate
 from tests.cifti import GRID_LABELS, save_series
-from tests.messages import Cause
 from tests.studies import LABELS, bold, expected, only, save
 
 
@@ -24,7 +23,7 @@ def test_a_simulated_hcp_tree_goes_through_both_levels(study, dlabel, cifti):
         for unused in (".nii.gz", "_Atlas.dtseries.nii", "_Atlas_MSMAll.dtseries.nii", "_SBRef.nii.gz"):
             (folder / f"{scan}{unused}").write_text("junk")
     atlas = ["--atlas", dlabel if cifti else study.atlas]
-    study.run(*atlas, "--denoise", "simple").expect(65, "white_matter", Cause("use_motion_only"))
+    study.run(*atlas, "--denoise", "simple").expect(65, "white_matter", "--denoise motion")
     assert "Warning" not in study.run(*atlas).expect(0, "8 done").text
     study.group(*atlas).expect(0)
     last = "100408_ses-2_task-rest_dir-RL_space-" + ("fsLR" if cifti else "MNI152NLin6Asym")

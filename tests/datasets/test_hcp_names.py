@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from tests.datasets.trees import assert_warns, found, plant
-from tests.messages import Cause
 from tests.studies import LABELS, bold, expected, save
 
 ACQUISITION, MASK, MOTION = "rfMRI_REST1_LR", "brainmask_fs.2.nii.gz", "Movement_Regressors.txt"
@@ -26,8 +25,8 @@ def names(root, *query, **selection):
         (f"{TCLEAN}.nii.gz", [".nii.gz"], None),
         (f"_Atlas_MSMAll{TCLEAN}{CIFTI}", [f"_Atlas_MSMAll{CIFTI}"], None),
         (f"{TCLEAN}.nii.gz", [f"{CLEAN}_rclean.nii.gz", f"{TCLEAN}_vn.nii.gz"], None),
-        (f"{CLEAN}.nii.gz", [f"{CLEAN}_rclean.nii.gz"], Cause("hcp_cleaner_image", desc="rclean")),
-        (f"_Atlas{CLEAN}{CIFTI}", [f"_Atlas_MSMAll{TCLEAN}{CIFTI}"], Cause("hcp_cleaner_image", desc="tclean")),
+        (f"{CLEAN}.nii.gz", [f"{CLEAN}_rclean.nii.gz"], '"desc": "rclean"'),
+        (f"_Atlas{CLEAN}{CIFTI}", [f"_Atlas_MSMAll{TCLEAN}{CIFTI}"], '"desc": "tclean"'),
         ("_hp0_clean_tclean.nii.gz", ["_hp0_clean.nii.gz"], None),
         ("_hp0_clean.nii.gz", [".nii.gz", "_hp0.nii.gz", "_hp0_clean_vn.nii.gz", "_SBRef.nii.gz"], None),
         ("_hppd2_clean.nii.gz", [".nii.gz"], None),
@@ -36,8 +35,8 @@ def names(root, *query, **selection):
         (f"_Atlas{CLEAN}{CIFTI}", [f"_Atlas_MSMAll{CIFTI}"], None),
         (f"_Atlas_MSMAll_hp0_clean{CIFTI}", [f"_Atlas_hp0_clean{CIFTI}", "_Atlas_hp0_clean_vn.dscalar.nii"], None),
         (f"_Atlas_1.6mm_MSMAll{CLEAN}{CIFTI}", [f"_Atlas_1.6mm{CLEAN}{CIFTI}", f"_Atlas_1.6mm_MSMAll{CIFTI}"], None),
-        (".nii.gz", ["_hp2000.nii.gz"], Cause("hcp_uncleaned")),
-        (f"_Atlas_MSMAll{CIFTI}", [f"_Atlas{CIFTI}"], Cause("hcp_uncleaned")),
+        (".nii.gz", ["_hp2000.nii.gz"], "[hcp_uncleaned]"),
+        (f"_Atlas_MSMAll{CIFTI}", [f"_Atlas{CIFTI}"], "[hcp_uncleaned]"),
     ],
 )
 def test_the_most_cleaned_image_is_used(tmp_path, best, others, warning):
@@ -53,10 +52,10 @@ def test_the_most_cleaned_image_is_used(tmp_path, best, others, warning):
         (
             f"{TCLEAN}.nii.gz",
             f"{CLEAN}.nii.gz",
-            Cause("hcp_less_cleaned", ours="_clean", theirs="_clean_rclean_tclean"),
+            "[hcp_less_cleaned]",
         ),
-        (f"_Atlas{CLEAN}{CIFTI}", ".nii.gz", Cause("hcp_uncleaned")),
-        (f"_Atlas_MSMAll{CLEAN}{CIFTI}", f"_Atlas{CLEAN}{CIFTI}", Cause("hcp_not_msmall")),
+        (f"_Atlas{CLEAN}{CIFTI}", ".nii.gz", "[hcp_uncleaned]"),
+        (f"_Atlas_MSMAll{CLEAN}{CIFTI}", f"_Atlas{CLEAN}{CIFTI}", "[hcp_not_msmall]"),
     ],
 )
 def test_a_run_that_falls_short_of_the_others_says_so(tmp_path, good, poor, warning):
@@ -80,10 +79,10 @@ def test_a_run_that_falls_short_of_the_others_says_so(tmp_path, good, poor, warn
             None,
         ),
         ([f"{ACQUISITION}_brain_mask.nii.gz", MOTION], f"{ACQUISITION}_brain_mask.nii.gz", MOTION, None),
-        ([f"{ACQUISITION}_fovmask.nii.gz", MOTION], None, MOTION, Cause("no_mask")),
+        ([f"{ACQUISITION}_fovmask.nii.gz", MOTION], None, MOTION, "[no_mask]"),
         ([MASK, "Movement_Regressors_dt.txt"], MASK, "Movement_Regressors_dt.txt", "detrended"),
         ([MASK, "Movement_Regressors_demean.txt"], MASK, "Movement_Regressors_demean.txt", "demeaned"),
-        ([MASK, "Movement_Regressors_hp0_clean.txt"], MASK, None, Cause("hcp_motion_unknown")),
+        ([MASK, "Movement_Regressors_hp0_clean.txt"], MASK, None, "[hcp_motion_unknown]"),
     ],
 )
 def test_masks_and_motion_files(tmp_path, files, mask, motion, warning):
@@ -135,14 +134,14 @@ def test_a_joined_run_is_used_only_without_its_parts(tmp_path, joined, part):
     plant(tmp_path / "100307/MNINonLinear/Results" / part, MOTION)
     (run,) = found(tmp_path)
     assert run.bold.parent.name == joined
-    assert_warns(run, Cause("hcp_joined_runs"))
+    assert_warns(run, "[hcp_joined_runs]")
     scan(tmp_path, part)
     (run,) = found(tmp_path)
     assert run.bold.parent.name == part
     assert_warns(run, None)
     (whole,) = (run.bold.parent.parent / joined).glob("*clean.nii.gz")
     whole.rename(whole.with_name(f"{joined}{TCLEAN}.nii.gz"))
-    assert_warns(*found(tmp_path), Cause("hcp_whole_is_cleaner"))
+    assert_warns(*found(tmp_path), "[hcp_whole_is_cleaner]")
 
 
 def test_7t_runs_keep_their_names_and_say_when_3t_runs_are_beside_them(tmp_path):

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from bids_clustcorr._datasets.run import source_path
-from tests.messages import Cause
-from tests.studies import LABELS, bold, command, confounds, expected, only, save
+from tests.studies import LABELS, bold, confounds, expected, only, save
 
 
 def table(study, *lines):
@@ -40,7 +39,7 @@ def test_a_row_that_cannot_be_read_fails_alone(study):
     save(study.root / "good.nii", bold())
     (study.root / "errts+tlrc.HEAD").write_text("type = string-attribute")
     runs = table(study, "bold,participant_id", "absent.nii,1", "errts+tlrc.HEAD,2", "good.nii,3")
-    study.run(*runs).expect(65, "1 done", "2 failed", Cause("listed_file_missing", column="bold"), "3dAFNItoNIFTI")
+    study.run(*runs).expect(65, "1 done", "2 failed", "bold file is missing", "3dAFNItoNIFTI")
     study.assert_gives(expected(bold()), "3_task")
 
 
@@ -88,8 +87,8 @@ def test_rats_go_through_both_levels(study):
 @pytest.mark.parametrize(
     ("heading", "meant"),
     [
-        ("sesion,confounds", Cause("heading_misspelt", near="session")),
-        ("session,confound", Cause("heading_misspelt", near="confounds")),
+        ("sesion,confounds", "session?"),
+        ("session,confound", "confounds?"),
     ],
 )
 def test_a_misspelt_heading_is_named_beside_the_failure_that_it_causes(study, heading, meant, options):
@@ -97,7 +96,7 @@ def test_a_misspelt_heading_is_named_beside_the_failure_that_it_causes(study, he
         save(study.root / f"{day}.nii", bold(day))
         confounds(day).to_csv(study.root / f"{day}.tsv", sep="\t", index=False)
     runs = table(study, f"bold,subject,{heading}", "1.nii,a,1,1.tsv", "2.nii,a,2,2.tsv")
-    study.run(*runs, "--denoise", "motion", *options).expect(65, meant)
+    study.run(*runs, "--denoise", "motion", *options).expect(65, "[heading_misspelt]", meant)
 
 
 @pytest.mark.parametrize("column", ["session", "task"])
@@ -106,15 +105,4 @@ def test_a_cell_that_looks_forgotten_is_named(study, column):
         save(study.root / f"{number}.nii", bold(number))
     rows = [f"bold,subject,run,{column}", "1.nii,a,1,x", "2.nii,b,1,"]
     assert f"has no {column}" not in study.run(*table(study, *rows), "--dry-run").expect(0).text
-    study.run(*table(study, *rows, "3.nii,a,2,"), "--dry-run").expect(
-        0, Cause("cells_forgotten", column=column, lines=[4])
-    )
-
-
-def test_a_path_that_starts_at_the_working_folder(study, monkeypatch):
-    monkeypatch.chdir(study.root.parent)
-    for name in "ab":
-        save(study.root / f"{name}.nii", bold())
-    runs = table(study, "bold,subject", "fmriprep/a.nii,a", "fmriprep/b.nii,b")
-    assert study.run(*runs).expect(65).text.count("Give . as BIDS_DIR") == 1
-    command(".", *study.arguments(*runs)[1:]).expect(0, "2 done")
+    study.run(*table(study, *rows, "3.nii,a,2,"), "--dry-run").expect(0, "[cells_forgotten]", column, "(4)")

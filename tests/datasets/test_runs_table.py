@@ -6,7 +6,6 @@ from bids_clustcorr._datasets.run import repetition_time, source_path
 from bids_clustcorr._datasets.runs_table import listed_entities
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError
 from tests.datasets.trees import assert_warns, found, plant
-from tests.messages import Cause, refused
 
 FILES = ["a.nii", "b.nii.gz", "Rät 1/rest.nii.gz", "Rät 1/mask.nii", "Rät 1/rest.par"]
 
@@ -78,29 +77,29 @@ def test_labels_are_made_valid(root, cells, name):
     [
         (
             ["a.nii;rat1_2;1", "b.nii.gz;rat12;2"],
-            Cause("labels_collide", label="rat12", line=3, other="rat1_2", other_line=2, text="rat12"),
+            "line 2.*line 3.*sub-rat",
         ),
-        (["a.nii;Rat;1", "b.nii.gz;rat;2"], Cause("labels_collide")),
-        (["a.nii;1", "b.nii.gz;sub-1"], Cause("rows_share_name", first=2, line=3, name="sub-1_task-rest")),
-        (["a.nii;1;;1", "b.nii.gz;1;;01"], Cause("rows_share_name", first=2, line=3)),
-        (["a.nii;1;1", "../study/a.nii;1;2"], Cause("rows_share_image")),
+        (["a.nii;Rat;1", "b.nii.gz;rat;2"], "line 2.*line 3.*sub-rat"),
+        (["a.nii;1", "b.nii.gz;sub-1"], "2 and 3.*sub-1_task-rest"),
+        (["a.nii;1;;1", "b.nii.gz;1;;01"], "2 and 3.*sub-1_task-rest"),
+        (["a.nii;1;1", "../study/a.nii;1;2"], "2 and 3.*a.nii"),
         (["a.nii;鼠"], "line 2: .* no BIDS label"),
-        (["a.nii;1,23E+11"], Cause("label_rounded")),
-        (["a.nii;1;1;first"], Cause("run_not_a_number")),
-        (["a.nii;1;1;1.5"], Cause("run_not_a_number")),
-        (["a.nii;NA"], Cause("cell_lacking", column="participant_id")),
+        (["a.nii;1,23E+11"], "line 2.*1,23E"),
+        (["a.nii;1;1;first"], "line 2.*whole numbers"),
+        (["a.nii;1;1;1.5"], "line 2.*whole numbers"),
+        (["a.nii;NA"], "line 2.*participant_id"),
         (["a.nii;1;#REF!"], "spreadsheet's error"),
-        (["a.nii;1;1;1;2"], Cause("row_width", n_cells=5)),
-        ([], Cause("runs_table_empty")),
+        (["a.nii;1;1;1;2"], "line 2.* 5 "),
+        ([], "no runs"),
     ],
 )
 def test_a_table_that_would_mix_up_runs_is_refused(root, rows, phrase):
-    with refused(DataError, phrase):
+    with pytest.raises(DataError, match=phrase):
         listed(root, "bold;participant_id;session;run", *rows, participants=("1",))
 
 
 def test_a_table_that_is_not_there(root):
-    with refused(MissingInputError, Cause("no_file_for_option", option="runs")):
+    with pytest.raises(MissingInputError, match="--runs.*absent.tsv"):
         found(root, runs_table=root / "absent.tsv")
 
 
@@ -113,11 +112,11 @@ def test_changed_labels_and_lost_zeros_are_pointed_out(root, caplog):
 @pytest.mark.parametrize(
     ("lines", "phrase"),
     [
-        (["bold;sub;sesion", "a.nii;1;1"], Cause("heading_misspelt", near="session")),
+        (["bold;sub;sesion", "a.nii;1;1"], "[heading_misspelt]"),
         (["bold;sub;age;sex", "a.nii;1;3;F"], None),
-        (["bold;sub;mask", "a.nii;1", f"b.nii.gz;2;{FILES[3]}"], Cause("no_mask")),
-        (["bold;sub;mask", f"a.dtseries.nii;1;{FILES[3]}"], Cause("mask_unused")),
-        (["bold;sub;confounds", f"a.nii;1;{FILES[4]}", f"b.nii.gz;2;{FILES[4]}"], Cause("confounds_shared")),
+        (["bold;sub;mask", "a.nii;1", f"b.nii.gz;2;{FILES[3]}"], "[no_mask]"),
+        (["bold;sub;mask", f"a.dtseries.nii;1;{FILES[3]}"], "[mask_unused]"),
+        (["bold;sub;confounds", f"a.nii;1;{FILES[4]}", f"b.nii.gz;2;{FILES[4]}"], "[confounds_shared]"),
         (["bold;sub;space;confounds", f"a.nii;1;A;{FILES[4]}", f"b.nii.gz;1;B;{FILES[4]}"], None),
     ],
 )
@@ -129,24 +128,24 @@ def test_doubts_go_with_the_run(root, lines, phrase):
     ("cells", "phrase"),
     [
         ("absent.nii", "starts at BIDS_DIR"),
-        ("x" * 5000, Cause("listed_file_missing")),
-        ("a.nii;absent.nii", Cause("listed_file_missing", column="mask")),
-        ("a.nii;;absent.par", Cause("listed_file_missing", column="confounds")),
-        (r"D:\elsewhere\a.nii", Cause("no_such_drive")),
-        ("Rät 1", Cause("listed_file_is_folder")),
+        ("x" * 5000, "bold file is missing"),
+        ("a.nii;absent.nii", "mask file is missing"),
+        ("a.nii;;absent.par", "confounds file is missing"),
+        (r"D:\elsewhere\a.nii", "D:/elsewhere/a.nii"),
+        ("Rät 1", "Rät 1 is a folder"),
         ("errts.1+tlrc.HEAD", "3dAFNItoNIFTI"),
         ("errts.1+tlrc.BRIK.gz", "3dAFNItoNIFTI"),
         ("a.nii;full_mask+orig", "3dAFNItoNIFTI"),
-        ("swrest.img", Cause("convert_and_merge")),
-        ("swrest_*.nii", "fslmerge"),
-        ("a.nii,1", Cause("one_file_in_a_cell")),
-        ("a.nii[2..$]", Cause("one_file_in_a_cell")),
+        ("swrest.img", "fslchfiletype"),
+        ("swrest_*.nii", "wildcard"),
+        ("a.nii,1", "volume numbers"),
+        ("a.nii[2..$]", "volume numbers"),
         ("fmcpr.mgz", "mri_convert"),
         ("pb04.lh.niml.dset", "ConvertDset"),
-        ("a.nii;;;2000", Cause("listed_tr_invalid")),
-        ("a.nii;;;fast", Cause("listed_tr_invalid")),
+        ("a.nii;;;2000", "repetition_time on line 2"),
+        ("a.nii;;;fast", "repetition_time on line 2"),
         ("lh.alone.func.gii", "rh.alone.func.gii"),
-        ("both.func.gii", Cause("hemisphere_unmarked")),
+        ("both.func.gii", "both.func.gii.*hemisphere"),
     ],
     ids=lambda text: str(text)[:30],
 )
@@ -154,7 +153,7 @@ def test_a_rows_problem_is_its_own(root, cells, phrase):
     plant(root, "lh.alone.func.gii", "both.func.gii")
     bad, good = listed(root, "sub;bold;mask;confounds;tr", f"1;{cells}", "2;b.nii.gz")
     good.require_files()
-    with refused(DataError, phrase):
+    with pytest.raises(DataError, match=phrase):
         bad.require_files()
 
 
@@ -168,8 +167,8 @@ def test_either_hemisphere_names_the_run(root, rows):
     ("table", "sidecar", "header", "tr", "phrase"),
     [
         ("0,8", None, None, 0.8, None),
-        ("0.8", None, 1.0, 0.8, Cause("tr_disagrees", other="header", source="table", value=1.0)),
-        ("0.8", '{"RepetitionTime": 2}', 0.8, 0.8, Cause("tr_disagrees", other="sidecar", source="table", value=2.0)),
+        ("0.8", None, 1.0, 0.8, "header's TR, 1 s"),
+        ("0.8", '{"RepetitionTime": 2}', 0.8, 0.8, "sidecar's TR, 2 s"),
         ("0.8", "junk", 0.8, 0.8, None),
         ("", '{"RepetitionTime": 2}', 2.0, 2.0, None),
         ("", None, 1.0, 1.0, "repetition_time column"),

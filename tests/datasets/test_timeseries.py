@@ -14,7 +14,6 @@ from bids_clustcorr import read_results, reliability
 from bids_clustcorr._io.series import read_regional_series
 from tests import reference
 from tests.group.helpers import retested, table
-from tests.messages import Cause, refused
 from tests.reports.pages import words
 from tests.studies import LABELS, NAMES, bold, command, confounds, expected, only, read, save
 
@@ -87,14 +86,14 @@ def test_xcp_d(study, mode, naming):
         study.root / folder / "atlas-Toy/atlas-Toy_dseg.tsv",
         {"index": [1, 2, 3, 4], "label": NAMES, "network_label": list("AABB")},
     )
-    run(study, "participant").expect(0, "2 runs: 2 done", Cause("only_regional"))
+    run(study, "participant").expect(0, "2 runs: 2 done", "clustered")
     assert_allclose(regional(study), [values[~CENSORED].corr() for values in parts], atol=1e-6)
     results = read_results(study.out)
     assert results.regions().network.tolist() == list("AABB") and results.runs.mean_fd[0] == pytest.approx(0.125)
     assert results.timeseries()[0][0].index.tolist() == np.flatnonzero(~CENSORED).tolist()
     methods = (study.out / "logs/CITATION.md").read_text("utf-8")
     assert "36P" in methods and "0.08" in methods and "Ward" not in methods
-    with refused(ValueError, Cause("estimator_needs_voxels")):
+    with pytest.raises(ValueError, match="regional"):
         results.matrices()
 
 
@@ -112,7 +111,7 @@ def test_xcp_ds_denoised_images_lose_their_interpolated_volumes_and_their_concat
 
 def test_xcp_ds_folder_in_other_roles(study, tmp_path):
     (study.root / "dataset_description.json").write_text('{"GeneratedBy": [{"Name": "xcp_d"}]}')
-    command(study.root, study.root, "group").expect(18, Cause("output_is_other_app"))
+    command(study.root, study.root, "group").expect(18, "OUTPUT_DIR")
     save(tmp_path / "xcp_d/sourcedata/atlases/atlas-Toy/atlas-Toy_dseg.nii.gz", LABELS)
     study.add()
     study.run("--atlas", "Toy").expect(66, "--datasets")
@@ -125,7 +124,7 @@ def test_everything_that_needs_no_voxels_works(study, tmp_path):
         xcp_d(study, f"sub-{person}_ses-{visit}_task-rest", values[NAMES[::-1]] if visit else values)
     write(study.root / "participants.tsv", {"participant_id": range(6), "site": list("AAABBB")})
     options = ["--durations", 40, "--save-uncertainty", "--threshold", "fdr=0.05", "--retest-by", "half", "-v"]
-    run(study, "participant", *options, "--save-distributions").expect(0, Cause("needs_voxels"))
+    run(study, "participant", *options, "--save-distributions").expect(0, "--save-distributions")
     run(study, "participant", *options).expect(0, "12 skipped")
     command(study.root, tmp_path / "filtered", "participant", "--low-pass", 0.1, "--no-reports").expect(0)
     run(study, "group", "--group-by", "site", "--compare", tmp_path / "filtered", "-v").expect(0)
@@ -138,11 +137,11 @@ def test_everything_that_needs_no_voxels_works(study, tmp_path):
 
 def test_p_values_come_with_a_warning_if_the_source_removed_regressors(study, tmp_path):
     xcp_d(study, "sub-0_task-rest", series())
-    assert not run(study, "participant").expect(0).tells(Cause("uncertainty_after_denoising"))
-    run(study, "participant", "--threshold", "fdr=0.05").expect(0, Cause("uncertainty_after_denoising"))
+    assert not run(study, "participant").expect(0).tells("[uncertainty_after_denoising]")
+    run(study, "participant", "--threshold", "fdr=0.05").expect(0, "[uncertainty_after_denoising]")
     only(study.root, "*desc-denoised_bold.json").write_text('{"RepetitionTime": 0.8}')
     ended = command(study.root, tmp_path / "raw", "participant", "--save-uncertainty", "--no-reports").expect(0)
-    assert not ended.tells(Cause("uncertainty_after_denoising"))
+    assert not ended.tells("[uncertainty_after_denoising]")
 
 
 def test_gigas_columns_are_matched_by_each_participants_atlas(study):
@@ -156,9 +155,9 @@ def test_gigas_columns_are_matched_by_each_participants_atlas(study):
             study.path(name.format(["Simple", "Scrubbing"][strategy]), f"sub-2_ses-{session}_task-rest"),
             series(10 + session).assign(delta=0).to_numpy(),
         )
-    run(study, "participant").expect(65, Cause("series_lacks_columns", n=3, size=4), "4 done")
+    run(study, "participant").expect(65, "3 columns", "4 regions", "4 done")
     save(study.root / "atlases/sub-1/func/sub-1_seg-Toy4Parcels_dseg.nii.gz", np.where(LABELS == 2, 0, LABELS))
-    run(study, "participant").expect(0), run(study, "group").expect(0, Cause("variants_left_out"))
+    run(study, "participant").expect(0), run(study, "group").expect(0, "[variants_left_out]")
     assert_allclose(
         regional(study)[[0, 2]],
         [series(0).assign(beta=np.nan).corr(), series(10).assign(delta=np.nan).corr()],
@@ -186,26 +185,26 @@ def listed(study, *rows, header="subject,timeseries,atlas"):
 def test_a_listed_table_however_it_was_saved(study, name):
     values = series().assign(beta=np.nan)
     write_parcels(study.root / name, values) if SAVED[name] is None else write(study.root / name, values, **SAVED[name])
-    assert not run(study, "participant", *listed(study, f"1,{name},Toy")).expect(0).tells(Cause("may_be_transposed"))
+    assert not run(study, "participant", *listed(study, f"1,{name},Toy")).expect(0).tells("[may_be_transposed]")
     assert_allclose(regional(study)[0], values.corr(), atol=1e-6)
 
 
 def test_what_is_no_series_is_called_what_it_is(study):
-    for values, options, code, cause in (
-        (series().T, {"index": True}, 65, "series_names_in_rows"),
-        (series().corr(), {"index": True}, 65, "series_names_in_rows"),
-        (series().corr(), {}, 65, "series_is_matrix"),
-        (np.tile(series(), 5).T + np.arange(20)[:, None] % 7, {"header": False}, 0, "may_be_transposed"),
-        (series().astype(object).mask(series() > 8, "#REF!"), {}, 65, "series_cell"),
+    for values, options, code, fact in (
+        (series().T, {"index": True}, 65, "alpha"),
+        (series().corr(), {"index": True}, 65, "alpha"),
+        (series().corr(), {}, 65, "symmetric"),
+        (np.tile(series(), 5).T + np.arange(20)[:, None] % 7, {"header": False}, 0, "[may_be_transposed]"),
+        (series().astype(object).mask(series() > 8, "#REF!"), {}, 65, "#REF!"),
     ):
         write(study.root / "a.tsv", values, **options)
-        run(study, "participant", *listed(study, "1,a.tsv,Toy"), "--dry-run").expect(code, Cause(cause))
+        run(study, "participant", *listed(study, "1,a.tsv,Toy"), "--dry-run").expect(code, fact)
 
 
 def test_confounds_and_filters_apply_and_an_unknown_tr_is_named(study):
     write(study.root / "a.tsv", series()), write(study.root / "motion.tsv", confounds(0, N))
     options = listed(study, "1,a.tsv,motion.tsv", header="subject,timeseries,confounds")
-    run(study, "participant", *options, "--low-pass", 0.1).expect(65, Cause("tr_needed"))
+    run(study, "participant", *options, "--low-pass", 0.1).expect(65, "RepetitionTime")
     run(study, "participant", *options, "--confounds", "csf").expect(0)
     assert_allclose(regional(study)[0], reference.residuals(series(), confounds(0, N).csf).corr(), atol=1e-6)
     run(study, "participant", *options, "--denoise", "simple", "--overwrite").expect(0)
@@ -218,17 +217,15 @@ def test_regions_are_never_matched_by_place_alone(study):
         write(study.root / "b.tsv", series(2).iloc[:, 1:], header=False),
     )
     run(study, "participant", *listed(study, "1,a.tsv,1", "1,b.tsv,2", header="subject,timeseries,session")).expect(0)
-    run(study, "group").expect(65, Cause("series_regions_differ"))
+    run(study, "group").expect(65, "3 regions", "4 regions")
 
 
-@pytest.mark.parametrize(
-    ("word", "code", "cause"), [("Var", 65, "series_regions_differ"), ("", 0, "regions_only_counted")]
-)
-def test_a_header_that_only_counts_is_not_trusted_to_match_regions(study, word, code, cause):
+@pytest.mark.parametrize(("word", "code", "fact"), [("Var", 65, "3 regions"), ("", 0, "[regions_only_counted]")])
+def test_a_header_that_only_counts_is_not_trusted_to_match_regions(study, word, code, fact):
     for name, values in (("a", series(1)), ("b", series(2).iloc[:, 1:])):
         write(study.root / f"{name}.tsv", values, header=[f"{word}{i + 1}" for i in range(values.shape[1])])
     run(study, "participant", *listed(study, "1,a.tsv,1", "1,b.tsv,2", header="subject,timeseries,session")).expect(0)
-    run(study, "group").expect(code, Cause(cause))
+    run(study, "group").expect(code, fact)
 
 
 def test_a_region_that_r_has_renamed_in_one_run_is_named(study):
@@ -236,13 +233,13 @@ def test_a_region_that_r_has_renamed_in_one_run_is_named(study):
         path = study.path("atlas-Toy_timeseries.tsv", f"sub-01_ses-{session}_task-rest")
         write(path, series(session), header=[name, *NAMES[1:]])
     run(study, "participant").expect(0)
-    run(study, "group").expect(0, Cause("region_spelled_twice", names=["lh-insula", "lh.insula"]))
+    run(study, "group").expect(0, "[region_spelled_twice]", "lh-insula", "lh.insula")
 
 
 def test_a_transposed_table_under_xcp_ds_name_gets_a_warning(study):
     values = np.tile(series(), 5).T + np.arange(20)[:, None] % 7
     write(study.path("atlas-Toy_stat-mean_timeseries.tsv"), values, header=False)
-    run(study, "participant", "--dry-run").expect(0, Cause("may_be_transposed"))
+    run(study, "participant", "--dry-run").expect(0, "[may_be_transposed]")
 
 
 def test_an_atlas_is_sized_by_its_label_without_schaefers_year(study):
@@ -288,7 +285,7 @@ def test_listed_tables_are_held_against_their_names(study, names, cause):
     paths = [write(study.root / f"sub-1_{name}_timeseries.tsv", series(seed)) for seed, name in enumerate(names)]
     rows = [f"1,{path},Toy,{session}" for session, path in enumerate(paths, start=1)]
     ended = run(study, "participant", *listed(study, *rows, header="subject,timeseries,atlas,session")).expect(0)
-    assert ended.tells(Cause(cause)) if cause else "Warning" not in ended.text
+    assert ended.tells(f"[{cause}]") if cause else "Warning" not in ended.text
 
 
 @pytest.mark.parametrize(("n_scrubbed", "column", "warns"), [(3, False, True), (0, True, True), (0, False, False)])
@@ -300,13 +297,13 @@ def test_a_filter_across_dropped_volumes_gets_a_warning(study, n_scrubbed, colum
     assert "Warning" not in run(study, "participant").expect(0).text
     assert_allclose(regional(study)[0], values[NAMES].corr(), atol=1e-6)
     ended = run(study, "participant", "--low-pass", 0.1, "--overwrite").expect(0)
-    assert ended.tells(Cause("volumes_dropped")) == warns
+    assert ended.tells("[volumes_dropped]") == warns
 
 
 def test_a_table_of_names_that_cannot_be_used_gets_a_warning(study):
     write(study.root / "a.tsv", series(), header=[f"Mean_{label}" for label in range(1, 5)])
     options = [*listed(study, "1,a.tsv,Toy"), "--atlas-labels", study.table]
-    run(study, "participant", *options).expect(0, Cause("series_labels_unused"))
+    run(study, "participant", *options).expect(0, "[series_labels_unused]")
 
 
 def test_real_series_are_told_from_their_transposes(real_data, tmp_path):
@@ -395,7 +392,7 @@ def test_a_column_of_background_is_refused(tmp_path):
         header="0\t17\t53",
         comments="",
     )
-    with refused(ValueError, Cause("series_has_label_0")):
+    with pytest.raises(ValueError, match="background"):
         read_regional_series(path)
 
 

@@ -4,7 +4,6 @@ import json
 
 from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._entities import Selection
-from tests.messages import tells
 
 
 def plant(root, *paths):
@@ -25,6 +24,6 @@ def found(root, query=None, **selection):
 
 def assert_warns(run, expected):
     """The run has one warning, which tells this; or, with nothing expected, none."""
-    assert [expected and tells(warning, expected) for warning in run.warnings] == ([True] if expected else []), (
+    assert [expected and expected in str(warning) for warning in run.warnings] == ([True] if expected else []), (
         run.warnings
     )
