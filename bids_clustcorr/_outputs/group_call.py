@@ -1,52 +1,51 @@
-"""One call of the group level: its results are made aside and swapped in whole, with a record of whom they counted.
+"""The record of the group level's latest call: whom it left out, and which results it found.
 
 `group/call.json` travels with the tables, so a folder's exclusions are always those of the results beside them.
 """
 
-import errno
-import hashlib
-import os
-import secrets
-import shutil
-import socket
-import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import psutil
+import msgspec
 
-from bids_clustcorr._entities import Entities, Selection, parse
-from bids_clustcorr._errors import DataError, OutputError, UnavailableError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._entities import Selection, parse
+from bids_clustcorr._errors import DataError, UnavailableError
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._outputs import legacy, names
-from bids_clustcorr._outputs.files import (
-    json_text,
-    locked,
-    read_own_json,
-    remove,
-    write_file,
-    write_if_changed,
-    writing,
+from bids_clustcorr._outputs.files import json_text, read_own_json, remove, write_file, write_if_changed
+from bids_clustcorr._outputs.group_files import group_table
+from bids_clustcorr._outputs.records import Record
+from bids_clustcorr._wording import counted, listing
+
+EARLIER = "earlier"  # in a call's working folder: the results that it has moved away
+OUTDATED_MARK = names.GROUP / ".outdated"  # beside the results of a release that kept no call.json
+
+GROUP_OUTDATED = Cause(
+    "group_outdated",
+    "The runs' results have changed since the group's results were made.",
+    "Run the group level again.",
 )
-from bids_clustcorr._outputs.group_files import group_files, group_table
-from bids_clustcorr._outputs.records import Record, reason_in, reason_json
-
-_EARLIER = "earlier"  # in a call's own folder: the results that it has moved away
-_WAITING_REPORT = names.GROUP / ".report.html"
-_OUTDATED = names.GROUP / ".outdated"  # beside the results of a release that kept no call.json
-_LONGEST_CALL = 7 * 24 * 3600  # seconds; after that, a call on another machine is taken to have died
 
 
-@dataclass(frozen=True)
-class ExclusionRule:
+class ExclusionRule(msgspec.Struct, frozen=True, rename="pascal"):
     """A row of `--exclude`."""
 
-    cells: Mapping[str, str]
-    reason: Finding
+    cells: dict[str, str]
+    reason: str
+    file: str = ""
+    line: int = 0
+    # Version 0.3 reads no rule without this.
+    reason_cause: dict[str, Any] = msgspec.field(default_factory=lambda: {"Cause": "excluded", "Values": {}})
+
+
+class MetScan(msgspec.Struct, frozen=True, rename="pascal"):
+    """A scan that a rule has matched. By its source it is recognised under another name."""
+
+    source: str  # its BOLD file, or that file's digest
+    entities: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -55,22 +54,7 @@ class Exclusions:
 
     rules: tuple[ExclusionRule, ...] = ()
     max_fd: float | None = None
-    # The entities of each result that a rule has met, after its BOLD file and after that file's digest. By these it is
-    # known under another name.
-    met: tuple[tuple[str, Entities], ...] = ()
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "Rules": [{"Cells": dict(rule.cells), **reason_json(rule.reason)} for rule in self.rules],
-            "MaxFD": self.max_fd,
-            "Met": [{"Source": source, "Entities": dict(entities)} for source, entities in self.met],
-        }
-
-    @classmethod
-    def from_json(cls, content: Mapping[str, Any]) -> "Exclusions":
-        rules = tuple(ExclusionRule(rule["Cells"], reason_in(rule)) for rule in content["Rules"])
-        met = tuple((each["Source"], each["Entities"]) for each in content["Met"])
-        return cls(rules, content["MaxFD"] and float(content["MaxFD"]), met)
+    met: tuple[MetScan, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,13 +63,27 @@ class StoredCall:
     selection: Selection = field(default_factory=Selection)
     states: Mapping[str, str] | None = None  # of each result that it found. None if that was not kept
 
-    def to_json(self) -> dict[str, Any]:
-        labels = {
-            "Participants": self.selection.participants,
-            "Sessions": self.selection.sessions,
-            "Tasks": self.selection.tasks,
-        }
-        return {"FormatVersion": names.FORMAT_VERSION, **self.exclusions.to_json(), **labels, "Results": self.states}
+    def to_json(self) -> Any:  # TRANSITION
+        import json
+
+        return json.loads(_call_text(self))
+
+
+class _CallFile(msgspec.Struct, rename="pascal"):
+    rules: tuple[ExclusionRule, ...]
+    max_fd: float | None = msgspec.field(name="MaxFD")
+    met: tuple[MetScan, ...]
+    participants: tuple[str, ...] = ()
+    sessions: tuple[str, ...] = ()
+    tasks: tuple[str, ...] = ()
+    results: Mapping[str, str] | None = None
+    format_version: int = names.FORMAT_VERSION
+
+
+def replacing_group(root: Path) -> Any:  # TRANSITION
+    from bids_clustcorr._outputs import group_swap
+
+    return group_swap.replacing_group(root)
 
 
 def states_of(records: Iterable[Record]) -> dict[str, str]:
@@ -99,30 +97,50 @@ def group_root(root: Path) -> Path:
     """The folder that holds `group/`: the output folder, unless a call was killed between its two renames."""
     if (root / names.GROUP).exists():
         return root
-    return next((path.parent for path in sorted(root.glob(f".group.*/{_EARLIER}/{names.GROUP}"))), root)
+    moved_away = min(root.glob(f".group.*/{EARLIER}/{names.GROUP}"), default=root / names.GROUP)
+    return moved_away.parent
+
+
+def write_call(root: Path, call: StoredCall) -> None:
+    write_file(root / names.GROUP_CALL, _call_text(call))
+
+
+def _call_text(call: StoredCall) -> str:
+    content = _CallFile(
+        call.exclusions.rules,
+        call.exclusions.max_fd,
+        call.exclusions.met,
+        call.selection.participants,
+        call.selection.sessions,
+        call.selection.tasks,
+        call.states,
+    )
+    return json_text(msgspec.to_builtins(content))
 
 
 def read_call(root: Path) -> StoredCall:
     """The latest call that finished. Its exclusions outlive its tables."""
     holder = group_root(root)
-    table = group_table(holder, "runs")
-    path = (
-        holder / names.GROUP_CALL if (holder / names.GROUP_CALL).exists() or table.exists() else root / names.EXCLUSIONS
-    )
-    try:
+    runs = group_table(holder, "runs")
+    for path in (holder / names.GROUP_CALL, runs, root / names.EXCLUSIONS):
         if path.exists():
-            content = read_own_json(path)
-        elif table.exists():
-            content = legacy.call_of(read_own_json(names.sidecar_of(table)), table)
-        else:
-            return StoredCall()
-        participants, sessions, tasks = (tuple(content.get(key, ())) for key in ("Participants", "Sessions", "Tasks"))
-        selection = Selection(participants, sessions, tasks)
-        return StoredCall(Exclusions.from_json(content), selection, content.get("Results"))
+            break
+    else:
+        return StoredCall()
+    try:
+        content = read_own_json(path.with_suffix(".json"))
+        if path == runs:  # of a release that kept no call.json
+            content = legacy.call_of(content, runs)
+        stored = msgspec.convert(content, _CallFile, strict=False)  # which reads "inf" as a number
     except UnavailableError:
         raise
-    except (DataError, LookupError, TypeError, ValueError) as error:
-        raise DataError("exclusions_unknown", table=path if path.exists() else table) from error
+    except (DataError, LookupError, msgspec.ValidationError) as error:
+        raise DataError(
+            f"{path} or its sidecar cannot be read, so it is not known which runs the group level left out.",
+            "Run the group level again, or give keep_excluded=True.",
+        ) from error
+    exclusions = Exclusions(stored.rules, stored.max_fd, stored.met)
+    return StoredCall(exclusions, Selection(stored.participants, stored.sessions, stored.tasks), stored.results)
 
 
 def keep_exclusions(root: Path) -> None:
@@ -130,101 +148,37 @@ def keep_exclusions(root: Path) -> None:
     with suppress(DataError):
         exclusions = read_call(root).exclusions
         if exclusions.rules or exclusions.max_fd:
-            content = {"FormatVersion": names.FORMAT_VERSION, **exclusions.to_json()}
-            write_if_changed(root / names.EXCLUSIONS, json_text(content))
+            write_if_changed(root / names.EXCLUSIONS, _call_text(StoredCall(exclusions)))
         else:
             remove([root / names.EXCLUSIONS])
 
 
 def about_outdated(root: Path, records: Iterable[Record], are_all: bool = True) -> Finding | None:
     """A warning if the group's results are not those of these records, which may be only some of the folder's."""
-    holder, records = group_root(root), list(records)
     with suppress(DataError):
-        if (call := read_call(root)).states is not None:
-            now, present = states_of(records), {record.paths.name for record in records}
-            differing = {
-                name
-                for name in present | (call.states.keys() if are_all else set())
-                if now.get(name) != call.states.get(name)
-            }
-            if changed := [name for name in sorted(differing) if call.selection.accepts(parse(f"{name}_")[0])]:
-                return Message("group_outdated", results=changed)
-    return Message("earlier_group_outdated") if (holder / _OUTDATED).exists() else None
+        changed = _changed_results(read_call(root), list(records), are_all)
+        if changed:
+            return GROUP_OUTDATED.found(
+                f"The group's results are out of date: {counted(len(changed), 'result')} changed, came or went "
+                f"since they were made ({listing(changed, 3)})."
+            )
+    if (group_root(root) / OUTDATED_MARK).exists():
+        return GROUP_OUTDATED.found(GROUP_OUTDATED.meaning)
+    return None
+
+
+def _changed_results(call: StoredCall, records: list[Record], are_all: bool) -> list[str]:
+    if call.states is None:
+        return []
+    compared = {record.paths.name for record in records}
+    if are_all:
+        compared.update(call.states)
+    states = states_of(records)
+    changed = sorted(name for name in compared if states.get(name) != call.states.get(name))
+    return [name for name in changed if call.selection.accepts(parse(f"{name}_")[0])]
 
 
 def mark_outdated(root: Path) -> None:
     """Note that results have changed, beside group results that cannot tell so themselves."""
     if group_table(root, "runs").exists() and not (root / names.GROUP_CALL).exists():
-        write_file(root / _OUTDATED, "The participant level has changed results since these were made.\n")
-
-
-@contextmanager
-def replacing_group(root: Path) -> Iterator[Path]:
-    """Give an empty folder to write `group/` and the report into. If all goes well, they replace the present ones."""
-    host = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
-    own = root / f".group.{host}-{os.getpid()}-{secrets.token_hex(4)}"
-    try:
-        with writing(root / names.GROUP):
-            if (root / names.GROUP).is_file():  # the user's own, which the swap would remove
-                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
-            (own / _EARLIER).mkdir(parents=True)
-        yield own
-        with locked(root), writing(root / names.GROUP):
-            _swap(root, own)
-            for folder in root.glob(".group.*"):
-                with suppress(OSError):  # another call may be clearing it too
-                    if _is_abandoned(folder, host):
-                        _clear(root, folder)
-            keep_exclusions(root)
-    finally:
-        with suppress(OSError, OutputError):
-            _clear(root, own, is_own=True)
-
-
-def _swap(root: Path, own: Path) -> None:
-    """Each rename is atomic, and between any two the folder holds one call's results or, for a moment, none.
-
-    The report waits inside `group/`, so that whichever of two calls without a lock comes last brings its own.
-    """
-    has_report, earlier = (own / names.GROUP_REPORT).exists(), own / _EARLIER
-    if has_report:
-        (own / names.GROUP_REPORT).replace(own / _WAITING_REPORT)
-    while (own / names.GROUP).exists():
-        for name in (names.GROUP_REPORT, names.GROUP):
-            with suppress(FileNotFoundError):
-                (root / name).replace(earlier / name)
-        try:
-            (own / names.GROUP).rename(root / names.GROUP)
-        except OSError as error:
-            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
-                raise
-            earlier = earlier / _EARLIER  # another call has just put its own there
-            earlier.mkdir()
-    with suppress(FileNotFoundError):
-        (root / _WAITING_REPORT).replace(root / names.GROUP_REPORT)
-
-
-def _clear(root: Path, folder: Path, is_own: bool = False) -> None:
-    """Remove a call's own folder. What it moved away goes back if nothing took its place, as the user's files do."""
-    earlier = folder / _EARLIER
-    if (folder / names.GROUP).exists():  # it never swapped
-        if (earlier / names.GROUP).exists() and not (root / names.GROUP).exists():
-            (earlier / names.GROUP).rename(root / names.GROUP)
-        # A dead call's report is of results that a later call has replaced.
-        if is_own and (earlier / names.GROUP_REPORT).exists() and not (earlier / names.GROUP).exists():
-            (earlier / names.GROUP_REPORT).rename(root / names.GROUP_REPORT)
-    while earlier.exists():
-        ours = {*group_files(earlier), earlier / _OUTDATED, earlier / _WAITING_REPORT}
-        for path in list((earlier / names.GROUP).rglob("*")):
-            if path not in ours and (path.is_symlink() or not path.is_dir()) and path.suffix != ".part":
-                (root / path.relative_to(earlier)).parent.mkdir(parents=True, exist_ok=True)
-                path.replace(root / path.relative_to(earlier))
-        earlier = earlier / _EARLIER
-    shutil.rmtree(folder)
-
-
-def _is_abandoned(folder: Path, host: str) -> bool:
-    its_host, process, *_ = [*folder.suffix[1:].split("-"), ""]
-    if its_host == host and process.isdecimal() and not psutil.pid_exists(int(process)):
-        return True
-    return time.time() - folder.stat().st_mtime > _LONGEST_CALL
+        write_file(root / OUTDATED_MARK, "The participant level has changed results since these were made.\n")

@@ -1,78 +1,119 @@
 """How alike each region's voxels are, in each run and on average, from the runs' tables of regions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bids_clustcorr._arrays import Floats, ratio
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause
 from bids_clustcorr._outputs.files import damaged, read_columns
-from bids_clustcorr._outputs.group_files import Row
 from bids_clustcorr._outputs.records import Record
-from bids_clustcorr._outputs.run_files import StoredRegion
 from bids_clustcorr._study.reading import Warn, Workers
+from bids_clustcorr._study.run_table import RUN_LABELS, run_table, with_text_columns
 from bids_clustcorr._study.samples import Sample
+from bids_clustcorr._wording import listing
 
-_STORED = ("n_voxels", "coverage", "n_clusters", "intra_region_r", "intra_cluster_r")
+_STORED = ["n_voxels", "coverage", "n_clusters", "intra_region_r", "intra_cluster_r"]
+_MEASURES = [*_STORED, "heterogeneity"]
+_REGION_LABELS = ["index", "name", "network"]
 _SECONDS_A_REGION = 2e-6
-RegionValues = dict[str, Floats]  # by column
+
+REGION_TABLES_DAMAGED = Cause(
+    "region_tables_damaged",
+    "A run's table of regions is damaged, so homogeneity.tsv leaves that run out.",
+    "To restore such a table, delete it and run the participant level again.",
+)
 
 
 @dataclass(frozen=True)
 class Homogeneity:
-    means: RegionValues  # over the included runs, on the sample's regions. Of time series, only `coverage` is known
+    table: pd.DataFrame  # each region's means over the included runs. Of time series, only `coverage` is known
     voxels_averaged: dict[str, float]  # by estimator: how many voxels make one of the signals that it correlates
 
-
-def region_values(record: Record) -> RegionValues:
-    """The numbers in one run's regions.tsv, in the order of its matrices."""
-    path, held = record.paths.regions, [column for column in _STORED if column in record.region_columns]
-    labels, *columns = read_columns(path, "index", *held, checksum=record.checksums.get(path.name))
-    if len(labels) != len(record.region_names):
-        raise damaged(path, f"it has {len(labels)} rows for {len(record.region_names)} regions")
-    values = {name: column[np.argsort(labels)] for name, column in zip(held, columns, strict=True)}
-    if record.has_voxels:
-        values["heterogeneity"] = values["intra_cluster_r"] - values["intra_region_r"]
-    return values
+    @property
+    def means(self) -> dict[str, Floats]:  # TRANSITION
+        return {name: self.table[name].to_numpy() for name in ("n_runs", *_MEASURES)}
 
 
-def homogeneity_of(sample: Sample, workers: Workers, warn: Warn) -> Homogeneity:
-    """No measure of reliability needs these tables, so one that cannot be read is left out, with a warning."""
-    records, n_regions = sample.included, len(sample.common.regions)
-    sums, counts = ({name: np.zeros(n_regions) for name in (*_STORED, "heterogeneity")} for _ in range(2))
-    n_runs, n_voxels, unread = np.zeros(n_regions, dtype=int), 0.0, []
-    tables = workers.in_processes(_if_sound, records, len(records) * n_regions * _SECONDS_A_REGION, "Reading regions")
-    for record, values in zip(records, tables, strict=True):
-        places = sample.common.places_of(record)
-        own = slice(None) if places is None else places
-        if not values:
-            unread.append(record.paths.regions.name)
-        for name, column in values.items():
-            sums[name][own] += np.nan_to_num(column)
-            counts[name][own] += ~np.isnan(column)
-        if "n_clusters" in values:
-            n_runs[own] += values["n_clusters"] > 0
-            n_voxels += values["n_voxels"][values["n_clusters"] > 0].sum()
-    if unread:
-        warn(Message("region_tables_damaged", files=unread))
-    n_signals = {"clustered": sums["n_clusters"].sum(), "regional": n_runs.sum(), "voxelwise": n_voxels}
-    return Homogeneity(
-        {"n_runs": n_runs} | {name: ratio(sums[name], counts[name]) for name in sums},
-        {estimator: float(ratio(n_voxels, n)) for estimator, n in n_signals.items()},
-    )
-
-
-def _if_sound(record: Record) -> RegionValues:
-    try:
-        return region_values(record)
-    except DataError:
-        return {}
-
-
-def homogeneity_rows(regions: list[StoredRegion], values: RegionValues) -> list[Row]:
+def homogeneity_rows(regions: Any, values: Any) -> list[Any]:  # TRANSITION
     return [
         {"index": region.index, "name": region.name, "network": region.network}
         | {name: column[place].item() for name, column in values.items()}
         for place, region in enumerate(regions)
     ]
+
+
+def region_table(sample: Sample) -> pd.DataFrame:
+    """The sample's regions, in the order of its matrices."""
+    table = pd.DataFrame(sample.common.regions, columns=[*_REGION_LABELS, "hemisphere", "x", "y", "z"])
+    return with_text_columns(table, ["name", "network", "hemisphere"])
+
+
+def homogeneity_of(sample: Sample, workers: Workers, warn: Warn) -> Homogeneity:
+    """No measure of reliability needs the runs' tables, so one that cannot be read is left out, with a warning."""
+    table = region_table(sample)[_REGION_LABELS].copy()
+    sums = np.zeros((len(_MEASURES), len(table)))
+    counts = np.zeros_like(sums)
+    n_runs = np.zeros(len(table), dtype=int)
+    total_voxels = 0.0
+    total_clusters = 0.0
+    unread = []
+
+    records = sample.included
+    seconds = len(records) * len(table) * _SECONDS_A_REGION
+    of_runs = workers.in_processes(_read_if_sound, records, seconds, "Reading regions")
+    for record, values in zip(records, of_runs, strict=True):
+        if values is None:
+            unread.append(record.paths.regions.name)
+            continue
+        places = sample.common.places_of(record)
+        sums[:, places] += np.nan_to_num(values)
+        counts[:, places] += ~np.isnan(values)
+        n_voxels, _, n_clusters, *_ = values
+        is_estimated = n_clusters > 0
+        n_runs[places] += is_estimated
+        total_voxels += n_voxels[is_estimated].sum()
+        total_clusters += n_clusters[is_estimated].sum()
+    if unread:
+        fact = f"Homogeneity and the regions' coverage leave out these damaged tables: {listing(unread, 4)}."
+        warn(REGION_TABLES_DAMAGED.found(f"{fact} No measure of reliability needs them."))
+
+    table["n_runs"] = n_runs
+    table[_MEASURES] = ratio(sums, counts).T
+    n_signals = {"clustered": total_clusters, "regional": n_runs.sum(), "voxelwise": total_voxels}
+    return Homogeneity(table, {estimator: float(ratio(total_voxels, n)) for estimator, n in n_signals.items()})
+
+
+def homogeneity_by_run(sample: Sample) -> pd.DataFrame:
+    """A row for each included run and each of its regions."""
+    records = sample.included
+    places = [sample.common.places_of(record) for record in records]
+    runs = run_table(records)[list(RUN_LABELS)]
+    runs = runs.loc[runs.index.repeat(list(map(len, places)))].reset_index(drop=True)
+    regions = region_table(sample).loc[np.concatenate(places), _REGION_LABELS].reset_index(drop=True)
+    table = runs.join(regions)
+    table[_MEASURES] = np.hstack([_read_measures(record) for record in records]).T
+    return table
+
+
+def _read_measures(record: Record) -> Floats:
+    """The numbers (n_measures, n_regions) of one run's regions.tsv, in the order of its matrices."""
+    path = record.paths.regions
+    stored = _STORED if record.has_voxels else ["coverage"]
+    labels, *columns = read_columns(path, "index", *stored, checksum=record.checksums.get(path.name))
+    if len(labels) != len(record.region_names):
+        raise damaged(path, f"it has {len(labels)} rows for {len(record.region_names)} regions")
+    values = dict.fromkeys(_MEASURES, labels * np.nan)
+    values.update(zip(stored, columns, strict=True))
+    values["heterogeneity"] = values["intra_cluster_r"] - values["intra_region_r"]
+    return np.array(list(values.values()))[:, np.argsort(labels)]
+
+
+def _read_if_sound(record: Record) -> Floats | None:
+    try:
+        return _read_measures(record)
+    except DataError:
+        return None

@@ -4,16 +4,15 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from bids_clustcorr._entities import LABEL_ALIASES, KnownLabels, without_decimal
 from bids_clustcorr._errors import AppError, DataError, MissingInputError, UsageError
+from bids_clustcorr._findings import Cause
 from bids_clustcorr._io.tables import NamedColumns, number, read_named_columns
-from bids_clustcorr._messages import Message, close_matches
 from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL
 from bids_clustcorr._study.reading import Warn
-from bids_clustcorr._wording import natural_order
+from bids_clustcorr._wording import counted, did_you_mean, listing, natural_order
 
 Levels = dict[str, dict[str, str]]  # by variable, and then by participant as sub-LABEL
 DEFAULT_TABLE = "participants.tsv"
@@ -21,71 +20,102 @@ _SITE = re.compile(r"(?:(?<![A-Za-z])|(?=[A-Z][a-z]))(?i:site|scanner|cent(?:er|
 _GROUP = re.compile(r"(?i)group|diagnos|cohort|^dx$|^arm$")
 _MOST_NUMBERED_LEVELS = 8
 
+PHENOTYPE_MAY_BE_MEASURED = Cause(
+    "phenotype_may_be_measured",
+    "A column of --group-by holds many numbers, and each is taken for a group.",
+    "If it is a measurement such as age, add a column with a few ranges.",
+)
+PHENOTYPE_LACKING = Cause("phenotype_lacking", "Some participants have no value in a column of --group-by.")
+ONE_LEVEL = Cause("one_level", "Everyone has the same value in a column of --group-by.")
+SMALL_LEVELS = Cause("small_levels", "A level of --group-by has too few participants for an interval.")
+
 
 def read_levels(path: Path, variables: Sequence[str], participants: Collection[str], warn: Warn) -> Levels:
     """Each variable's level for the participants that count, with a warning of all that weakens a comparison."""
-    table = _read(path, variables)
-    if absent := [variable for variable in variables if variable not in table.columns]:
-        near = close_matches(absent[0], table.other_columns)
-        raise UsageError("no_such_phenotype", file=path.name, column=absent[0], near=near, columns=table.other_columns)
-    levels = {variable: _levels(path.name, table, variable, participants) for variable in variables}
-    for variable, of_participant in levels.items():
-        _check(path.name, variable, of_participant, participants, warn)
-    if guessed := [warning for warning in table.warnings if warning.cause == "encoding_guessed"]:
-        warn(guessed[0])
+    table = _read_table(path, variables)
+    levels = {}
+    for variable in variables:
+        if variable not in table.columns:
+            raise UsageError(
+                f"{path.name} has no column {variable}.{did_you_mean(variable, table.other_columns)} "
+                f"Its other columns are: {listing(table.other_columns, 20)}."
+            )
+        levels[variable] = _levels_of(path.name, table, variable, participants)
+        _check_levels(f"column {variable} of {path.name}", levels[variable], participants, warn)
     return levels
 
 
 def grouping_columns(path: Path, participants: Collection[str]) -> list[str]:
     """The columns that look like a site or a diagnosis, and split these participants. A bad table has none."""
-    with suppress(AppError, OSError):
-        named = [name for name in _read(path, ()).other_columns if _SITE.search(name) or _GROUP.search(name)]
-        table = _read(path, named)
-        sizes = {name: Counter(_levels(path.name, table, name, participants).values()) for name in named}
-        return [name for name, counts in sizes.items() if 1 < len(counts) <= counts.total() / 2]
-    return []
-
-
-def _read(path: Path, variables: Sequence[str]) -> NamedColumns:
-    if not (path.is_file() or path.is_symlink()):
-        raise MissingInputError("no_phenotypes", path=path)
-    aliases = {alias: column for alias, column in LABEL_ALIASES.items() if column == "participant_id"}
-    return read_named_columns(path, ["participant_id"], variables, aliases, none_is_a_value=True)
-
-
-def _levels(source: str, table: NamedColumns, variable: str, participants: Collection[str]) -> dict[str, str]:
-    labels = KnownLabels("sub", [participant.removeprefix("sub-") for participant in participants])
-    levels: dict[str, str] = {}
-    spellings: dict[str, str] = {}  # Control and control are one level, as it is first spelled
-    for entry in (entry for entry in table.entries if variable in entry.cells):
-        cell = without_decimal(" ".join(entry.cells[variable].split()))
-        level = spellings.setdefault(unicodedata.normalize("NFKC", cell).casefold(), cell)
-        for label in labels.one_meant(entry.cells["participant_id"], source, entry.line):
-            if (earlier := levels.setdefault(f"sub-{label}", level)) != level:
-                raise DataError(
-                    "two_levels", file=source, participant=f"sub-{label}", column=variable, levels=(earlier, level)
-                )
-    return levels
-
-
-def _check(source: str, variable: str, levels: dict[str, str], participants: Collection[str], warn: Warn) -> None:
-    sizes, about = Counter(levels.values()), {"file": source, "column": variable}
-    if not levels:
-        raise DataError("phenotype_of_nobody", participants=sorted(participants), **about)
-    numbers = [number(level) for level in sizes]
-    are_numbers = None not in numbers
-    is_measured = are_numbers and any(value and value % 1 for value in numbers)
-    if len(sizes) > 2 and (2 * len(sizes) > len(levels) + 1 or (is_measured and len(sizes) > _MOST_NUMBERED_LEVELS)):
-        raise UsageError("phenotype_not_levels", n_levels=len(sizes), n=len(levels), **about)
-    if are_numbers and len(sizes) > _MOST_NUMBERED_LEVELS:
-        warn(Message("phenotype_may_be_measured", n_levels=len(sizes), **about))
-    if lacking := sorted(set(participants) - levels.keys(), key=natural_order):
-        warn(Message("phenotype_lacking", participants=lacking, **about))
-    if len(sizes) == 1:
-        warn(Message("one_level", level=next(iter(sizes)), **about))
-    elif small := [level for level, size in sizes.items() if size < FEWEST_FOR_INTERVAL]:
-        warn(Message("small_levels", levels=small, fewest=FEWEST_FOR_INTERVAL, **about))
+    try:
+        headings = _read_table(path, ()).other_columns
+        candidates = [name for name in headings if _SITE.search(name) or _GROUP.search(name)]
+        table = _read_table(path, candidates)
+        levels = {name: _levels_of(path.name, table, name, participants).values() for name in candidates}
+    except (AppError, OSError):
+        return []
+    return [name for name, values in levels.items() if 1 < len(set(values)) <= len(values) / 2]
 
 
 def sites_among(columns: list[str]) -> list[str]:
     return [column for column in dict.fromkeys(columns) if _SITE.search(column)]
+
+
+def _read_table(path: Path, variables: Sequence[str]) -> NamedColumns:
+    if not (path.is_file() or path.is_symlink()):
+        raise MissingInputError(
+            f"--group-by needs a table of participants, and there is no {path}.", "Give one with --phenotypes."
+        )
+    aliases = {alias: column for alias, column in LABEL_ALIASES.items() if column == "participant_id"}
+    return read_named_columns(path, ["participant_id"], variables, aliases, none_is_a_value=True)
+
+
+def _levels_of(file: str, table: NamedColumns, variable: str, participants: Collection[str]) -> dict[str, str]:
+    labels = KnownLabels("sub", [participant.removeprefix("sub-") for participant in participants])
+    levels: dict[str, str] = {}
+    spellings: dict[str, str] = {}  # Control and control are one level, as it is first spelled
+    for entry in table.entries:
+        if variable not in entry.cells:
+            continue
+        cell = without_decimal(" ".join(entry.cells[variable].split()))
+        level = spellings.setdefault(unicodedata.normalize("NFKC", cell).casefold(), cell)
+        for label in labels.one_meant(entry.cells["participant_id"], file, entry.line):
+            earlier = levels.setdefault(f"sub-{label}", level)
+            if earlier != level:
+                raise DataError(
+                    f"{file} gives sub-{label} both {earlier} and {level} under {variable}.",
+                    "--group-by needs one level for each participant.",
+                )
+    return levels
+
+
+def _check_levels(column: str, levels: dict[str, str], participants: Collection[str], warn: Warn) -> None:
+    if not levels:
+        raise DataError(
+            f"The {column} has no value for any participant with a result ({listing(sorted(participants), 4)}).",
+            "Check that the table's participant_id has the same labels.",
+        )
+    sizes = Counter(levels.values())
+    numbers = list(map(number, sizes))
+    are_many_numbers = None not in numbers and len(sizes) > _MOST_NUMBERED_LEVELS
+    is_measurement = are_many_numbers and any(value and value % 1 for value in numbers)
+    are_mostly_unique = len(sizes) > 2 and 2 * len(sizes) > len(levels) + 1
+    if is_measurement or are_mostly_unique:
+        raise UsageError(
+            f"The {column} has {len(sizes)} values among {len(levels)} participants, "
+            "so it does not split them into groups.",
+            "For a measurement such as age, add a column with a few ranges, and give that to --group-by.",
+        )
+    if are_many_numbers:
+        warn(PHENOTYPE_MAY_BE_MEASURED.found(f"Each of the {len(sizes)} numbers in the {column} is taken for a group."))
+
+    lacking = sorted(set(participants) - levels.keys(), key=natural_order)
+    if lacking:
+        fact = f"The {column} has no value for {counted(len(lacking), 'participant')}: {listing(lacking)}."
+        warn(PHENOTYPE_LACKING.found(f"{fact} They are in none of its levels."))
+    small = [level for level, size in sizes.items() if size < FEWEST_FOR_INTERVAL]
+    if len(sizes) == 1:
+        warn(ONE_LEVEL.found(f"Everyone has {listing(sizes)} in the {column}, so there is nothing to compare it with."))
+    elif small:
+        fact = f"In the {column}, these levels have fewer than {FEWEST_FOR_INTERVAL} participants: {listing(small)}."
+        warn(SMALL_LEVELS.found(f"{fact} Such a level gets no interval, and a level of one person no ICC."))

@@ -22,10 +22,11 @@ from bids_clustcorr._scheduling.workers import map_in_processes
 from bids_clustcorr._settings import Settings, setting_differences
 from bids_clustcorr._wording import natural_order
 
-_SECONDS_A_PARTICIPANT = 0.003
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
 R = TypeVar("R")
+
+_SECONDS_A_PARTICIPANT = 0.003
 _WORKER_BYTES = 160 * MB  # a process that reads, or a thread that compares one tile of scans
 _SECONDS_TO_START = 2.0  # less work than this is done before new processes would be ready
 _SECONDS_A_BATCH = 0.1
@@ -47,9 +48,10 @@ class Workers:
 
     def in_processes(self, function: Callable[[T], R], items: Sequence[T], seconds: float, doing: str) -> Iterator[R]:
         """Map work that holds the interpreter's lock, such as parsing. `seconds` is the rough cost of it all."""
-        if seconds < _SECONDS_TO_START and len(items) < _FEWEST_SHOWN:
+        is_quick = seconds < _SECONDS_TO_START
+        if is_quick and len(items) < _FEWEST_SHOWN:
             return map(function, items)
-        if self.number == 1 or seconds < _SECONDS_TO_START:
+        if is_quick or self.number == 1:
             return self._shown(map(function, items), len(items), doing)
         size = max(1, int(len(items) * _SECONDS_A_BATCH / seconds))
         batches = [items[start : start + size] for start in range(0, len(items), size)]
@@ -63,14 +65,19 @@ class Workers:
         pool = ThreadPoolExecutor(self.number)
         try:
             results = pool.map(function, items)
-            yield from results if are_small and len(items) < _FEWEST_SHOWN else self._shown(results, len(items), doing)
+            if are_small and len(items) < _FEWEST_SHOWN:
+                yield from results
+            else:
+                yield from self._shown(results, len(items), doing)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
     def _shown(self, results: Iterable[R], total: int, doing: str) -> Iterator[R]:
         """A bar on a terminal, and now and then a line in a log."""
+        if total > 1:
+            results = self.progress(results, total, doing)
         last = time.monotonic()
-        for done, result in enumerate(self.progress(results, total, doing) if total > 1 else results, start=1):
+        for done, result in enumerate(results, start=1):
             if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
                 logger.info("%s: %d of %d.", doing, done, total)
                 last = time.monotonic()
@@ -82,6 +89,8 @@ IN_THIS_PROCESS = Workers(1, lambda items, _total, _doing: items)
 
 
 class WarningLog:
+    """Tells each finding once, and keeps it for the sidecars and the report."""
+
     def __init__(self) -> None:
         self.messages: list[Finding] = []
 
@@ -94,29 +103,40 @@ class WarningLog:
 def read_folder(root: Path, workers: Workers) -> list[Record]:
     """Every record, in order of name."""
     if not root.is_dir():
-        raise MissingInputError("output_dir_absent", root=root)
+        raise MissingInputError(f"{root} is not a folder.", "Run the participant level first.")
     if is_other_dataset(root):
-        raise SelectionError("output_is_other_app", root=root)
+        raise SelectionError(
+            f"{root} is another program's output, and not this app's.",
+            "Give it as BIDS_DIR, with a new OUTPUT_DIR, first to participant and then to group.",
+        )
     labels = names.participants_in(root)
     found = workers.in_processes(partial(_records_of, root), labels, len(labels) * _SECONDS_A_PARTICIPANT, "Finding")
-    records = [_sharing_names(record) for own in found for record in own]
+    records = list(map(_sharing_names, chain.from_iterable(found)))
     if all(record.reason for record in records):
-        raise SelectionError("no_finished_result", root=root)
+        raise SelectionError(f"{root} holds no finished result.", "Run the participant level first.")
     return sorted(records, key=lambda record: natural_order(record.paths.name))
 
 
 def common_settings(records: list[Record]) -> Settings:
     """The settings that the results share. Different ones are never mixed."""
-    found = {r.settings: r.paths.name for r in records if r.reason is None}
-    settings, *others = found
-    if others:
-        raise DataError(
-            "mixed_analyses",
-            first=found[settings],
-            second=found[others[0]],
-            differences=setting_differences(settings, others[0]),
-        )
-    return settings
+    first, *others = (record for record in records if record.reason is None)
+    for other in others:
+        if other.settings != first.settings:
+            differences = "; ".join(map(str, setting_differences(first.settings, other.settings)))
+            raise DataError(
+                f"{first.paths.name} (there) and {other.paths.name} (here) are of different analyses: {differences}.",
+                "Keep one analysis in each folder.",
+            )
+    return first.settings
+
+
+def run_names(records: Iterable[Record]) -> list[str]:
+    """Each run once, however many atlases it has results for."""
+    return list(dict.fromkeys(record.paths.run_name for record in records))
+
+
+def participants_of(records: Iterable[Record]) -> list[str]:
+    return list(dict.fromkeys(record.participant for record in records))
 
 
 def _records_of(root: Path, participant: str) -> list[Record]:

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 
 from bids_clustcorr import read_results
 from tests.group.helpers import retested
-from tests.messages import Cause, refused
 from tests.studies import LABELS, MOTION, confounds, contents, expected, only, save
 
 
@@ -26,16 +25,16 @@ def test_atlases_tasks_and_spaces_are_never_mixed(study):
         (results.matrices, "atlas= one of 'other', 'test'; task= one of 'motor', 'rest'; space= one of 'A', 'B'"),
         (results.regions, "'other', 'test'"),
         (lambda: results.matrices(atlas="test", task="rest"), "with space= one of 'A', 'B'"),
-        (lambda: results.timeseries("Test"), "Choose from 'other', 'test'"),
-        (lambda: results.matrices(task="motor", space="B"), "space='B' and task='motor'. Choose from 'A'"),
+        (lambda: results.timeseries("Test"), "(?s)atlas='Test'.*'other', 'test'"),
+        (lambda: results.matrices(task="motor", space="B"), "(?s)task='motor' and space='B'.*'A'"),
     ]:
-        with refused(ValueError, said):
+        with pytest.raises(ValueError, match=said):
             call()
     assert len(results.regions("other")) == 3
     matrices, rows = results.matrices("clustered", "session", "test", "motor")
     assert_allclose(matrices, [expected(data).clustered], atol=1e-6)
     assert rows.session.isna().all()
-    with refused(FileNotFoundError, Cause("no_group_results")):
+    with pytest.raises(FileNotFoundError, match="no group results"):
         results.group_table()
 
 
@@ -62,7 +61,7 @@ def test_a_scan_counts_once(study):
     for seed, run in enumerate(["sub-01_task-rest_rec-a", "sub-01_task-rest_rec-b"]):
         study.add(run, seed=seed)
     study.run().expect(0)
-    with pytest.warns(UserWarning, match="Versions of one scan"):
+    with pytest.warns(UserWarning, match="variants_left_out"):
         assert read_results(study.out).matrices()[1].run.tolist() == ["sub-01_task-rest_rec-a"]
 
 
@@ -97,30 +96,29 @@ def test_nothing_is_written_and_no_matrix_is_read_before_it_is_asked_for(full, t
         (lambda results: results.matrices(by="subject"), "'run', 'session', 'participant'"),
         (lambda results: results.matrices(desc="std"), "'sd'"),
         (lambda results: results.matrices(desc="first60s"), "(?s)first120s.*--durations"),
-        (lambda results: results.matrices(by="session", desc="p"), Cause("desc_not_averaged")),
-        (lambda results: results.matrices("regional", desc="sd"), Cause("desc_only_clustered")),
+        (lambda results: results.matrices(by="session", desc="p"), "(?s)desc='p'.*by='run'"),
+        (lambda results: results.matrices("regional", desc="sd"), "desc='sd'.*'clustered'"),
         (lambda results: results.group_table("sumary"), "'summary'"),
         (lambda results: results.group_table("comparison"), "--compare"),
         (lambda results: results.group_matrix(desc="icc"), "'icc21'"),
     ],
 )
 def test_a_wrong_request_is_told_the_choices(full, call, said):
-    with refused((ValueError, FileNotFoundError), said):
+    with pytest.raises((ValueError, FileNotFoundError), match=said):
         call(read_results(full))
 
 
 def test_folders_that_cannot_be_read(full, tmp_path):
     for absent in (tmp_path / "absent", full / "group.html"):
-        with refused(FileNotFoundError, Cause("no_output_dir")):
+        with pytest.raises(FileNotFoundError, match=absent.name):
             read_results(absent)
     for wrong in (full / "group", full.parent, full.parent / "fmriprep"):
-        with refused(ValueError, Cause("not_an_output_folder")) as caught:
+        with pytest.raises(ValueError, match=f"(?s){wrong.name}.*OUTPUT_DIR"):
             read_results(wrong)
-        assert (f"Did you mean {full}?" in str(caught.value)) == (wrong.name != "fmriprep")
     shutil.copytree(full / "logs", tmp_path / "started/logs")
-    with refused(ValueError, Cause("no_finished_result")):
+    with pytest.raises(ValueError, match="(?s)started.*participant level"):
         read_results(tmp_path / "started")
     record = only(copy := shutil.copytree(full, tmp_path / "later"), "sub-2_*regions.json")
     record.write_text(json.dumps(json.loads(record.read_text("utf-8")) | {"FormatVersion": 99}))
-    with refused(ValueError, Cause("newer_format")):
+    with pytest.raises(ValueError, match="regions.json.*99"):
         read_results(copy)

@@ -124,7 +124,7 @@ def test_a_released_folder(path, tmp_path):
 
 def test_only_read_results_imports_pandas():
     script = (
-        "import sys; from bids_clustcorr import estimate, pybids_config; import bids_clustcorr._group.level;"
+        "import sys; from bids_clustcorr import estimate, pybids_config;"
         "assert 'pandas' not in sys.modules; from bids_clustcorr import read_results;"
         "assert not {'sklearn', 'matplotlib', 'nilearn', 'bids'} & sys.modules.keys()"
     )

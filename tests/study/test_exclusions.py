@@ -12,7 +12,6 @@ import pytest
 
 from bids_clustcorr import read_results
 from tests.group.helpers import retested, sidecar, table
-from tests.messages import Cause, refused, warned
 from tests.promises.record_release import RELEASED
 from tests.studies import LABELS, bold, command, contents, only, read, save
 
@@ -69,7 +68,7 @@ def test_a_call_without_exclusions_says_whom_it_brings_back(study):
     study.group(*excluding(study, "1,")).expect(0)
     assert table(study, "runs").cause.dropna().tolist() == ["excluded"] * 2
     assert re.search(r"4 runs\D+4 sessions\D+2 participants\D+2 runs", sidecar(study)["Methods"])
-    study.group("--participant-label", 0, 2).expect(0, Cause("exclusions_lifted", participants=["sub-1"], runs=2))
+    study.group("--participant-label", 0, 2).expect(0, "[exclusions_lifted]", "2 runs", "sub-1")
     assert ("1", "a") in counted(study)
 
 
@@ -104,7 +103,7 @@ def test_a_renamed_file_stays_out(study):
     study.run().expect(0), study.group(*excluding(study, "1,c")).expect(0)
     shutil.rmtree(study.root / "sub-1/ses-c")
     study.add("sub-1_ses-late_task-rest", seed=12)
-    study.run().expect(0, Cause("group_outdated"))
+    study.run().expect(0, "[group_outdated]")
     assert {session for person, session in counted(study) if person == "1"} == {"a", "b"}
 
 
@@ -123,7 +122,7 @@ def test_a_renamed_participant_stays_out_without_the_old_results(study, then):
 def test_a_copy_counts_though_its_excluded_twin_is_deleted(study):
     retested(study, 2, "ab")
     study.add("sub-9_ses-a_task-rest", seed=10)
-    study.run().expect(0), study.group(*excluding(study, "9,")).expect(0, Cause("identical_results"))
+    study.run().expect(0), study.group(*excluding(study, "9,")).expect(0, "[identical_results]")
     shutil.rmtree(study.root / "sub-9"), shutil.rmtree(study.out / "sub-9")
     assert len(counted(study)) == 4
 
@@ -138,9 +137,9 @@ def test_a_corrected_swap_says_whom_an_exclusion_has_followed(study):
         save(study.root / f"{seed}.nii", bold(seed))
     listed(1, 2, 2, 1, 3, 3), study.group(*excluding(study, "1,")).expect(0)
     listed(1, 1, 2, 2, 3, 3)
-    study.group(*excluding(study, "1,")).expect(0, Cause("excluded_by_earlier_name", runs=["sub-2_ses-b_task-rest"]))
+    study.group(*excluding(study, "1,")).expect(0, "[excluded_by_earlier_name]", "sub-2_ses-b_task-rest")
     study.group().expect(0)
-    assert not study.group(*excluding(study, "1,")).expect(0).tells(Cause("excluded_by_earlier_name"))
+    assert not study.group(*excluding(study, "1,")).expect(0).tells("[excluded_by_earlier_name]")
     assert counted(study) == {(person, session) for person in "23" for session in "ab"}
 
 
@@ -149,7 +148,7 @@ def test_ditto_marks_swallow_no_row_and_two_sessions_are_not_a_third(study, deli
     retested(study, 5, ["1", "2", "12"])
     rows = ["participant_id\tsession\treason", "0\t\tmoved", '1\t\t"', '2\t\t"', "3\t1, 2\t"]
     (study.root / "out.tsv").write_text("\n".join(rows).replace("\t", delimiter))
-    study.run().expect(0), study.group("--exclude", study.root / "out.tsv").expect(0, Cause("exclusions_unmatched"))
+    study.run().expect(0), study.group("--exclude", study.root / "out.tsv").expect(0, "[exclusions_unmatched]")
     assert counted(study) == {(person, session) for person in "34" for session in ("1", "2", "12")}
 
 
@@ -165,12 +164,11 @@ def test_renamed_copies_of_the_groups_files_are_kept(study):
 def test_a_replaced_scan_outdates_the_group_and_an_optional_output_does_not(study):
     retested(study, 2)
     study.run().expect(0), study.group().expect(0)
-    assert not study.run("--save-uncertainty").tells(Cause("group_outdated"))
+    assert not study.run("--save-uncertainty").tells("[group_outdated]")
     study.add("sub-1_ses-b_task-rest", seed=99)
-    outdated = Cause("group_outdated", results=["sub-1_ses-b_task-rest_atlas-test"])
-    study.run().expect(0, outdated)
+    study.run().expect(0, "[group_outdated]", "(sub-1_ses-b_task-rest_atlas-test)")
     for reading in (read_results(study.out).group_table, read_results(study.out).group_matrix):
-        with warned(outdated):
+        with pytest.warns(UserWarning, match="sub-1_ses-b.*group_outdated"):
             reading()
 
 
@@ -180,8 +178,8 @@ def test_a_released_folder_is_outdated_too(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     only(tmp_path / "fmriprep/sub-03/ses-1", "*bold.nii.gz").touch()
     options = json.loads((tmp_path / "options.json").read_text())
-    command("fmriprep", "out", "participant", *options).expect(0, Cause("earlier_group_outdated"))
-    with warned(Cause("earlier_group_outdated")):
+    command("fmriprep", "out", "participant", *options).expect(0, "[group_outdated]")
+    with pytest.warns(UserWarning, match="group_outdated"):
         read_results("out").group_table()
 
 
@@ -194,8 +192,8 @@ def test_an_edited_table_is_named_and_restored(study, edit):
         read(path).round(2).to_csv(path, sep="\t", index=False)
     else:
         path.write_text(path.read_text().replace("1.00000000", "0.90000000", 1))
-    study.group().expect(65, changed := Cause("table_changed", file=path.name))
-    with refused(ValueError, changed):
+    study.group().expect(65, path.name)
+    with pytest.raises(ValueError, match=path.name):
         read_results(study.out).matrices("regional")
     study.run().expect(0, "1 done, 3 skipped")
     assert contents(study.out) == before
@@ -205,7 +203,8 @@ def test_a_participant_whose_task_never_ran_is_named(study):
     retested(study, 3)
     (study.root / "sub-anatonly/anat").mkdir(parents=True)
     study.run("--participant-label", 0, 2).expect(0)
-    study.group().expect(0, absent := Cause("participants_without_result", participants=["sub-1"]))
+    absent = "[participants_without_result]"
+    assert not study.group().expect(0, absent, "sub-1").tells("anatonly")
     assert not study.group("--participant-label", 0, 2).tells(absent)
     shutil.rmtree(study.root)
     assert not study.group().expect(0).tells(absent)

@@ -8,7 +8,6 @@ from scipy.spatial.distance import pdist
 
 from tests import reference
 from tests.group.helpers import edges, fisher_mean, retested, table
-from tests.messages import Cause
 from tests.studies import AFFINE, LABELS, as_if_written, bold, contents, only, read, save
 
 
@@ -44,7 +43,7 @@ def test_results_of_an_edited_atlas_are_not_mixed(study):
     study.run().expect(0)
     save(study.atlas, LABELS[::-1].copy())
     study.run("--participant-label", 0).expect(0)
-    study.group().expect(65, Cause("atlas_versions_differ"))
+    study.group().expect(65, "sub-0_ses-a", "sub-1_ses-a", "versions of the atlas")
 
 
 def test_networks_and_motion_by_distance(study):

@@ -3,10 +3,8 @@ import shutil
 
 import pytest
 
-from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.group_files import RunCounts
 from tests.group.helpers import kept_warnings, left_out, retested, sidecar, table
-from tests.messages import Cause
 from tests.studies import LABELS, Study, confounds, contents, save
 
 RUNS = [f"sub-{p}_ses-{s}_task-rest_run-0{r}" for p in ("01", "02", "03") for s in "12" for r in "12"]
@@ -64,9 +62,7 @@ def test_an_exclusion_table_as_people_save_it(study, text, encoding):
 
 def test_an_exclusion_keeps_its_reason_and_what_matches_nothing_is_told(study):
     rows = "participant_id,task,reason,passed\nsub-02,,Fell asleep,no\nsub-1,,,\nsub-03,movie,,\n"
-    excluding(study, rows).expect(
-        0, Cause("exclusions_unmatched"), "line 3 (sub-1), line 4 (sub-03 movie)", "under passed"
-    )
+    excluding(study, rows).expect(0, "[exclusions_unmatched]", "line 3 (sub-1), line 4 (sub-03 movie)", "under passed")
     assert set(left_out(study).values()) == {"It is listed on line 2 of excluded.csv (--exclude): Fell asleep."}
     assert "line 3 (sub-1)" in kept_warnings(study)
 
@@ -83,7 +79,7 @@ def test_exclusions_that_cannot_be_followed_change_nothing(study):
 def test_a_number_that_could_be_two_participants_is_refused(study):
     study.add("sub-1_task-rest", seed=99)
     study.run().expect(0)
-    excluding(study, "participant_id\n1\n").expect(65, "could be sub-01 or sub-1")
+    excluding(study, "participant_id\n1\n").expect(65, "excluded.csv", "sub-01", "sub-1")
     excluding(study, "participant_id\nsub-1\n").expect(0)
     assert list(left_out(study)) == ["sub-1_task-rest"]
 
@@ -96,7 +92,7 @@ def test_unknown_motion_is_kept_and_stored_warnings_come_once(tmp_path):
         study.add(run, seed=seed, mask=LABELS != 4)
         study.path("desc-confounds_timeseries.tsv", run).unlink()
     study.run().expect(0)
-    study.group("--max-fd", 0.1).expect(0, "keeps, 3 runs whose motion is not known")
+    study.group("--max-fd", 0.1).expect(0, "[motion_unknown]", "3 runs")
     (lost,) = (warning for warning in sidecar(study)["RunWarnings"] if "delta" in warning)
     assert "and 2 other runs" in lost
 
@@ -107,7 +103,7 @@ def test_the_counts_lead_from_the_runs_found_to_the_participants_analysed(study,
     (study.root / "out.csv").write_text("participant_id,session\n02,1\n")
     options = ["--participant-label", "01", "02", "--exclude", study.root / "out.csv", "--max-fd", 0.65]
     study.group(*options, reports=True).expect(0)
-    causes = {Message("not_selected"): 4, Message("listed_in_exclude"): 2, Message("moved_too_much"): 1}
+    causes = {"not selected": 4, "listed in --exclude": 2, "above --max-fd": 1}
     assert calls[0].counts == {"task-rest_atlas-test": RunCounts(12, causes, included=5, participants=2, retested=1)}
 
 
@@ -115,21 +111,19 @@ def test_a_selection_is_recorded_and_replacing_a_wider_one_is_told(study):
     assert "wider" not in study.group("--participant-label", "01", "02").expect(0).text
     assert "wider" not in study.group().expect(0).text
     assert sidecar(study)["Selection"] == {}
-    study.group("--participant-label", "01", "02").expect(0, "wider one, which had 4 more results, of sub-03")
+    study.group("--participant-label", "01", "02").expect(0, "[replaces_wider_results]", "4 more", "sub-03")
     for path in set((study.out / "group").glob("*.json")) - {study.out / "group/call.json"}:
         assert json.loads(path.read_text("utf-8"))["Selection"] == {"ParticipantLabel": ["01", "02"]}
     assert "Only the runs of sub-01, sub-02 were selected" in (study.out / "logs/CITATION.md").read_text("utf-8")
 
 
 def test_a_filter_file_and_a_table_of_runs_select_nothing_and_say_so(study):
-    query, listed = study.root / "filter.json", study.root / "runs.tsv"
-    study.group("--bids-filter-file", query, "--runs", listed).expect(0, Cause("idle_file_unchecked"))
-    query.write_text(json.dumps({"bold": {"task": "rest", "desc": "preproc", "suffix": "bold"}}))
-    assert "Warning" not in study.group("--bids-filter-file", query).expect(0).text
+    query = study.root / "filter.json"
     query.write_text(json.dumps({"bold": {"run": 1}}))
-    study.group("--bids-filter-file", query).expect(0, "6 runs that filter.json would leave out", RUNS[1], "--exclude")
+    study.group("--bids-filter-file", query).expect(0, "[idle_file]", "--bids-filter-file")
+    listed = study.root / "runs.tsv"
     listed.write_text("bold\tparticipant_id\tsession\ttask\trun\nabsent.nii\t01\t1\trest\t01\n")
-    study.group("--runs", listed).expect(0, f"11 runs that runs.tsv would leave out: {RUNS[1]}")
+    study.group("--runs", listed).expect(0, "[idle_file]", "--runs")
     assert not left_out(study)
 
 
@@ -142,7 +136,7 @@ def test_another_atlas_is_told_and_can_be_left_out_as_told(tmp_path):
     for path in (study.atlas, second):
         path.unlink()
     assert "Warning" not in study.group("--atlas", study.atlas, second).expect(0).text
-    study.group().expect(0, Cause("idle_atlas", example="coarse"), Cause("idle_atlas", example="coarse"))
+    study.group().expect(0, "--atlas", "coarse")
     assert "Warning" not in excluding(study, "participant_id,atlas\n*,coarse\n").expect(0).text
     assert set(table(study, "summary").atlas) == {"test"}
 

@@ -1,0 +1,146 @@
+"""Variants of one scan, such as its resolutions, echoes or reconstructions. One of them counts."""
+
+from collections import Counter, defaultdict
+
+from bids_clustcorr._entities import GRID, fields_apart, join, preference, variant_entities, without
+from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._outputs.records import Record
+from bids_clustcorr._study.reading import Warn
+from bids_clustcorr._study.samples import Sample, samples_of
+from bids_clustcorr._wording import counted, listing, natural_order
+
+_GRID_KEYS = (*GRID, "echo")
+_PROCESS_ALIKE = "Process them alike, or leave some out with --exclude."
+
+OTHER_GRID_INCLUDED = Cause("other_grid_included", "A run is left out because another resolution or echo of it counts.")
+OTHER_VARIANT_INCLUDED = Cause("other_variant_included", "A run is left out because another version of it counts.")
+VARIANTS_LEFT_OUT = Cause(
+    "variants_left_out",
+    "Scans have several versions, of which only one counts.",
+    "To use another version, leave this one out with --exclude, or give each its own OUTPUT_DIR with "
+    "--bids-filter-file.",
+)
+SOME_WITHOUT_SESSION = Cause(
+    "some_without_session",
+    "Some of a participant's runs name no session, and count as a further session.",
+    "If that is wrong, give them their session, and run both levels again.",
+)
+RUNS_PROCESSED_DIFFERENTLY = Cause(
+    "runs_processed_differently", "One participant's runs were processed in different ways.", _PROCESS_ALIKE
+)
+PARTICIPANTS_PROCESSED_DIFFERENTLY = Cause(
+    "participants_processed_differently", "Participants' runs were processed in different ways.", _PROCESS_ALIKE
+)
+ACQUISITIONS_AVERAGED = Cause(
+    "acquisitions_averaged",
+    "A repeat is the mean of runs that were acquired in different ways.",
+    "To keep one kind, give --exclude a table with a column acq.",
+)
+
+
+def other_grids(records: list[Record]) -> dict[str, Finding]:
+    """The reasons to leave out all but one of each run's resolutions and echoes."""
+    chosen: dict[str, Record] = {}
+    reasons = {}
+    for record in sorted(records, key=lambda record: ("echo" in record.entities, preference(record.entities))):
+        kept = chosen.setdefault(join(without(record.entities, *_GRID_KEYS)), record)
+        if kept is not record:
+            fact = f"The same run is included as {kept.paths.run_name}."
+            reasons[record.paths.name] = OTHER_GRID_INCLUDED.found(fact)
+    return reasons
+
+
+def other_variants(records: list[Record], warn: Warn) -> dict[str, Finding]:
+    """The reasons to leave out all but one version of each scan."""
+    reasons = {}
+    for sample in samples_of(records):
+        used = []
+        unused = set()
+        for kept, *others in _ranked_versions(sample.records):
+            if others:
+                used.append(_variant_name(kept))
+            for other in others:
+                unused.add(_variant_name(other))
+                fact = f"Another version of the same scan is included: {kept.paths.run_name}."
+                reasons[other.paths.name] = OTHER_VARIANT_INCLUDED.found(fact)
+        if used:
+            fact = (
+                f"Versions of one scan are neither repeats nor averaged. For {counted(len(used), 'scan')}, "
+                f"{listing(sorted(set(used)))} is used and {listing(sorted(unused))} is left out."
+            )
+            warn(VARIANTS_LEFT_OUT.found(fact))
+    return reasons
+
+
+def _ranked_versions(records: list[Record]) -> list[list[Record]]:
+    """The versions of each scan. First comes the one that still has its source, and that most scans have."""
+    frequency = Counter(map(_variant, records))
+
+    def rank(record: Record) -> tuple[bool, int, list[tuple[int, str]]]:
+        return record.source_gone, -frequency[_variant(record)], natural_order(_variant(record))
+
+    scans = defaultdict(list)
+    for record in sorted(records, key=rank):
+        scans[join(without(record.entities, *_GRID_KEYS, *variant_entities(record.entities)))].append(record)
+    return list(scans.values())
+
+
+def warn_of_mixtures(sample: Sample, warn: Warn) -> None:
+    """Warn of runs that are compared or averaged although they were labelled, processed or acquired differently."""
+    for finding in (_check_sessions(sample), _check_processing(sample), _check_acquisitions(sample)):
+        if finding:
+            warn(finding.about(sample.name))
+
+
+def _check_sessions(sample: Sample) -> Finding | None:
+    mixed = [participant for participant in sample.repeats.pairs if (participant, "no-session") in sample.parts]
+    if not mixed:
+        return None
+    return SOME_WITHOUT_SESSION.found(
+        f"Some runs of {listing(mixed)} have a session and some have none. Those without count as a further session."
+    )
+
+
+def _check_processing(sample: Sample) -> Finding | None:
+    of_participant = defaultdict(set)
+    for record in sample.included:
+        of_participant[record.participant].add(_variant_name(record))
+    variants = sorted(set().union(*of_participant.values()))
+    mixed = [participant for participant, names in of_participant.items() if len(names) > 1]
+    if mixed:
+        return RUNS_PROCESSED_DIFFERENTLY.found(
+            f"The runs of {listing(mixed)} differ in their processing ({listing(variants)}), "
+            "which counts against their reliability."
+        )
+    if len(variants) > 1:
+        return PARTICIPANTS_PROCESSED_DIFFERENTLY.found(
+            f"Participants differ in their processing ({listing(variants)}), which may make them easier to tell apart."
+        )
+    return None
+
+
+def _check_acquisitions(sample: Sample) -> Finding | None:
+    if sample.retest_by == "run":  # no runs are averaged
+        return None
+    of_session = defaultdict(set)
+    for entities in fields_apart([record.entities for record in sample.included]):
+        session = None if sample.retest_by == "half" else entities.get("ses")
+        acquisition = f"acq-{entities['acq']}" if "acq" in entities else "no acq"
+        of_session[f"sub-{entities['sub']}", session].add(acquisition)
+    mixed = {session: names for session, names in of_session.items() if len(names) > 1}
+    if not mixed:
+        return None
+    acquisitions = sorted(set().union(*mixed.values()))
+    participants = dict.fromkeys(participant for participant, _ in mixed)
+    return ACQUISITIONS_AVERAGED.found(
+        f"A {sample.retest_by} averages runs of different acquisitions ({listing(acquisitions)}) "
+        f"for {listing(participants)}."
+    )
+
+
+def _variant(record: Record) -> str:
+    return join(without(variant_entities(record.entities), *_GRID_KEYS))
+
+
+def _variant_name(record: Record) -> str:
+    return _variant(record) or "the unlabelled version"
