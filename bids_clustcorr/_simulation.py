@@ -82,7 +82,7 @@ def simulate_dataset(folder: Path, seed: int = 0) -> Dataset:
     straddling = int(homogeneity.argmin())
     parts, shares = _divided(brain, straddling)
     homogeneity = np.append(homogeneity, homogeneity[straddling])
-    truths = {}
+    truths: dict[str, Floats] = {}
     phenotypes = []
     for number in range(N_PARTICIPANTS):
         participant = f"sub-{number + 1:02d}"

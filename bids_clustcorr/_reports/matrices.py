@@ -114,9 +114,9 @@ def matrix_figure(
     if labels.kind == "region":  # a region with itself is no edge
         for matrix in ordered.values():
             np.fill_diagonal(matrix, np.nan)
-    lowest = min(np.nanmin(matrix, initial=np.inf) for matrix in ordered.values())
+    lowest = min(float(np.nanmin(matrix, initial=np.inf)) for matrix in ordered.values())
     if scale:
-        axis = Axis(measure, max(float(min(lowest, scale.low)), -1), scale.high)
+        axis = Axis(measure, max(min(lowest, scale.low), -1), scale.high)
     else:
         highest = max(np.nanmax(matrix, initial=0) for matrix in ordered.values())
         axis = Axis.around(measure, 0, lowest, highest)
