@@ -32,8 +32,8 @@ def run() -> NoReturn:
 
 def _demonstrate(folder: Path) -> None:
     # These are imported only now, so that --help comes at once.
-    from bids_clustcorr import read_results
     from bids_clustcorr._outputs.names import GROUP_REPORT
+    from bids_clustcorr._results import read_results
     from bids_clustcorr._simulation import N_PARTICIPANTS, simulate_dataset
 
     print(f"Simulating {N_PARTICIPANTS} participants at two sites, of whom one misses the second of two visits.")
