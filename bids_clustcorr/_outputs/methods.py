@@ -24,12 +24,12 @@ __all__ = ["participant_methods", "references_of", "steps_done", "update_citatio
 # What could start markup in CommonMark, or on GitHub. The rest is left alone, so that trans_x can be copied as it is.
 _MARKUP = re.compile(
     r"""
-    [\\`\[]
+    [\\`]
+    | (?<=\])[(\[:]         # a link, or its definition
     | (?<!\w)_+             # an underscore within a word starts no emphasis
     | ([*~$])(?=.*\1)       # nor does the last of these in a paragraph
-    | &(?=\#?\w+;)
-    | ^[-+*>\#]
-    | (?<=^\d)[.)]
+    | &(?=\#?\w+;)          # a character's code
+    | ^[-+*>\#]             # a list, a quotation or a heading
     """,
     re.VERBOSE,
 )
