@@ -1,17 +1,16 @@
 """GIFTI time series, written by the format's definition and not by nibabel, which lacks some of its forms."""
 
 import base64
-import gzip
 import zlib
 
 import numpy as np
 
-ENCODINGS = ("ASCII", "Base64Binary", "GZipBase64Binary", "gzip", "ExternalFileBinary")
+ENCODINGS = ("ASCII", "Base64Binary", "GZipBase64Binary", "ExternalFileBinary")
 LAYOUTS = ("volumes", "columns of one", "RowMajorOrder", "ColumnMajorOrder")
 
 
 def save_gifti(path, signals, encoding="GZipBase64Binary", layout="volumes", **metadata):
-    """`signals` is (n_volumes, n_vertices), in the type and byte order to store. "gzip" is a rarer wrapper."""
+    """`signals` is (n_volumes, n_vertices), in the type and byte order to store."""
     arrays = {"volumes": signals, "columns of one": signals[..., None]}.get(layout, [signals.T])
     order = layout if layout.endswith("Order") else "ColumnMajorOrder"
     entries = "".join(f"<MD><Name>{k}</Name><Value><![CDATA[{v}]]></Value></MD>" for k, v in metadata.items())
@@ -24,7 +23,7 @@ def save_gifti(path, signals, encoding="GZipBase64Binary", layout="volumes", **m
             "ArrayIndexingOrder": order,
             "Dimensionality": array.ndim,
             **{f"Dim{i}": size for i, size in enumerate(array.shape)},
-            "Encoding": encoding.replace("gzip", "GZipBase64Binary"),
+            "Encoding": encoding,
             "Endian": "BigEndian" if array.dtype.str[0] == ">" else "LittleEndian",
         }
         if encoding == "ExternalFileBinary":
@@ -46,6 +45,6 @@ def save_pair(folder, signals, n_left, name="sub-01_task-rest_hemi-{}_space-fsav
 def _text(flat, encoding):
     if encoding == "ASCII":
         return " ".join(map(repr, flat.tolist()))
-    pack = {"GZipBase64Binary": zlib.compress, "gzip": lambda data: gzip.compress(data, mtime=0)}.get(encoding, bytes)
+    pack = zlib.compress if encoding == "GZipBase64Binary" else bytes
     encode = base64.b64encode if encoding == "GZipBase64Binary" else base64.encodebytes  # with line breaks
     return "" if encoding == "ExternalFileBinary" else encode(pack(flat.tobytes())).decode()

@@ -1,6 +1,7 @@
 """Inputs that would give a wrong connectome, each beside a sound twin that gets no warning."""
 
 import json
+import re
 import warnings
 
 import nibabel as nb
@@ -12,11 +13,9 @@ from scipy.ndimage import affine_transform, shift
 from scipy.spatial.transform import Rotation
 
 from bids_clustcorr import ClusteredConnectivity, read_results
-from bids_clustcorr._messages import Message
 from bids_clustcorr._reports.participant import flag_in_words
 from tests import reference
 from tests.group.helpers import retested, table
-from tests.messages import Cause, refused, warned
 from tests.studies import AFFINE, LABELS, MOTION, bold, command, confounds, expected, only, save
 
 BOLD, TABLE, MASK = "desc-preproc_bold.nii.gz", "desc-confounds_timeseries.tsv", "desc-brain_mask.nii.gz"
@@ -70,39 +69,38 @@ def only_image(values):
     return lambda study: (save(study.atlas, values), study.table.unlink())
 
 
+# What spoils the sound run, the cause that is then found, and a fact that its sentence holds.
 DOUBTFUL = [
-    (scaled(np.s_[..., :3], [1.3, 1.15, 1.08]), Cause("drop_first_volumes", n=3)),
-    (scaled(np.s_[..., -2:], 0.7), Cause("drop_last_volumes", seconds=196)),
-    (scaled(np.s_[..., 40], 1.2), Cause("volumes_rule", volumes=[41])),
-    (scaled(np.s_[..., 50:], 1.05), Cause("signal_steps", volumes=[51])),
-    (scaled(np.s_[..., 30:54], 1.05), Cause("signal_steps", volumes=[31, 55])),
-    (scaled(np.s_[..., 5::10], 1.1), Cause("volumes_rule", volumes=list(range(6, 101, 10)))),
-    (scaled(np.s_[..., :7], 1.05), Cause("drop_first_volumes", n=7)),
-    (scaled(np.s_[..., -7:], 1.05), Cause("drop_last_volumes", seconds=186)),
-    (scaled(np.s_[...], np.interp(np.arange(100), [44, 56], [1, 1.05])), Cause("signal_steps")),
-    (
-        lambda s: s.add(data=calm()[..., np.arange(100).clip(max=96)]),
-        Cause("volumes_are_copies", volumes=[98, 99, 100]),
-    ),
-    (in_beta(np.s_[60:], 0), Cause("signal_steps", volumes=[61], where=Message("some_regions", regions=["beta"]))),
-    (in_beta(np.s_[40:41], 0), Cause("volumes_rule", volumes=[41])),
-    (in_beta(np.s_[50:], 1.1), Cause("signal_steps", volumes=[51])),
-    (scaled(np.s_[..., [0, 17, 18]], 0), Cause("empty_volumes", volumes=[1, 18, 19])),
-    (scaled(LABELS == 2, 0.02), Cause("regions_dark", regions=["beta"])),
-    (ruling_voxel, Cause("voxels_rule", regions=["alpha"])),
-    (motion(lambda table: table * DEGREES), Cause("rotations_dwarf")),
-    (motion(lambda table: table.assign(rot_x=np.linspace(0, 1.5, 100))), Cause("rotations_too_wide")),
-    (motion(lambda table: table * [1, 1, 1, 0, 0, 0]), Cause("motion_incomplete", columns=MOTION[3:])),
-    (motion(lambda table: table * 0), Cause("motion_incomplete", columns=MOTION)),
-    (motion(lambda table: table.set_axis([*MOTION[:3], *IN_DEGREES], axis=1)), Cause("rotations_vanish")),
-    (mirrored, Cause("affines_mirrored")),
-    (lambda s: save(s.path(MASK), np.linspace(0.01, 1, LABELS.size).reshape(LABELS.shape)), Cause("mask_not_binary")),
-    (only_image((LABELS == 1).astype("u1")), Cause("one_region")),
-    (only_image(np.where(LABELS, 2**25 + 8.0 * LABELS, 0).astype("f4")), Cause("labels_rounded")),
-    (interpolated, Cause("labels_interpolated")),
-    (labelled("1\tL\tFrontal\n2\tR\tFrontal\n3\tL\tParietal\n4\tR\tParietal\n"), Cause("names_repeat")),
-    (labelled("".join(f"{i} V{i} left_{n} 255 0 0 0\n" for i, n in enumerate("abcd", 1))), Cause("first_word_dropped")),
-    (labelled("index\tnetwork\themisphere\n1\tA\tL\n2\tA\tR\n3\tB\tL\n4\tB\tR\n"), Cause("names_from_column")),
+    (scaled(np.s_[..., :3], [1.3, 1.15, 1.08]), "volumes_rule", "dummy.scans.3\\b"),
+    (scaled(np.s_[..., -2:], 0.7), "volumes_rule", "max.time.196"),
+    (scaled(np.s_[..., 40], 1.2), "volumes_rule", "are 41[.]"),
+    (scaled(np.s_[..., 50:], 1.05), "signal_steps", "volume 51, c"),
+    (scaled(np.s_[..., 30:54], 1.05), "signal_steps", "volume 31, 55, c"),
+    (scaled(np.s_[..., 5::10], 1.1), "volumes_rule", "6, 16, 26, 36, 46, 56, 66, 76 and 2 more"),
+    (scaled(np.s_[..., :7], 1.05), "volumes_rule", "dummy.scans.7\\b"),
+    (scaled(np.s_[..., -7:], 1.05), "volumes_rule", "max.time.186"),
+    (scaled(np.s_[...], np.interp(np.arange(100), [44, 56], [1, 1.05])), "signal_steps", "whole brain"),
+    (lambda s: s.add(data=calm()[..., np.arange(100).clip(max=96)]), "volumes_are_copies", "are 98, 99, 100[.]"),
+    (in_beta(np.s_[60:], 0), "signal_steps", "1 region .beta.* volume 61, c"),
+    (in_beta(np.s_[40:41], 0), "volumes_rule", "are 41[.]"),
+    (in_beta(np.s_[50:], 1.1), "signal_steps", "volume 51, c"),
+    (scaled(np.s_[..., [0, 17, 18]], 0), "empty_volumes", "are 1, 18, 19[.]"),
+    (scaled(LABELS == 2, 0.02), "regions_dark", ": beta[.]"),
+    (ruling_voxel, "voxels_rule", ": alpha[.]"),
+    (lambda s: s.add(data=calm(), mask=LABELS != 2), "regions_lost", ": beta[.]"),
+    (motion(lambda table: table * DEGREES), "rotations_dwarf", TABLE),
+    (motion(lambda table: table.assign(rot_x=np.linspace(0, 1.5, 100))), "rotations_too_wide", "1[.]5"),
+    (motion(lambda table: table * [1, 1, 1, 0, 0, 0]), "motion_incomplete", "tsv, rot_x, rot_y, and rot_z"),
+    (motion(lambda table: table * 0), "motion_incomplete", "trans_x.*rot_z"),
+    (motion(lambda table: table.set_axis([*MOTION[:3], *IN_DEGREES], axis=1)), "rotations_vanish", TABLE),
+    (mirrored, "affines_mirrored", BOLD),
+    (lambda s: save(s.path(MASK), np.linspace(0.01, 1, LABELS.size).reshape(LABELS.shape)), "mask_not_binary", MASK),
+    (only_image((LABELS == 1).astype("u1")), "one_region", ""),
+    (only_image(np.where(LABELS, 2**25 + 8.0 * LABELS, 0).astype("f4")), "labels_rounded", ""),
+    (interpolated, "labels_interpolated", ""),
+    (labelled("1\tL\tFrontal\n2\tR\tFrontal\n3\tL\tParietal\n4\tR\tParietal\n"), "names_repeat", ""),
+    (labelled("".join(f"{i} V{i} left_{n} 255 0 0 0\n" for i, n in enumerate("abcd", 1))), "first_word_dropped", ""),
+    (labelled("index\tnetwork\themisphere\n1\tA\tL\n2\tA\tR\n3\tB\tL\n4\tB\tR\n"), "names_from_column", ""),
 ]
 
 
@@ -131,14 +129,13 @@ def test_the_sound_twin_gets_no_warning_at_any_door(sound):
         in_python(sound)
 
 
-@pytest.mark.parametrize(
-    ("spoil", "cause"), DOUBTFUL, ids=lambda each: getattr(each, "wanted", None) and each.wanted.cause
-)
-def test_every_door_warns(sound, spoil, cause):
+@pytest.mark.parametrize(("spoil", "cause", "fact"), DOUBTFUL)
+def test_every_door_warns(sound, spoil, cause, fact):
     spoil(sound)
-    sound.run().expect(0, cause)
-    sound.run(*listed(sound), "--overwrite").expect(0, cause)
-    with warned(cause):
+    pattern = rf"{fact}.*\[{cause}\]"
+    for options in ((), (*listed(sound), "--overwrite")):
+        assert re.search(pattern, " ".join(sound.run(*options).expect(0).text.split()))
+    with pytest.warns(UserWarning, match=pattern):
         in_python(sound)
 
 
@@ -148,9 +145,9 @@ def test_a_step_is_named_unless_the_regressors_remove_it(sound):
     data[..., 30:54] *= 1.05
     image, stretch = nb.Nifti1Image(data, AFFINE), np.isin(np.arange(100), range(30, 54))
     wandering = np.random.default_rng(0).standard_normal((100, 12)).cumsum(axis=0)
-    with warned(Cause("signal_steps", volumes=[31, 55])):
+    with pytest.warns(UserWarning, match="volume 31, 55, c.*signal_steps"):
         transformer.transform([image], confounds=[wandering])
-    with warned(Cause("signal_steps", volumes=[32, 56])):
+    with pytest.warns(UserWarning, match="volume 32, 56, c.*signal_steps"):
         transformer.transform([image], confounds=[wandering], sample_mask=[np.delete(np.arange(100), [30, 54])])
     transformer.transform([image], confounds=[np.column_stack([wandering, stretch])])
 
@@ -159,16 +156,16 @@ def test_a_step_is_named_unless_the_regressors_remove_it(sound):
 @pytest.mark.parametrize(
     ("stretch", "cause"),
     [
-        (np.s_[:6], Cause("drop_first_volumes", n=6)),
-        (np.s_[50:74], Cause("volumes_rule", volumes=list(range(51, 75)))),
-        (np.s_[60:], Cause("signal_steps", volumes=[61])),
+        (np.s_[:6], "dummy_scans=6.*volumes_rule"),
+        (np.s_[50:74], "are 51, 52, .* 58 and 16 more.*volumes_rule"),
+        (np.s_[60:], "volume 61, c.*signal_steps"),
     ],
 )
 def test_a_bright_stretch_of_a_real_run_is_named(real_data, denoise, stretch, cause):
     image = nb.load(only(real_data / "haxby", "*run-07*preproc_bold.nii.gz"))
     image.get_fdata()[..., stretch] *= 1.05
     transformer = ClusteredConnectivity(real_data / "atlases/atlas-tiles_dseg.nii.gz", denoise=denoise)
-    with warned(cause):
+    with pytest.warns(UserWarning, match=cause):
         transformer.fit_transform([image], confounds=[only(real_data / "haxby", "*run-07*confounds*.tsv")])
 
 
@@ -183,7 +180,7 @@ def test_interpolation_shows_among_consecutive_labels_too():
     def moved(order):
         return affine_transform(labels, Rotation.from_rotvec([0.03, 0.04, 0.05]).as_matrix(), order=order)
 
-    with warned(Cause("labels_scattered")):
+    with pytest.warns(UserWarning, match="labels_scattered"):
         fit(moved(order=1))
     for sound in (labels, moved(order=0), rng.integers(1, 65, labels.shape), np.arange(64).reshape(4, 4, 4) + 1):
         assert len(fit(sound).regions_) == 64
@@ -211,7 +208,7 @@ def test_the_transformer_takes_a_sample_mask(sound):
     ):
         assert_allclose(result[0], expected(data[..., 3:]).clustered, atol=1e-5)
     for mask in ([100], [5, 4], [True] * 99, [0, 1, 1], [0.5]):
-        with refused(ValueError, Cause("sample_mask_invalid")):
+        with pytest.raises(ValueError, match="sample_mask.*100 truths"):
             transformer.transform([image], sample_mask=[mask])
 
 
@@ -248,15 +245,15 @@ def test_degrees_are_converted_where_that_is_certain(sound, form):
 
 def test_impossible_rotations_censor_nothing(sound):
     motion(lambda table: table.assign(rot_x=np.linspace(0, 1.5, 100)))(sound)
-    sound.run("--fd-threshold", 0.5).expect(65, Cause("rotations_too_wide"))
+    sound.run("--fd-threshold", 0.5).expect(65, "span 1.5", "rot_x_degrees")
     sound.run("--overwrite").expect(0)
     assert sound.sidecar()["MeanFramewiseDisplacement"] is None
 
 
 def test_uneven_timing_is_named_where_a_filter_ignores_it(sound):
     sound.path("desc-preproc_bold.json").write_text(json.dumps({"VolumeTiming": np.cumsum([2, 8] * 50).tolist()}))
-    sound.run("--high-pass", 0.01).expect(0, uneven := Cause("timing_uneven", shortest=2, longest=8))
-    assert not sound.run("--overwrite").tells(uneven)
+    sound.run("--high-pass", 0.01).expect(0, "[timing_uneven]")
+    assert not sound.run("--overwrite").tells("[timing_uneven]")
 
 
 def test_a_scanners_header_is_held_against_a_templates_atlas(sound, tmp_path):
@@ -264,8 +261,8 @@ def test_a_scanners_header_is_held_against_a_templates_atlas(sound, tmp_path):
     tilt[:2, :2] = [[np.cos(0.1), -np.sin(0.1)], [np.sin(0.1), np.cos(0.1)]]
     save(sound.root / "filtered_func_data.nii.gz", calm(), tilt @ AFFINE)
     runs = listed(sound, "bold,subject,space", "filtered_func_data.nii.gz,01,MNI152NLin6Asym")
-    sound.run(*runs, "--atlas", save(tmp_path / "tpl-MNI152NLin6Asym_dseg.nii", LABELS)).expect(0, Cause("run_oblique"))
-    assert not sound.run(*runs).expect(0).tells(Cause("run_oblique"))
+    sound.run(*runs, "--atlas", save(tmp_path / "tpl-MNI152NLin6Asym_dseg.nii", LABELS)).expect(0, "[run_oblique]")
+    assert not sound.run(*runs).expect(0).tells("[run_oblique]")
 
 
 @pytest.mark.parametrize("factor", [10, 0.1])
@@ -273,14 +270,15 @@ def test_a_scaled_header_is_named_in_the_refusal(sound, factor):
     affine = np.diag([factor] * 3 + [1]) @ (AFFINE + np.pad([[30.0], [0], [0]], ((0, 1), (3, 0))))
     sound.add(data=calm(), affine=np.diag([1 / factor] * 3 + [1]) @ affine, mask=LABELS >= 0)
     save(sound.atlas, LABELS, affine)
-    sound.run().expect(65, Cause("scales_differ"))
+    sound.run().expect(65, "scaled", "mm")
 
 
 def test_a_files_name_is_held_against_its_row_and_its_companions(sound):
     other = sound.path(TABLE).rename(sound.root / "sub-02_task-rest_motion.tsv")
-    wrong = Cause("name_disagrees", found="sub-02", expected="sub-01")
-    sound.run(*listed(sound, "bold,subject,confounds", f"{sound.path(BOLD)},1,{other}")).expect(0, wrong)
-    with warned(wrong):
+    sound.run(*listed(sound, "bold,subject,confounds", f"{sound.path(BOLD)},1,{other}")).expect(
+        0, "[name_disagrees]", other.name
+    )
+    with pytest.warns(UserWarning, match="sub-02.*sub-01.*name_disagrees"):
         ClusteredConnectivity(sound.atlas).fit_transform([sound.path(BOLD)], confounds=[other])
 
 
@@ -292,27 +290,27 @@ def test_two_tasks_are_not_averaged_for_lack_of_a_column(study):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"),
-    [("atlas.hdr", "format_not_read"), ("centres.csv", "atlas_is_table"), ("atlas.dscalar.nii", "cifti_not_dlabel")],
+    ("name", "fact"),
+    [("atlas.hdr", "fslchfiletype"), ("centres.csv", "table"), ("atlas.dscalar.nii", ".dlabel.nii")],
 )
-def test_an_atlas_of_another_kind_is_called_what_it_is(sound, name, cause):
+def test_an_atlas_of_another_kind_is_called_what_it_is(sound, name, fact):
     (sound.root / name).write_text("x,y,z\n1,2,3\n")
-    sound.run("--atlas", sound.root / name).expect(65, Cause(cause))
+    sound.run("--atlas", sound.root / name).expect(65, name, fact)
 
 
 def test_an_atlas_is_held_against_its_name_and_its_table(sound, tmp_path):
     sound.name_regions(["LH-Pu", "RH-Ventral_Anterior", "c", "d"])
     image, names = save(tmp_path / "Toy_7Networks.nii", LABELS), sound.table.rename(tmp_path / "Toy_17Networks.tsv")
-    sound.run("--atlas", image, "--atlas-labels", names).expect(0, Cause("atlas_name_disagrees", own="7Networks"))
+    sound.run("--atlas", image, "--atlas-labels", names).expect(0, "[atlas_name_disagrees]")
     assert read_results(sound.out).regions().hemisphere[:2].tolist() == ["L", "R"]
     sound.table.write_text("name,right label,left label\nfront,1,2\nback,3,4\n")
-    sound.run().expect(65, Cause("table_without_values"), "right label")
+    sound.run().expect(65, "right label")
 
 
 def test_arguments_as_scripts_and_word_processors_deliver_them(study):
     retested(study, 3)
     study.run("--participant-label", "0 sub-1,2\r").expect(0, "6 done")
-    study.run("--participant-label", "0", "\u2013overwrite").expect(2, Cause("dash_in_flag", flag="--overwrite"))
+    study.run("--participant-label", "0", "\u2013overwrite").expect(2, "--overwrite")
     for text, n_left in ((b"", 6), (b"sub-0\r\n2\r\n", 2)):
         (study.root / "out.txt").write_bytes(text)
         study.group("--exclude", study.root / "out.txt").expect(0)
@@ -320,12 +318,12 @@ def test_arguments_as_scripts_and_word_processors_deliver_them(study):
     (study.root / "out.xlsx").write_bytes(b"PK\3\4" + bytes(100))
     study.group("--exclude", study.root / "out.xlsx").expect(65, "CSV")
     rows = ["subject,bold", "#1,a.nii", f"0,{study.path(BOLD, 'sub-0_ses-a_task-rest')}"]
-    study.run(*listed(study, *rows), "--dry-run").expect(0, Cause("rows_like_comments", lines=[2]))
+    study.run(*listed(study, *rows), "--dry-run").expect(0, "runs.csv", "#")
 
 
 def test_an_image_that_is_denoised_already_is_warned_of_only_if_it_is_denoised_again(study):
     study.add("sub-01_task-rest_reg-36Parameter", mask=LABELS >= 0)
-    assert study.run("--denoise", "motion", "--dry-run").tells(Cause("further_processed"))
+    assert study.run("--denoise", "motion", "--dry-run").tells("[further_processed]")
     assert "Warning" not in study.run().expect(0).text
 
 
@@ -334,17 +332,17 @@ def test_extra_confounds_count_by_content_and_must_be_unambiguous(sound, tmp_pat
     (tmp_path / "physio/sub-01").mkdir(parents=True)
     path = tmp_path / "physio/sub-01/sub-01_task-rest_desc-physio_timeseries.tsv"
     options = ["--confounds", "csf", "--extra-confounds", tmp_path / "physio"]
-    sound.run(*options).expect(65, Cause("no_extra_table"))
-    for wrong, cause in (
-        (extra[1:], "confounds_length"),
-        (extra.assign(csf=extra.breath), "extra_columns_clash"),
-        (extra.assign(pulse=1.0).rename(columns={"breath": ""}), "extra_column_unnamed"),
+    sound.run(*options).expect(65, "no table of extra confounds")
+    for wrong, fact in (
+        (extra[1:], "99 rows"),
+        (extra.assign(csf=extra.breath), "csf"),
+        (extra.assign(pulse=1.0).rename(columns={"breath": ""}), "column 2"),
     ):
         wrong.to_csv(path, sep="\t", index=False)
-        sound.run(*options).expect(65, Cause(cause, file=path.name))
+        sound.run(*options).expect(65, path.name, fact)
     for each in (path, second := path.with_name("sub-01_task-rest_events.tsv")):
         extra.to_csv(each, sep="\t", index=False)
-    sound.run(*options).expect(65, Cause("several_extra_tables"), second.name)
+    sound.run(*options).expect(65, path.name, second.name)
     second.unlink()
     sound.run(*options).expect(0)
     residuals = reference.residuals(calm().reshape(-1, 100).T.astype(float), extra.assign(csf=confounds().csf))
@@ -399,7 +397,7 @@ def test_a_segment_has_the_cosines_of_a_scan_of_its_own_length(study):
     study.run(*options).expect(0), check()
     record = next(study.out.rglob("*regions.json"))  # as version 0.2 left it
     record.write_text(json.dumps(json.loads(record.read_text("utf-8")) | {"FormatVersion": 2, "Checksums": {}}))
-    study.group("--retest-by", "half").expect(0, Cause("segments_outdated"))
+    study.group("--retest-by", "half").expect(0, "[segments_outdated]")
     study.run(*options[:2]).expect(0, "1 done"), check()
     study.run(*options).expect(0, "1 skipped")
 
@@ -422,5 +420,6 @@ def test_real_runs_get_none_of_these_warnings(real_data, tmp_path, dataset, atla
     ended = command(
         real_data / dataset, tmp_path, "participant", "--atlas", real_data / "atlases" / atlas, "--no-reports", *options
     )
-    causes = {cause.wanted.cause for _, cause in DOUBTFUL} | {"volumes_rule", "run_oblique", "scales_differ"}
-    assert [message for message in ended.expect(0).said if message.cause in causes] == []
+    causes = {cause for _, cause, _ in DOUBTFUL if cause != "regions_lost"} | {"run_oblique", "scales_differ"}
+    ended.expect(0)
+    assert [cause for cause in causes if ended.tells(f"[{cause}]")] == []

@@ -8,8 +8,7 @@ import pytest
 
 from bids_clustcorr import ClusteredConnectivity, read_results
 from bids_clustcorr._datasets import fmriprep
-from tests.messages import Cause, refused
-from tests.studies import AFFINE, LABELS, bold, confounds, read, save
+from tests.studies import AFFINE, LABELS, bold, confounds, only, read, save
 
 BOLD, TABLE, MASK = "desc-preproc_bold.nii.gz", "desc-confounds_timeseries.tsv", "desc-brain_mask.nii.gz"
 
@@ -18,45 +17,61 @@ def elsewhere(mm):
     return AFFINE + np.pad([[mm], [0], [0]], ((0, 1), (3, 0)))
 
 
-def barely_overlapping(study):
+def barely_overlapping(study, dtype="f4"):
     """The brain fills a wide grid, and the atlas lies in the air but for one voxel."""
     data, labels = bold(labels=np.zeros((12, 8, 3))), np.pad(LABELS, ((0, 6), (0, 0), (0, 0)))
     data[1:6], data[0, 1:], data[0, 0, 1:] = 0, 0, 0
+    data[-1, -1, -1] *= -0.3  # so that, among scaled integers, none stands for exactly 0
     study.add(data=data), save(study.atlas, labels)
+    nb.Nifti1Image(data, AFFINE, dtype=dtype).to_filename(study.path(BOLD))
+    assert (nb.load(study.path(BOLD)).dataobj.inter != 0) == (dtype == "i2")
 
 
+# What spoils the input, the options, and a fact that the refusal holds.
 BAD_INPUTS = {
-    "not_a_time_series": (lambda s: save(s.path(BOLD), bold()[..., 0]), {}),
-    "image_corrupt": (lambda s: s.path(BOLD).write_bytes(s.path(BOLD).read_bytes()[:9000]), {}),
-    "confounds_length": (lambda s: s.add(table=confounds(0, 90)), {"denoise": "motion"}),
-    "column_absent": (lambda s: s.add(table=confounds().drop(columns="csf")), {"denoise": "simple"}),
-    "too_few_degrees": (lambda s: s.add(data=bold(0, 30)), {"denoise": "36p"}),
-    "above_nyquist": (lambda s: None, {"low_pass": 0.3}),
-    "band_reversed": (lambda s: None, {"low_pass": 0.01, "high_pass": 0.1}),
-    "value_invalid": (lambda s: None, {"min_coverage": 2}),
-    "mask_empty": (lambda s: s.add(mask=LABELS < 0), {}),
-    "atlas_empty": (lambda s: save(s.atlas, 0 * LABELS), {}),
-    "atlas_not_labels": (lambda s: save(s.atlas, LABELS / 2.7), {}),
-    "table_misfit": (lambda s: s.name_regions("ab"), {}),
-    "atlas_misses_brain": (lambda s: save(s.atlas, LABELS, elsewhere(500)), {}),
-    "atlas_misses_brain, without a mask": (barely_overlapping, {}),
-    "no_region_usable": (lambda s: s.add(data=np.ones_like(bold())), {}),
+    "one volume": (lambda s: save(s.path(BOLD), bold()[..., 0]), {}, "3D"),
+    "truncated": (lambda s: s.path(BOLD).write_bytes(s.path(BOLD).read_bytes()[:9000]), {}, "truncated"),
+    "short confounds": (lambda s: s.add(table=confounds(0, 90)), {"denoise": "motion"}, "90 rows"),
+    "absent column": (lambda s: s.add(table=confounds().drop(columns="csf")), {"denoise": "simple"}, "column csf"),
+    "short run": (lambda s: s.add(data=bold(0, 30)), {"denoise": "36p"}, "degrees of freedom"),
+    "high cut-off": (lambda s: None, {"low_pass": 0.3}, "Nyquist"),
+    "reversed band": (lambda s: None, {"low_pass": 0.01, "high_pass": 0.1}, "0.01 Hz"),
+    "invalid value": (lambda s: None, {"min_coverage": 2}, "from 0 to 1"),
+    "empty mask": (lambda s: s.add(mask=LABELS < 0), {}, "mask.nii.gz is empty"),
+    "empty atlas": (lambda s: save(s.atlas, 0 * LABELS), {}, "no region"),
+    "continuous atlas": (lambda s: save(s.atlas, LABELS / 2.7), {}, "whole numbers"),
+    "short table of names": (lambda s: s.name_regions("ab"), {}, "3, 4"),
+    "atlas off the grid": (lambda s: save(s.atlas, LABELS, elsewhere(500)), {}, "overlaps"),
+    "atlas beside the brain": (barely_overlapping, {}, "overlaps"),
+    "atlas beside a brain of scaled integers": (lambda s: barely_overlapping(s, "i2"), {}, "overlaps"),
+    "constant run": (lambda s: s.add(data=np.ones_like(bold())), {}, "No region"),
 }
 
 
 @pytest.mark.parametrize("name", BAD_INPUTS)
 def test_the_command_and_the_transformer_refuse_for_the_same_cause(study, name):
-    (spoil, options), cause = BAD_INPUTS[name], Cause(name.partition(",")[0])
+    spoil, options, fact = BAD_INPUTS[name]
     study.add()
     spoil(study)
     ended = study.run(*(word for key, value in options.items() for word in (f"--{key.replace('_', '-')}", value)))
-    assert ended.code in (2, 65) and ended.tells(cause), ended.text
+    assert ended.code in (2, 65) and ended.tells(fact), ended.text
     mask = study.path(MASK) if study.path(MASK).exists() else None
     transformer = ClusteredConnectivity(study.atlas, mask_img=mask, t_r=2, **{"denoise": "none"} | options)
-    in_memory = [] if name == "image_corrupt" else [nb.load(study.path(BOLD))]
-    for image in (study.path(BOLD), *in_memory):
-        with refused(ValueError, cause):
+    images = [study.path(BOLD)]
+    if name != "truncated":
+        images += [nb.load(study.path(BOLD)), nb.load(study.path(BOLD))]
+        images[-1].get_fdata(dtype=np.float32)  # nibabel keeps these values, and they are then used
+    for image in images:
+        with pytest.raises(ValueError, match=fact):
             transformer.fit_transform([image], confounds=[study.path(TABLE)])
+
+
+def test_the_reports_anatomy_has_the_runs_scaled_values(study):
+    data = study.add()
+    nb.Nifti1Image(data, AFFINE, dtype="i2").to_filename(study.path(BOLD))
+    study.run().expect(0)
+    with np.load(only(study.out, "*.npz")) as arrays:
+        np.testing.assert_allclose(np.sort(arrays["brain"], axis=None), np.sort(data[..., 0], axis=None), atol=0.01)
 
 
 @pytest.mark.parametrize("space", ["MNIPediatricAsym+2", "mnipediatricasym", "MNIPediatricAsym:cohort-2"])
@@ -106,5 +121,5 @@ def test_a_label_that_matches_nobody_does_not_list_the_dataset_once_for_each_par
         study.path(BOLD, f"sub-{number}_task-rest").touch()
     listed, names_in = [], fmriprep.names_in
     monkeypatch.setattr(fmriprep, "names_in", lambda folder: listed.append(folder) or names_in(folder))
-    study.run("--participant-label", "nobody").expect(18, Cause("participant_without_runs"))
+    study.run("--participant-label", "nobody").expect(18, "nobody")
     assert listed.count(study.root) < 10

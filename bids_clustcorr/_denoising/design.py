@@ -6,24 +6,25 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from bids_clustcorr._arrays import Bools, Floats, defined_mean
-from bids_clustcorr._denoising.confounds import (
-    Confounds,
-    adjust_motion,
-    censored_volumes,
-    choose_regressors,
-    dummy_volumes,
-)
+from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean
+from bids_clustcorr._denoising.confounds import Confounds, censored_volumes, choose_regressors, dummy_volumes
 from bids_clustcorr._denoising.filters import apply_filter, margins, padding, pass_band
-from bids_clustcorr._denoising.plausibility import about_motion
+from bids_clustcorr._denoising.motion import ROTATIONS_TOO_WIDE, adjust_motion, check_motion
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._settings import Settings
+from bids_clustcorr._wording import counted, in_python, listing, option
 
 # With d degrees of freedom, unrelated signals correlate with an SD of 1/√d: 0.45 at 5, and 0.18 at 30.
 FEWEST_DEGREES = 5
 FEW_DEGREES = 30
+
+FEW_DEGREES_LEFT = Cause("few_degrees", "Denoising leaves fewer than 30 degrees of freedom, so correlations are noisy.")
+SHORTER_THAN_MAX_TIME = Cause(
+    "shorter_than_max_time",
+    "A run has less usable data than --max-time asks for.",
+    "Give --min-time to exclude such runs.",
+)
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,9 @@ class Design:
     trimmed: Bools  # outside the segment of the run that is used; never a dummy or a censored volume
     displacement: Floats  # NaN where it is unknown
     confounds: Confounds  # as they were read
+    marked: Bools  # censored whatever the settings: by the source, by the caller, or for being empty
     warnings: tuple[Finding, ...] = ()
     seconds_available: float | None = None  # what the whole run would keep
-    marked: Bools | None = None  # censored whatever the settings: by the source, by the caller, or for being empty
 
     @property
     def used(self) -> Bools:
@@ -50,18 +51,24 @@ class Design:
     @cached_property
     def kept(self) -> Bools:
         """The volumes that have a sample after denoising: those used, less a wavelet's margins."""
-        volumes, (before, after) = np.arange(len(self.used)), margins(self.settings)
-        first, last = self.used.argmax(), volumes[-1] - self.used[::-1].argmax()
+        before, after = margins(self.settings)
+        volumes = np.arange(len(self.used))
+        first = self.used.argmax()
+        last = volumes[-1] - self.used[::-1].argmax()
         return self.used & (volumes >= first + before) & (volumes <= last - after)
 
     @property
     def seconds_kept(self) -> float | None:
-        return None if self.tr is None else round(float(self.kept.sum() * self.tr), 6)
+        if self.tr is None:
+            return None
+        return round(float(self.kept.sum() * self.tr), 6)
 
     @property
     def mean_displacement(self) -> float:
         mean = float(defined_mean(self.displacement[~(self.dummies | self.trimmed)]))
-        return self.confounds.mean_fd if np.isnan(mean) and self.confounds.mean_fd is not None else mean
+        if np.isnan(mean) and self.confounds.mean_fd is not None:
+            return self.confounds.mean_fd
+        return mean
 
     @cached_property
     def matrix(self) -> Floats:
@@ -74,17 +81,18 @@ class Design:
     @cached_property
     def losses(self) -> dict[str, int]:
         """The degrees of freedom that each step takes from the number of volumes."""
-        n_kept, in_band = int(self.kept.sum()), 1.0
+        n_kept = int(self.kept.sum())
+        in_band = 1.0
         if self.tr and self.settings.filtered:
             low, high = pass_band(self.settings, self.tr)
             in_band = (high - low) * 2 * self.tr
         n_regressors = self.matrix.shape[1]
         if 0 < n_regressors < n_kept:  # repeated columns cost nothing
             n_regressors = orthonormal_basis(self.matrix).shape[1]
-        return {
-            "dummy volumes": int(self.dummies.sum()),
-            "censoring": int(self.censored.sum()),
-            **({"being cut short": int(self.trimmed.sum())} if self.trimmed.any() else {}),
+        losses = {"dummy volumes": int(self.dummies.sum()), "censoring": int(self.censored.sum())}
+        if self.trimmed.any():
+            losses["being cut short"] = int(self.trimmed.sum())
+        return losses | {
             "wavelet boundaries": int(self.used.sum()) - n_kept,
             "filtering": n_kept - round(in_band * n_kept),
             "regressors": n_regressors,
@@ -97,18 +105,26 @@ class Design:
 
     def check(self) -> list[Finding]:
         """Refuse a design that leaves no meaningful correlation, and return warnings about a thin one."""
-        losses = [Message("loss", number=number, step=step) for step, number in self.losses.items() if number]
-        account = Message("degrees_account", n_volumes=len(self.used), losses=losses)
-        if self.degrees_of_freedom < FEWEST_DEGREES:
+        left = self.degrees_of_freedom
+        losses = listing(f"{number} to {step}" for step, number in self.losses.items() if number)
+        account = f"Of {counted(len(self.used), 'volume')}, the run loses {losses}."
+        if left < FEWEST_DEGREES:
             raise DataError(
-                "too_few_degrees", left=max(self.degrees_of_freedom, 0), least=FEWEST_DEGREES, account=account
+                f"Too few degrees of freedom are left: {max(left, 0)}, and {FEWEST_DEGREES} are needed. {account}",
+                f"Use fewer regressors ({option('denoise')}), looser censoring or a wider band.",
             )
-        span = int(np.ptp(np.flatnonzero(self.used))) + 1
+        span = np.ptp(np.flatnonzero(self.used)) + 1
         if span <= padding(self.settings):
-            raise DataError("too_short_for_filter", needed=padding(self.settings), span=span)
-        if self.degrees_of_freedom < FEW_DEGREES:
-            return [*self.warnings, Message("few_degrees", left=self.degrees_of_freedom, account=account)]
-        return list(self.warnings)
+            raise DataError(
+                f"The Butterworth filter needs more than {padding(self.settings)} volumes, "
+                f"and the run has {span} from the first kept to the last.",
+                "Do without the filter.",
+            )
+        warnings = list(self.warnings)
+        if left < FEW_DEGREES:
+            fact = f"Only {left} degrees of freedom are left, so r is noisy. {account}"
+            warnings.append(FEW_DEGREES_LEFT.found(fact))
+        return warnings
 
     def between(self, start: int, stop: int) -> "Design":
         """The design as if the files had been cut down to these volumes. Censoring stays as it was decided."""
@@ -123,22 +139,22 @@ class Design:
             self, regressors=regressors, dummies=self.dummies & inside, censored=self.censored & inside, trimmed=~inside
         )
 
-    def without(self, volumes: Bools) -> "Design":
+    def without(self, volumes: Ints) -> "Design":
         """The whole run's design, with these volumes censored too."""
-        return make_design(
-            self.confounds, self.settings, self.tr, volumes if self.marked is None else volumes | self.marked
-        )
+        marked = self.marked.copy()
+        marked[volumes] = True
+        return make_design(self.confounds, self.settings, self.tr, marked)
 
     def volumes_in(self, seconds: float) -> int:
         """How many volumes fit into so many seconds."""
         if self.tr is None:
-            raise DataError("tr_needed")
+            raise _unknown_tr("a length of time")
         return int(round(min(seconds / self.tr, sys.maxsize), 4))
 
     def segment(self, first: int, stop: int) -> "Design":
         """The design of the used volumes from number `first` up to `stop`, counted from 0."""
         if stop - first <= FEWEST_DEGREES:
-            raise DataError("segment_too_short", n_volumes=stop - first)
+            raise DataError(f"Too few degrees of freedom are left in {counted(stop - first, 'volume')}.")
         volumes = np.flatnonzero(self.used)
         return self.between(volumes[first] if first else 0, volumes[stop - 1] + 1)
 
@@ -167,43 +183,60 @@ class Chain:
 
 
 def make_design(confounds: Confounds, settings: Settings, tr: float | None, marked: Bools | None = None) -> Design:
-    if tr is None and (settings.filtered or settings.min_time):
-        raise DataError("tr_needed")
+    if tr is None:
+        for name in ("high_pass", "low_pass", "wavelet_scale", "motion_filter", "min_time", "max_time"):
+            if getattr(settings, name) and (name != "motion_filter" or confounds.has_motion):
+                raise _unknown_tr(option(name))
+    no_volumes = np.zeros(confounds.n_volumes, dtype=bool)
+    if marked is None:
+        marked = no_volumes
     table, warnings = adjust_motion(confounds, settings, tr)
     dummies = dummy_volumes(table, settings)
-    found = table.find("framewise_displacement")
+
+    displacement = table.find("framewise_displacement")
     if "framewise_displacement" not in confounds.columns or settings.head_radius or settings.motion_filter:
-        warnings += about_motion(confounds, table.head_radius)
-    if impossible := [warning for warning in warnings if warning.cause == "rotations_too_wide"]:
+        warnings += check_motion(confounds, table.head_radius)
+    for impossible in ROTATIONS_TOO_WIDE.among(warnings):
         if settings.fd_limit < np.inf:
-            raise DataError(impossible[0])
-        found = None  # no regression depends on the unit, but a displacement would be wrong
-    censored = (censored_volumes(table, settings) | (False if marked is None else marked)) & ~dummies
-    displacement = np.full(len(dummies), np.nan) if found is None else np.where(np.isinf(found), np.nan, found)
+            raise DataError(impossible.fact, impossible.remedy)
+        displacement = None  # no regression depends on the unit, but a displacement would be wrong
+    if displacement is None:
+        displacement = np.full(confounds.n_volumes, np.nan)
+
     whole = Design(
         settings,
         tr,
-        {},
-        dummies,
-        censored,
-        np.zeros_like(dummies),
-        displacement,
-        confounds,
-        tuple(warnings),
+        regressors={},
+        dummies=dummies,
+        censored=(censored_volumes(table, settings) | marked) & ~dummies,
+        trimmed=no_volumes,
+        displacement=np.where(np.isinf(displacement), np.nan, displacement),
+        confounds=confounds,
         marked=marked,
+        warnings=tuple(warnings),
     )
     return replace(_within_max_time(whole), seconds_available=whole.seconds_kept)
 
 
 def _within_max_time(whole: Design) -> Design:
-    seconds, n_used = whole.settings.max_time, int(whole.used.sum())
-    if seconds and whole.volumes_in(seconds) <= n_used:
-        return whole.segment(0, whole.volumes_in(seconds))
+    max_time = whole.settings.max_time
+    n_used = whole.used.sum()
+    if max_time and whole.volumes_in(max_time) <= n_used:
+        return whole.segment(0, whole.volumes_in(max_time))
     design = whole.between(0, len(whole.used))
-    if seconds and whole.tr:
-        short = Message("shorter_than_max_time", seconds_kept=n_used * whole.tr, seconds=seconds)
-        return replace(design, warnings=(*design.warnings, short))
-    return design
+    if not (max_time and whole.tr):
+        return design
+    fact = f"The run has only {n_used * whole.tr:g} s of usable data, less than {option('max_time')} of {max_time:g} s."
+    short = SHORTER_THAN_MAX_TIME.found(fact, "" if in_python() else None)
+    return replace(design, warnings=(*design.warnings, short))
+
+
+def _unknown_tr(needed_by: str) -> DataError:
+    """The transformer insists on `t_r` by itself, so only the command comes here."""
+    return DataError(
+        f"The repetition time is unknown, and {needed_by} needs it.",
+        "Give RepetitionTime, in seconds, in the run's JSON sidecar.",
+    )
 
 
 def orthonormal_basis(columns: Floats) -> Floats:
@@ -216,16 +249,20 @@ def build_chain(design: Design, has_voxels: bool = True) -> Chain:
     """The factor pays for itself only over many signals, so regional time series get none."""
     if not design.settings.filtered:
         return Chain(_with_constant(design.matrix))
-    used, kept = (tuple(np.flatnonzero(volumes).tolist()) for volumes in (design.used, design.kept))
+    used = tuple(np.flatnonzero(design.used).tolist())
+    kept = tuple(np.flatnonzero(design.kept).tolist())
     matrix = _filter_matrix(used, kept, design.settings, design.tr)
     nuisance = _with_constant(matrix @ design.matrix)
-    return Chain(nuisance, matrix, _low_rank_factor(matrix - nuisance @ (nuisance.T @ matrix)) if has_voxels else None)
+    if not has_voxels:
+        return Chain(nuisance, matrix)
+    return Chain(nuisance, matrix, _low_rank_factor(matrix - nuisance @ (nuisance.T @ matrix)))
 
 
 def chain_bytes(design: Design) -> int:
     """The most memory that `build_chain` needs."""
     n_volumes = len(design.used)
-    return 8 * 6 * n_volumes * (n_volumes if design.settings.filtered else len(design.regressors) + 1)
+    n_columns = n_volumes if design.settings.filtered else len(design.regressors) + 1
+    return 8 * 6 * n_volumes * n_columns
 
 
 @lru_cache(maxsize=1)  # most runs of a study share it

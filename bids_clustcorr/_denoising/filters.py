@@ -5,9 +5,12 @@ import numpy as np
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._settings import Settings
+from bids_clustcorr._wording import option
 
 BUTTERWORTH_ORDER = 5
-_WAVELET, _TAPS = "sym4", 8  # Daubechies' least asymmetric wavelet, LA(8)
+MOTION_FILTER_ORDER = 2
+_WAVELET = "sym4"  # Daubechies' least asymmetric wavelet, LA(8)
+_TAPS = 8
 
 
 def pass_band(settings: Settings, tr: float) -> tuple[float, float]:
@@ -16,8 +19,12 @@ def pass_band(settings: Settings, tr: float) -> tuple[float, float]:
     if settings.wavelet_scale:
         return nyquist / 2**settings.wavelet_scale, nyquist / 2 ** (settings.wavelet_scale - 1)
     for name in ("high_pass", "low_pass"):
-        if (getattr(settings, name) or 0) >= nyquist:
-            raise DataError("above_nyquist", option=name, hz=getattr(settings, name), nyquist=nyquist, tr=tr)
+        hertz = getattr(settings, name)
+        if hertz and hertz >= nyquist:
+            raise DataError(
+                f"{option(name, hertz)} Hz is not below the Nyquist frequency, {nyquist:.4g} Hz at a TR of {tr:g} s.",
+                "Choose a lower cut-off. For a period in seconds, as SPM and FSL take, give 1 divided by it.",
+            )
     return settings.high_pass or 0.0, settings.low_pass or nyquist
 
 
@@ -45,12 +52,29 @@ def padding(settings: Settings) -> int:
     return 3 * (cut_offs * BUTTERWORTH_ORDER + 1) if cut_offs else 0
 
 
+def aliased_band(low: float, high: float, tr: float) -> tuple[float, float]:
+    """Where the frequencies from `low` to `high` (Hz) appear in samples that are `tr` seconds apart."""
+    nyquist = 0.5 / tr
+    # Folding is a zigzag that turns at each multiple of the Nyquist frequency: at 0 for even ones, else at the top.
+    turns = range(int(np.ceil(low / nyquist)), int(high / nyquist) + 1)[:2]
+    points = [abs(hz - round(hz * tr) / tr) for hz in (low, high)] + [nyquist * (turn % 2) for turn in turns]
+    return min(points), max(points)
+
+
+def is_low_pass(stop_band: tuple[float, float], tr: float) -> bool:
+    """Whether a stop band reaches the Nyquist frequency, so that nothing above it passes."""
+    return stop_band[1] > (1 - 1e-6) * 0.5 / tr
+
+
 def _butterworth(signals: Floats, high_pass: float | None, low_pass: float | None, tr: float) -> Floats:
     from scipy.signal import butter, sosfiltfilt
 
-    kind = "bandpass" if high_pass and low_pass else "highpass" if high_pass else "lowpass"
-    cut_offs = (high_pass, low_pass) if kind == "bandpass" else high_pass or low_pass
-    return sosfiltfilt(butter(BUTTERWORTH_ORDER, cut_offs, kind, fs=1 / tr, output="sos"), signals, axis=0)
+    if high_pass and low_pass:
+        sections = butter(BUTTERWORTH_ORDER, (high_pass, low_pass), "bandpass", fs=1 / tr, output="sos")
+    else:
+        kind = "highpass" if high_pass else "lowpass"
+        sections = butter(BUTTERWORTH_ORDER, high_pass or low_pass, kind, fs=1 / tr, output="sos")
+    return sosfiltfilt(sections, signals, axis=0)
 
 
 def _modwt(signals: Floats, scale: int) -> Floats:

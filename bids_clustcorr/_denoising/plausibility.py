@@ -1,33 +1,66 @@
-"""Whether a run's signals and motion look like a brain's and a head's.
-
-Each check names what it saw, and changes nothing.
-"""
+"""Whether a run's values look like a brain's signals. Each check names what it saw, and changes nothing."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bids_clustcorr._arrays import SD_PER_MAD, Bools, Floats, Ints, column_medians, defined_mean, ratio
-from bids_clustcorr._denoising.confounds import Confounds
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
-from bids_clustcorr._settings import MOTION
+from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._wording import counted, in_python, listing, option
 
-_FEWEST_VOLUMES, _FEWEST_FOR_ONE_REGION = 20, 40
+_FEWEST_VOLUMES = 20
+_FEWEST_FOR_ONE_REGION = 40
 # On sound real runs, the heaviest 3% of the volumes held up to 0.34 of the weight, and on bad ones 0.58 or more.
-_HEAVIEST, _RULING_SHARE, _LEAST_PEAK = 0.03, 0.4, 50
-_NAMED_WEIGHT, _NAMED_IN_ONE_REGION = 9, 25  # robustly standardised, so three SDs and five
+_HEAVIEST = 0.03
+_RULING_SHARE = 0.4
+_LEAST_PEAK = 50
+_NAMED_WEIGHT = 9  # robustly standardised, so three SDs
+_NAMED_IN_ONE_REGION = 25  # and five
 # In no region of 131 sound real runs was a volume 9 SDs out, nor did jumps of 6 SDs make a tenth of the variance.
-_PEAK_SDS, _JUMP_SDS, _JUMP_SDS_IN_ONE_REGION, _JUMPS_SHARE = 12, 6, 10, 0.2
+_PEAK_SDS = 12
+_JUMP_SDS = 6
+_JUMP_SDS_IN_ONE_REGION = 10
+_JUMPS_SHARE = 0.2
 _FEW = 0.2  # of the volumes. More than that are a level of their own
-_WINDOW, _STEP_SDS = 10, 8
-_WIDEST_TURN = 1.0  # radians; no head turns so far in a coil
-_DWARFING = 12  # real rotations, as arcs, are about as large as the translations, and degrees 57 times that
-_VANISHING = 0.06  # and radians that were taken for degrees a 57th
+_WINDOW = 10
+_STEP_SDS = 8
+_DARK = 0.1  # of the usual region's brightness. Air has less, and brain with dropout more
+_RULING_VOXEL = 30  # times the SD of the region's usual voxel
+_FEWEST_VOXELS = 8
+_WHOLE_BRAIN = "the whole brain"
+
+VOLUMES_RULE = Cause(
+    "volumes_rule",
+    "A few volumes are outliers that dominate the correlations.",
+    "Censor them with --fd-threshold or --dvars-threshold, give each a column with a single 1 in --extra-confounds, "
+    "or --exclude the run.",
+)
+SIGNAL_STEPS = Cause(
+    "signal_steps",
+    "The signal steps to another level during the run.",
+    "If the file joins several runs, split it. "
+    "Otherwise add a regressor that is 0 before the step and 1 after it, with --extra-confounds.",
+)
+VOLUMES_ARE_COPIES = Cause(
+    "volumes_are_copies",
+    "Some volumes are exact copies of earlier ones.",
+    "If they pad the run, cut them off. If they stand for censored volumes, set them to 0, and they are censored.",
+)
+REGIONS_DARK = Cause(
+    "regions_dark",
+    "Some regions are less than a tenth as bright as the others.",
+    "Check the registration, or give a brain mask that leaves them out.",
+)
+VOXELS_RULE = Cause(
+    "voxels_rule",
+    "One voxel varies so much that it dominates its region's mean.",
+    "Such values come from dividing by a mean near 0, at the brain's edge. Give a brain mask that leaves them out.",
+)
 
 
 @dataclass(frozen=True)
@@ -54,12 +87,37 @@ class RegionMeans:
         return signals - basis @ np.linalg.lstsq(basis, signals)[0]
 
 
-def about_volumes(means: RegionMeans) -> list[Finding]:
-    """Warnings about volumes that are copies, or that rule the correlations of the whole brain or of some regions."""
+def check_volumes(means: RegionMeans) -> list[Finding]:
+    """Volumes that are copies, or that dominate the correlations of the whole brain or of some regions."""
     if means.n_free < _FEWEST_VOLUMES:
         return []
     ruling = _heavy_volumes(means) or _jumps(means) or _peaks_in_regions(means) or _gradual_step(means)
-    return list(filter(None, [ruling, _copies(means)]))
+    if ruling:
+        return [ruling, *_copies(means)]
+    return _copies(means)
+
+
+def check_voxels(means: RegionMeans, offsets: Floats, is_ruled: Sequence[bool]) -> list[Finding]:
+    """Regions that are dark, or that one voxel dominates. `offsets` are what was subtracted from their series."""
+    findings = []
+    levels = offsets + np.median(means.series, axis=0)
+    # Signals without their means, as other pipelines leave them, have no brightness.
+    has_brightness = np.median(levels) > 10 * np.median(means.series.std(axis=0)) and levels.min() > 0
+    is_dark = levels < _DARK * np.median(levels)
+    if has_brightness and is_dark.any():
+        dark = listing(compress(means.names, is_dark))
+        fact = f"These regions are less than a tenth as bright as the others, so they may hold only noise: {dark}."
+        findings.append(REGIONS_DARK.found(fact))
+    if any(is_ruled):
+        ruled = listing(compress(means.names, is_ruled))
+        fact = f"In these regions, one voxel varies so much more than the others that it dominates the mean: {ruled}."
+        findings.append(VOXELS_RULE.found(fact))
+    return findings
+
+
+def has_ruling_voxel(norms: Floats) -> bool:
+    """Whether one of a region's voxels dominates its mean, by the lengths of their denoised signals."""
+    return bool(len(norms) >= _FEWEST_VOXELS and norms.max() > max(_RULING_VOXEL * np.median(norms), norms.sum() / 4))
 
 
 def _heavy_volumes(means: RegionMeans) -> Finding | None:
@@ -67,7 +125,7 @@ def _heavy_volumes(means: RegionMeans) -> Finding | None:
     heaviest = np.sort(weights)[::-1][: math.ceil(_HEAVIEST * len(weights))]
     share = float(heaviest.sum() / weights.sum())
     if share >= _RULING_SHARE and heaviest[0] > _LEAST_PEAK * np.median(weights):
-        return _ruling(means, _are_far(means.series), int(weights.argmax()), share, Message("whole_brain"))
+        return _ruling(means, _are_far(means.series), int(weights.argmax()), share, _WHOLE_BRAIN)
     return None
 
 
@@ -86,17 +144,26 @@ def _jumps(means: RegionMeans) -> Finding | None:
     if not is_jump.any():
         return None
 
-    levels = np.pad(np.cumsum(changes * is_jump, axis=0), ((1, 0), (0, 0)))
+    levels = _levels_after(changes * is_jump)
     shares = np.nan_to_num(1 - ratio(means.regressed(means.series - levels).var(axis=0), means.residuals.var(axis=0)))
-    ruled = np.arange(len(shares)) if np.median(shares) >= _JUMPS_SHARE else np.flatnonzero(shares >= _RULING_SHARE)
+    ruled = np.flatnonzero((shares >= _RULING_SHARE) | (np.median(shares) >= _JUMPS_SHARE))
     if not ruled.size:
         return None
-    where, jumps = _some_of(means.names, ruled), (in_sds * is_jump)[:, ruled]
-    levels = np.pad(np.cumsum(jumps, axis=0), ((1, 0), (0, 0)))
-    distances, sizes = np.abs(levels - column_medians(levels)).mean(axis=1), np.abs(jumps).mean(axis=1)
-    if (is_far := distances > distances.max() / 4).mean() <= _FEW:
+
+    where = _some_of(means.names, ruled)
+    jumps = (in_sds * is_jump)[:, ruled]
+    levels = _levels_after(jumps)
+    distances = np.abs(levels - column_medians(levels)).mean(axis=1)
+    is_far = distances > distances.max() / 4
+    if is_far.mean() <= _FEW:
         return _ruling(means, is_far, int(distances.argmax()), float(np.median(shares[ruled])), where)
-    return Message("signal_steps", volumes=means.volumes[1:][sizes > sizes.max() / 4] + 1, where=where)
+    sizes = np.abs(jumps).mean(axis=1)
+    return _steps(means.volumes[1:][sizes > sizes.max() / 4], where)
+
+
+def _levels_after(jumps: Floats) -> Floats:
+    """The level in each volume, from 0, given the jumps between the volumes."""
+    return np.pad(np.cumsum(jumps, axis=0), ((1, 0), (0, 0)))
 
 
 def _peaks_in_regions(means: RegionMeans) -> Finding | None:
@@ -122,21 +189,25 @@ def _gradual_step(means: RegionMeans) -> Finding | None:
     shifts = levels[_WINDOW:] - levels[:-_WINDOW]
     if not ratio(np.abs(shifts).max(), _spread(shifts)) > _STEP_SDS:
         return None
-    volume = means.volumes[_WINDOW + np.abs(shifts).argmax()]
-    return Message("signal_steps", volumes=[volume + 1], where=Message("whole_brain"))
+    return _steps(means.volumes[[_WINDOW + np.abs(shifts).argmax()]], _WHOLE_BRAIN)
 
 
-def _copies(means: RegionMeans) -> Finding | None:
+def _copies(means: RegionMeans) -> list[Finding]:
     """Volumes that equal an earlier one, as padding does, or a mean in the place of censored volumes."""
-    firsts: dict[bytes, int] = {}
-    places = [place for place, row in enumerate(means.series) if firsts.setdefault(row.tobytes(), place) != place]
-    if not places:
-        return None
+    seen = set()
+    copies = []
+    for volume, row in zip(means.volumes, means.series, strict=True):
+        if row.tobytes() in seen:
+            copies.append(volume + 1)
+        seen.add(row.tobytes())
+    if not copies:
+        return []
     # A few regions that take few values can repeat by chance.
     combinations = math.prod(len(np.unique(signal)) for signal in means.series.T)
     if combinations < 100 * len(means.series) ** 2:
-        return None
-    return Message("volumes_are_copies", volumes=means.volumes[places] + 1)
+        return []
+    fact = f"Some volumes are exact copies of earlier ones. Counted from 1, they are {listing(copies)}."
+    return [VOLUMES_ARE_COPIES.found(fact)]
 
 
 def _weights(residuals: Floats) -> Floats:
@@ -150,24 +221,41 @@ def _are_far(series: Floats) -> Bools:
     return weights > max(_NAMED_WEIGHT, _NAMED_IN_ONE_REGION / series.shape[1])
 
 
-def _ruling(means: RegionMeans, is_far: Bools, worst: int, share: float, where: Finding) -> Finding:
-    """The warning about a few volumes, with the option that removes the worst of them."""
-    volumes, n = means.volumes, len(is_far)
-    is_far = is_far | (np.arange(n) == worst)
-    at_start, at_end = int(is_far.argmin()), int(is_far[::-1].argmin())
-    if worst < at_start:
-        named, advice = volumes[:at_start], Message("drop_first_volumes", n=volumes[at_start - 1] + 1)
-    elif worst >= n - at_end and means.tr:
-        named, advice = volumes[-at_end:], Message("drop_last_volumes", seconds=round((n - at_end) * means.tr, 4))
-    else:
-        named, advice = volumes[is_far], Message("censor_volumes")
-    return Message("volumes_rule", volumes=named + 1, share=share, advice=advice, where=where)
+def _ruling(means: RegionMeans, is_far: Bools, worst: int, share: float, where: str) -> Finding:
+    """The finding about a few volumes, with the option that removes the worst of them."""
+    is_far[worst] = True
+    usual = np.flatnonzero(~is_far)
+    named = means.volumes[is_far]
+    remedy = "Leave them out of sample_mask." if in_python() else None
+    if usual.size and worst < usual[0]:
+        named = means.volumes[: usual[0]]
+        remedy = f"If the signal had not yet settled, give {option('dummy_scans', int(named[-1]) + 1)}."
+    elif usual.size and worst > usual[-1] and means.tr:
+        named = means.volumes[usual[-1] + 1 :]
+        seconds = round(float((usual[-1] + 1) * means.tr), 4)
+        remedy = f"To end the run before them, give {option('max_time', seconds)}."
+    fact = (
+        f"A few volumes are outliers that dominate the correlations of {where}, with {share:.0%} of their weight. "
+        f"Counted from 1, they are {listing(named + 1)}."
+    )
+    return VOLUMES_RULE.found(fact, remedy)
 
 
-def _some_of(names: Sequence[str], places: Ints) -> Finding:
+def _steps(volumes: Ints, where: str) -> Finding:
+    fact = (
+        f"The signal of {where} steps to another level at or near volume {listing(volumes + 1, 4)}, counted from 1, "
+        "which distorts the edges."
+    )
+    if in_python():
+        remedy = "If the image joins several runs, split it. If not, add a confound that steps from 0 to 1 there."
+        return SIGNAL_STEPS.found(fact, remedy)
+    return SIGNAL_STEPS.found(fact)
+
+
+def _some_of(names: Sequence[str], places: Ints) -> str:
     if len(places) == len(names):
-        return Message("whole_brain")
-    return Message("some_regions", regions=[names[place] for place in places])
+        return _WHOLE_BRAIN
+    return f"{counted(len(places), 'region')} ({listing(np.array(names)[places], 3)})"
 
 
 def _spread(values: Floats) -> Floats:
@@ -175,21 +263,7 @@ def _spread(values: Floats) -> Floats:
     return SD_PER_MAD * column_medians(np.abs(values - column_medians(values)))
 
 
-def about_motion(confounds: Confounds, radius: float) -> list[Finding]:
-    """Warnings about six motion parameters that cannot be millimetres and radians, or that are not all there."""
-    if not all(name in confounds.columns for name in MOTION):
-        return []
-    motion = np.array([confounds.columns[name] for name in MOTION])
-    motion = motion[:, np.isfinite(motion).all(axis=0)]
-    if motion.shape[1] < 2:
-        return []
-    spans, steps = np.ptp(motion, axis=1), np.abs(np.diff(motion)).mean(axis=1)
-    if spans[3:].max() > _WIDEST_TURN:
-        return [Message("rotations_too_wide", file=confounds.source, span=spans[3:].max())]
-    if not spans.all():
-        return [Message("motion_incomplete", file=confounds.source, columns=np.array(MOTION)[spans == 0])]
-    if (factor := float(ratio(radius * steps[3:].sum(), steps[:3].sum()))) > _DWARFING:
-        return [Message("rotations_dwarf", file=confounds.source, factor=factor)]
-    if confounds.was_in_degrees and factor < _VANISHING:
-        return [Message("rotations_vanish", file=confounds.source, factor=factor)]
-    return []
+def about_motion(table, radius):  # TRANSITION
+    from bids_clustcorr._denoising.motion import check_motion, rotation_span
+
+    return [Finding(f.cause, f.fact, f.remedy, {"span": rotation_span(table)}) for f in check_motion(table, radius)]

@@ -1,4 +1,4 @@
-"""Where an image's values lie (voxels, grayordinates or two hemispheres), and carrying labels between such grids."""
+"""Where a run's signals lie (voxels, grayordinates or whole regions), and carrying labels between such grids."""
 
 import hashlib
 import math
@@ -7,45 +7,35 @@ import re
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, ClassVar
 
 import numpy as np
 from nibabel.affines import apply_affine
 from nibabel.cifti2.cifti2_axes import BrainModelAxis
-from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools, Floats, Ints
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
 
 # In voxels. A centre that lies midway between two voxels goes to the higher, whatever the rounding.
 _NUDGE = 1e-4
 _POINTS_AT_ONCE = 2**17
-_MOST_MASK_VALUES, _SCALED = 4, 5
 
-STRUCTURES = {"L": "CIFTI_STRUCTURE_CORTEX_LEFT", "R": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
-SIDES = {"L": "left", "R": "right"}
-_SPELLINGS = (("L", "R"), ("l", "r"), ("lh", "rh"), ("LH", "RH"), ("left", "right"), ("Left", "Right"))
-_RIGHTS = dict(_SPELLINGS)
-_OPPOSITES = _RIGHTS | {right: left for left, right in _SPELLINGS}
+CORTICES = {"left": "CIFTI_STRUCTURE_CORTEX_LEFT", "right": "CIFTI_STRUCTURE_CORTEX_RIGHT"}
+_RIGHTS = {"L": "R", "l": "r", "lh": "rh", "LH": "RH", "left": "right", "Left": "Right"}  # by the left's spelling
+_OPPOSITES = _RIGHTS | {right: left for left, right in _RIGHTS.items()}
 
 # The surest first: BIDS, FreeSurfer, HCP, and then any word of the name. A bare letter may be something else.
-_MARKS = tuple(
-    re.compile(pattern)
-    for pattern in (
-        rf"(?<![^._])hemi-({'|'.join(_OPPOSITES)})(?=[._])",
-        r"(?<![^.])([lr]h)(?=\.)",
-        r"(?<=\.)([LR])(?=\.)",
-        r"(?<![^._-])(?<!sub-)([lr]h|[LR]H|[Ll]eft|[Rr]ight)(?=[._-])",
-        r"(?<![^._])([LR])(?=[._])",
-    )
+_MARKS = (
+    rf"(?<![^._])hemi-({'|'.join(_OPPOSITES)})(?=[._])",
+    r"(?<![^.])([lr]h)(?=\.)",
+    r"(?<=\.)([LR])(?=\.)",
+    r"(?<![^._-])(?<!sub-)([lr]h|[LR]H|[Ll]eft|[Rr]ight)(?=[._-])",
+    r"(?<![^._])([LR])(?=[._])",
 )
 
 
 class _ComparedByKey:
-    key: str
-    is_regional: ClassVar[bool] = False  # each point is a whole region's signal
+    key: str  # it enters an atlas's digest, which output folders hold, so it must not change
+    is_regional = False  # TRANSITION
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _ComparedByKey) and self.key == other.key
@@ -64,7 +54,7 @@ class Voxels(_ComparedByKey):
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     @property
     def sides(self) -> Floats:
@@ -77,9 +67,15 @@ class Voxels(_ComparedByKey):
         return math.cbrt(abs(np.linalg.det(self.affine[:3, :3])))
 
     @property
+    def extent(self) -> float:
+        """The longest side of the field of view, in mm."""
+        return float(max(self.sides * self.shape))
+
+    @property
     def tilt(self) -> float:
         """The largest angle, in degrees, between an axis of the grid and the nearest axis of space."""
-        return float(np.degrees(np.arccos(min((np.abs(self.affine[:3, :3]) / self.sides).max(axis=0).min(), 1))))
+        cosines = (np.abs(self.affine[:3, :3]) / self.sides).max(axis=0)
+        return math.degrees(math.acos(min(cosines.min(), 1)))
 
     @cached_property
     def key(self) -> str:  # type: ignore[override]
@@ -109,16 +105,22 @@ class Grayordinates(_ComparedByKey):
         return hashlib.sha256(described + axis.vertex.tobytes() + axis.voxel.tobytes()).hexdigest()
 
 
-class Parcels(Voxels):
-    """The regions of a table of time series, side by side. They have no voxels to cluster."""
+@dataclass(frozen=True, eq=False)
+class Parcels(_ComparedByKey):
+    """The regions of a table of time series. Each is one signal, with no voxels to cluster and no place in space."""
 
-    is_regional = True
+    size: int
+    is_regional = True  # TRANSITION
 
-    def __init__(self, n_regions: int) -> None:
-        super().__init__((n_regions, 1, 1), np.eye(4), space_code=0)
+    @cached_property
+    def key(self) -> str:  # type: ignore[override]
+        return f"{(self.size, 1, 1)} {np.eye(4).tolist()}"
+
+    structures = property(lambda self: {})  # TRANSITION
+    axis = property(lambda s: type("A", (), {"affine": None, "volume_mask": np.ones(s.size, bool), "voxel": np.ones((s.size, 3))}))  # noqa  # TRANSITION  # fmt: skip
 
 
-Grid = Voxels | Grayordinates
+Grid = Voxels | Grayordinates | Parcels
 
 
 def carry(values: Ints, source: Grid, target: Grid) -> tuple[Ints, Bools]:
@@ -127,7 +129,7 @@ def carry(values: Ints, source: Grid, target: Grid) -> tuple[Ints, Bools]:
     if source == target:
         return values, np.ones(len(labelled), dtype=bool)
     if isinstance(source, Voxels) and isinstance(target, Voxels):
-        return _resample(values, source, target), _inside(labelled, source, target)
+        return resample(values, source, target), _inside(labelled, source, target)
     assert isinstance(source, Grayordinates) and isinstance(target, Grayordinates)
     places = _match(source, target)[labelled]
     carried = np.zeros(target.size, dtype=values.dtype)
@@ -135,47 +137,13 @@ def carry(values: Ints, source: Grid, target: Grid) -> tuple[Ints, Bools]:
     return carried, places >= 0
 
 
-def carry_mask(values: NDArray[Any], source: Grid, target: Grid, name: str) -> Bools:
-    """The positive part of a mask, on a run's grid."""
-    if not (isinstance(source, Voxels) and isinstance(target, Voxels)):
-        raise DataError("mask_not_volume", file=name)
-    try:
-        mask = _resample((values > 0).view(np.uint8), source, target).view(bool)
-    except DataError as error:
-        raise DataError("mask_other_grid", file=name, error=error) from error
-    if not mask.any():
-        raise DataError("mask_empty", file=name)
-    return mask
-
-
-def about_mask(values: NDArray[Any], name: str) -> list[Finding]:
-    """A warning if a mask holds degrees, as a probability map does, and not just inside and outside."""
-    positive = values[values > 0]
-    if (
-        positive.size
-        and positive.min() < positive.max()
-        and len(np.unique(positive[:: 1 + positive.size // 5000])) > _MOST_MASK_VALUES
-    ):
-        return [Message("mask_not_binary", file=name, lowest=positive.min(), highest=positive.max())]
-    return []
-
-
-def about_scales(atlas: Grid, run: Grid) -> Finding | None:
-    """A warning if one grid is several times the other, in its voxels and in its extent, as after scaling a header."""
-    if not (isinstance(atlas, Voxels) and isinstance(run, Voxels)):
-        return None
-    factors = np.log([atlas.voxel_size / run.voxel_size, max(atlas.sides * atlas.shape) / max(run.sides * run.shape)])
-    if abs(factors[1]) > np.log(_SCALED) and factors[0] * np.sign(factors[1]) > np.log(_SCALED / 2.5):
-        return Message("scales_differ", atlas=atlas.voxel_size, run=run.voxel_size)
-    return None
-
-
-def _resample(values: Ints, source: Voxels, target: Voxels) -> Ints:
+def resample(values: Ints, source: Voxels, target: Voxels) -> Ints:
     """Nearest-neighbour resampling of a flat array."""
     if source == target:
         return values
-    if not (source.space_code and target.space_code):
-        raise DataError("run_unoriented") if source.space_code else DataError("image_unoriented")
+    for grid, whose in ((source, "its"), (target, "the run's")):
+        if not grid.space_code:
+            raise DataError(f"The grids differ, and {whose} header gives no orientation (sform and qform codes of 0).")
     from scipy.ndimage import affine_transform
 
     transform = np.linalg.solve(source.affine, target.affine)
@@ -199,37 +167,38 @@ def _inside(points: Ints, source: Voxels, target: Voxels) -> Bools:
 def _match(source: Grayordinates, target: Grayordinates) -> Ints:
     """For each source grayordinate, its position in the target, or -1."""
     places = np.full(source.size, -1)
-    for name in (name for name in source.axis.nvertices if name in target.axis.nvertices):
-        ours, theirs = source.axis.nvertices[name], target.axis.nvertices[name]
-        if ours != theirs:
+    for name, n_vertices in source.axis.nvertices.items():
+        if name not in target.axis.nvertices:
+            continue
+        if n_vertices != target.axis.nvertices[name]:
             raise DataError(
-                "other_mesh", structure=name.removeprefix("CIFTI_STRUCTURE_"), n_vertices=ours, n_run=theirs
+                f"Its {name.removeprefix('CIFTI_STRUCTURE_')} is a mesh of {n_vertices:,} vertices, "
+                f"and the run's has {target.axis.nvertices[name]:,}."
             )
-        here, there = source.structures[name], target.structures[name]
-        _, i, j = np.intersect1d(source.axis.vertex[here], target.axis.vertex[there], return_indices=True)
-        places[here[i]] = there[j]
-    here, there = np.flatnonzero(source.axis.volume_mask), np.flatnonzero(target.axis.volume_mask)
-    if here.size and there.size:
+        in_source = source.structures[name]
+        in_target = target.structures[name]
+        _, i, j = np.intersect1d(source.axis.vertex[in_source], target.axis.vertex[in_target], return_indices=True)
+        places[in_source[i]] = in_target[j]
+
+    in_source = np.flatnonzero(source.axis.volume_mask)
+    in_target = np.flatnonzero(target.axis.volume_mask)
+    if in_source.size and in_target.size:
         # By position in space, since the two files may store their volumes in different orientations.
         transform = np.linalg.solve(target.axis.affine, source.axis.affine)
         if not np.allclose(np.linalg.norm(transform[:3, :3], axis=0), 1, atol=0.02):
-            raise DataError("other_subcortical_voxels")
-        wanted = np.floor(apply_affine(transform, source.axis.voxel[here]) + 0.5 + _NUDGE).astype(int)
-        found = dict(zip(map(tuple, target.axis.voxel[there].tolist()), there.tolist(), strict=True))
-        places[here] = [found.get(voxel, -1) for voxel in map(tuple, wanted.tolist())]
+            raise DataError("Its subcortical voxels are of another size than the run's.")
+        wanted = np.floor(apply_affine(transform, source.axis.voxel[in_source]) + 0.5 + _NUDGE).astype(int)
+        positions = dict(zip(map(tuple, target.axis.voxel[in_target].tolist()), in_target, strict=True))
+        places[in_source] = [positions.get(tuple(voxel), -1) for voxel in wanted.tolist()]
     return places
 
 
 def hemisphere_of(name: str) -> str | None:
     """L or R, if a file's name says so."""
     mark = _mark(name)
-    return mark and ("L" if mark[1] in _RIGHTS else "R")
-
-
-def other_hemisphere(path: Path) -> Path | None:
-    """Where the other file of the pair would be. None if the name has no mark."""
-    mark = _mark(path.name)
-    return mark and path.with_name(path.name[: mark.start(1)] + _OPPOSITES[mark[1]] + path.name[mark.end(1) :])
+    if mark is None:
+        return None
+    return "L" if mark[1] in _RIGHTS else "R"
 
 
 def without_hemisphere(name: str) -> str:
@@ -237,26 +206,39 @@ def without_hemisphere(name: str) -> str:
     mark = _mark(name)
     if mark is None:
         return name
-    return name[: mark.start() - 1] + name[mark.end() :] if mark.start() else name[mark.end() + 1 :]
+    if mark.start() == 0:
+        return name[mark.end() + 1 :]
+    return name[: mark.start() - 1] + name[mark.end() :]
 
 
 def both_hemispheres(path: Path) -> tuple[Path, Path]:
     """The left file and the right, given either."""
-    other = other_hemisphere(path)
-    if other is None:
-        raise DataError("hemisphere_unmarked", file=path.name)
+    name = path.name
+    mark = _mark(name)
+    if mark is None:
+        raise DataError(
+            f"{name} does not say which hemisphere it is, so the other cannot be found.",
+            "Name the two files alike but for hemi-L and hemi-R, lh. and rh., or .L. and .R.",
+        )
+    other = path.with_name(name[: mark.start(1)] + _OPPOSITES[mark[1]] + name[mark.end(1) :])
     if not os.path.lexists(other):
-        raise DataError("hemisphere_missing", file=path.name, other=other.name)
-    return (path, other) if hemisphere_of(path.name) == "L" else (other, path)
+        raise DataError(f"{name} is one hemisphere, and the other, {other.name}, is not beside it.", "Restore it.")
+    if mark[1] in _RIGHTS:
+        return path, other
+    return other, path
 
 
 @lru_cache(maxsize=4)
 def surface_grid(n_left: int, n_right: int) -> Grayordinates:
     """Every vertex of the left cortex, and then of the right."""
-    sizes = dict(zip(STRUCTURES.values(), (n_left, n_right), strict=True))
-    vertices = np.concatenate([np.arange(size) for size in sizes.values()])
+    sizes = {CORTICES["left"]: n_left, CORTICES["right"]: n_right}
+    vertices = np.concatenate([np.arange(n_left), np.arange(n_right)])
     return Grayordinates(BrainModelAxis(np.repeat(list(sizes), [n_left, n_right]), vertex=vertices, nvertices=sizes))
 
 
 def _mark(name: str) -> re.Match[str] | None:
-    return next(filter(None, (pattern.search(name) for pattern in _MARKS)), None)
+    for pattern in _MARKS:
+        mark = re.search(pattern, name)
+        if mark:
+            return mark
+    return None

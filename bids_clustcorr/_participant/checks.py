@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,8 +10,9 @@ from bids_clustcorr._arrays import Bools
 from bids_clustcorr._atlases.atlas import load_atlas, place
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
-from bids_clustcorr._connectome import MaskedAtlas, Reader, image_bytes, mask_atlas
-from bids_clustcorr._datasets.run import Run, about_timing, repetition_time
+from bids_clustcorr._connectome import MaskedAtlas, PreparedRun, image_bytes, mask_atlas, prepare_run
+from bids_clustcorr._datasets.fmriprep import FURTHER_PROCESSED
+from bids_clustcorr._datasets.run import Run, check_timing, repetition_time
 from bids_clustcorr._datasets.timeseries import (
     censored_by_source,
     lacks_volumes,
@@ -22,31 +22,46 @@ from bids_clustcorr._datasets.timeseries import (
     stated_number,
 )
 from bids_clustcorr._denoising.confounds import DUMMY_COLUMNS, Confounds
-from bids_clustcorr._denoising.design import Design, make_design
+from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._io.confounds import check_length, read_confounds, with_extra
-from bids_clustcorr._io.grids import Parcels, about_mask, carry_mask
-from bids_clustcorr._io.images import Header, read_header, read_map, read_signals
+from bids_clustcorr._io.files import stamp
+from bids_clustcorr._io.gifti import is_gifti, loading_bytes
+from bids_clustcorr._io.images import check_time_series, load_image
 from bids_clustcorr._io.series import read_regional_series
-from bids_clustcorr._messages import Message
+from bids_clustcorr._io.signals import SeriesTable, Source
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._settings import Settings
+from bids_clustcorr._wording import listing
+
+BELOW_MIN_TIME = Cause("below_min_time", "A run keeps less time than --min-time asks for.")
+CONFOUNDS_UNUSED = Cause(
+    "confounds_unused", "A run's confounds cannot be read. Denoising does not need them, but motion cannot be reported."
+)
+MAY_BE_TRANSPOSED = Cause(
+    "may_be_transposed",
+    "A table of time series looks as if it had a row for each region, and not for each volume.",
+    "If the rows are volumes, give the table a header with the regions' names. Otherwise transpose it.",
+)
+VOLUMES_DROPPED = Cause(
+    "volumes_dropped",
+    "A table of time series lacks the volumes that were censored, and is to be filtered.",
+    "Do without the filter, or put a row of n/a in the place of each missing volume.",
+)
 
 
 @dataclass(frozen=True)
-class CheckedRun:
-    """A run that is ready to be read."""
+class CheckedRun(PreparedRun):
+    """A run of a dataset that is ready to be read."""
 
     run: Run
-    header: Header
-    mask: Bools | None
-    design: Design
-    warnings: list[Finding]
-    stamp: str  # of the BOLD file, before it is read
-    read: Reader
-    source_steps: Sequence[str] | None = None
+    stamp: str  # of the BOLD files, before they are read
+    source_steps: Sequence[str] | None  # what the app that made a time series says it did
+
+    header = property(lambda self: self.source)  # TRANSITION
+    read = property(lambda self: self)  # TRANSITION
 
     @property
     def was_denoised(self) -> bool:
@@ -56,122 +71,149 @@ class CheckedRun:
 
 def check_run(run: Run, settings: Settings, resources: Resources) -> CheckedRun:
     run.require_files()
-    header, read, marked, warnings = _open_series(run, settings) if run.format == "series" else _open_image(run)
-    resources.require(image_bytes(header), Message("one_volume_of", file=run.bold.name))
-    tr, about_tr = repetition_time(run, header.tr)
-    # That an image may be denoised already matters only if it is to be denoised again.
-    regresses = settings.confounds or settings.strategy.columns
-    warnings[:0] = [*(each for each in run.warnings if regresses or each.cause != "further_processed"), *about_tr]
-    warnings += about_timing(run) if settings.filtered or settings.motion_filter else ()
-    confounds, steps = _confounds(run, header.n_volumes, settings, warnings), None
+    if run.format == "series":
+        source, censored, version = _open_series(run, settings)
+    else:
+        source, censored, version = _open_image(run, resources)
+    resources.require(image_bytes(source), f"Opening {source.name}")
+
+    warnings = list(run.warnings)
+    if not (settings.confounds or settings.strategy.columns):
+        # That an image may be denoised already matters only if it is to be denoised again.
+        warnings = [warning for warning in warnings if warning.cause != FURTHER_PROCESSED.name]
+    tr, tr_warnings = repetition_time(run, source.tr)
+    warnings += tr_warnings
+    if settings.filtered or settings.motion_filter:
+        warnings += check_timing(run)
+
+    confounds, confounds_warnings = _read_confounds(run, source.n_volumes, settings)
+    warnings += confounds_warnings
+    steps = None
     if run.format == "series":
         stated = stated_by_source(run)
         confounds = replace(confounds, mean_fd=stated_number(stated, "MeanFramewiseDisplacement", "FDMean"))
         steps = source_steps(stated)
-    if run.extra_confounds is not None:
-        if len(tables := run.extra_confounds) != 1:
-            names = map(run.display_path, tables)
-            raise DataError("several_extra_tables" if tables else "no_extra_table", file=run.bold.name, tables=names)
-        confounds = with_extra(confounds, tables[0])
-    design = make_design(confounds, settings, tr, marked)
-    return CheckedRun(
-        run, header, _mask(run, header, resources, warnings), design, warnings, header.stamp(), read, steps
+    confounds = _with_extra_confounds(confounds, run)
+
+    mask_image = None
+    if run.mask is not None:
+        mask_image = load_image(run.mask)
+        resources.require(image_bytes(mask_image), mask_image.name)
+    prepared = prepare_run(
+        source, confounds, settings, tr=tr, censored=censored, mask_image=mask_image, warnings=warnings
     )
+    return CheckedRun(**vars(prepared), run=run, stamp=version, source_steps=steps)
 
 
-def _open_image(run: Run) -> tuple[Header, Reader, Bools | None, list[Finding]]:
-    """A run's header, the reader of its signals, the volumes that its source censored, and warnings."""
-    header = read_header(run.bold)
-    if header.n_volumes == 1 or header.label_names is not None:
-        raise DataError("not_a_time_series", file=run.bold.name)
-    marked = censored_by_source(run, header.n_volumes)
-    if marked is not None and len(marked) > header.n_volumes:  # they are gone already
-        marked = None
-    return header, partial(read_signals, header), marked, list(header.warnings)
-
-
-def _open_series(run: Run, settings: Settings) -> tuple[Header, Reader, Bools | None, list[Finding]]:
-    """As `_open_image`. Volumes that the source dropped get their places back, so that filters and motion fit."""
-    series = read_regional_series(run.bold)
-    warnings = []
-    # XCP-D names its columns, so a table with its `stat` and without names is the user's own, as a listed one is.
-    if (run.from_table or "stat" in parse(run.bold.name)[0]) and series.may_be_transposed:
-        warnings.append(Message("may_be_transposed", file=run.bold.name, shape=series.values.shape))
-    if settings.filtered and lacks_volumes(run, series):
-        warnings.append(Message("volumes_dropped", file=run.bold.name))
-    marked, values = censored_by_source(run, len(series.values)), series.values
-    if marked is not None and len(marked) > len(values):
-        values = np.full((len(marked), values.shape[1]), np.nan)
-        values[~marked] = series.values
-    lacking = np.asarray(np.isnan(values).all(axis=1))
-    header = Header(run.bold, Parcels(values.shape[1]), len(values), values.dtype, 0, 1, 0, series_tr(run, series))
-    return header, replace(series, values=values).signals, lacking if marked is None else lacking | marked, warnings
-
-
-def below_min_time(design: Design) -> Finding | None:
-    """The reason to exclude a run that keeps too little time."""
-    seconds, min_time = design.seconds_available, design.settings.min_time
-    return (
-        Message("below_min_time", seconds=seconds, min_time=min_time)
-        if seconds is not None and seconds < min_time
-        else None
-    )
-
-
-def known_tr(run: Run) -> float | None:
-    """The TR that a run would be denoised with, whatever else is wrong with it."""
-    with suppress(DataError):
-        return repetition_time(run, read_header(run.bold).tr)[0]
-    return None
-
-
-def check_atlas(
-    checked: CheckedRun, files: AtlasFiles, pair: RunWithAtlases, is_finished: bool = False
-) -> tuple[MaskedAtlas, list[Finding]]:
-    """The atlas on the run's grid, and warnings about their spaces. For a finished result, nobody need insist again."""
+def check_atlas(checked: CheckedRun, files: AtlasFiles, pair: RunWithAtlases, is_finished: bool = False) -> MaskedAtlas:
+    """The atlas on the run's grid, if their spaces agree. For a finished result, nobody need insist again."""
     atlas = load_atlas(files)
-    place(atlas, checked.header.grid)  # another mesh says more than another name of a space
+    place(atlas, checked.source.grid)  # another mesh says more than another name of a space
     try:
         warnings = pair.check_space(files)
     except DataError:
         if not is_finished:
             raise
         warnings = replace(pair, space_was_asked_for=True).check_space(files)
-    masked = mask_atlas(atlas, checked.header.grid, checked.mask)
-    return masked, [*warnings, *masked.warnings]
+    return mask_atlas(checked, atlas, files.label, warnings)
 
 
-def _confounds(run: Run, n_volumes: int, settings: Settings, warnings: list[Finding]) -> Confounds:
+def below_min_time(design: Design) -> Finding | None:
+    """The reason to exclude a run that keeps too little time."""
+    seconds = design.seconds_available
+    min_time = design.settings.min_time
+    if seconds is None or seconds >= min_time:
+        return None
+    return BELOW_MIN_TIME.found(f"Only {seconds:g} s are kept, and --min-time is {min_time:g}.")
+
+
+def known_tr(run: Run) -> float | None:
+    """The TR that a run would be denoised with, whatever else is wrong with it."""
+    with suppress(DataError):
+        header_tr = None if is_gifti(run.bold) else load_image(run.bold).tr  # a GIFTI run may not fit in memory
+        return repetition_time(run, header_tr)[0]
+    return None
+
+
+def _open_image(run: Run, resources: Resources) -> tuple[Source, Bools | None, str]:
+    """A run's source, the volumes that the app which made it has censored, and the stamp of its files."""
+    if is_gifti(run.bold):
+        resources.require(loading_bytes(run.bold), f"Opening {run.bold.name}")
+    image = load_image(run.bold)
+    check_time_series(image)
+    censored = censored_by_source(run, image.n_volumes)
+    if censored is not None and len(censored) > image.n_volumes:  # they are gone already
+        censored = None
+    return image, censored, " ".join(map(stamp, image.files))
+
+
+def _open_series(run: Run, settings: Settings) -> tuple[Source, Bools | None, str]:
+    """As `_open_image`. Volumes that the app dropped get their places back, so that filters and motion fit."""
+    name = run.bold.name
+    series = read_regional_series(run.bold)
+    values = series.values
+    warnings = []
+    # XCP-D names its columns, so a table with its `stat` and without names is the user's own, as a listed one is.
+    if (run.from_table or "stat" in parse(name)[0]) and series.may_be_transposed:
+        fact = f"{name} may be transposed. It is read as {len(values)} volumes of {values.shape[1]} regions."
+        warnings.append(MAY_BE_TRANSPOSED.found(fact))
+    if settings.filtered and lacks_volumes(run, series):
+        fact = f"{name} lacks volumes that were censored, but a filter takes its rows to be evenly spaced."
+        warnings.append(VOLUMES_DROPPED.found(fact))
+
+    marked = censored_by_source(run, len(values))
+    if marked is not None and len(marked) > len(values):
+        values = np.full((len(marked), values.shape[1]), np.nan)
+        values[~marked] = series.values
+    censored = np.asarray(np.isnan(values).all(axis=1))
+    if marked is not None:
+        censored |= marked
+    return SeriesTable(name, values, series_tr(run, series), warnings), censored, stamp(run.bold)
+
+
+def _read_confounds(run: Run, n_volumes: int, settings: Settings) -> tuple[Confounds, list[Finding]]:
     """The run's table. One that denoising does not need only tells motion, so its faults are warnings."""
     absent = Confounds("The run", n_volumes)
     if run.confounds is None:
         if settings.needs_confounds:
-            raise DataError("no_confounds", file=run.bold.name)
-        return absent
+            raise DataError(
+                f"{run.bold.name} has no confounds table.",
+                "Restore the table beside it, or name it in the confounds column of --runs. "
+                "If the run is already denoised, use --denoise none.",
+            )
+        return absent, []
     confounds = absent
     try:
         confounds = read_confounds(run.confounds, bool(settings.strategy.compcor) and not settings.confounds)
         check_length(confounds, n_volumes)
     except DataError as error:
-        may_flag_dummies = confounds is absent or confounds.matching(DUMMY_COLUMNS)
         if settings.needs_confounds:
             raise
+        may_flag_dummies = confounds is absent or confounds.matching(DUMMY_COLUMNS)
         if settings.dummy_scans == "auto" and may_flag_dummies:
-            raise error.within("or_give_dummy_scans") from error
-        warnings.append(Message("confounds_unused", error=error))
-        return absent
+            remedy = f"{error.remedy} To do without the table, give the number of --dummy-scans."
+            raise error.reworded(error.fact, remedy.strip()) from error
+        return absent, [CONFOUNDS_UNUSED.found(f"{error.fact} It is not needed, but motion cannot be reported.")]
     # XCP-D censors by the displacement without breathing, if it has made one.
     filtered = confounds.columns.get("framewise_displacement_filtered")
     if filtered is not None and run.outliers and not run.from_table:
-        return replace(confounds, columns={**confounds.columns, "framewise_displacement": filtered})
-    return confounds
+        confounds = replace(confounds, columns={**confounds.columns, "framewise_displacement": filtered})
+    return confounds, []
 
 
-def _mask(run: Run, bold: Header, resources: Resources, warnings: list[Finding]) -> Bools | None:
-    if run.mask is None:
-        return None
-    header = read_header(run.mask)
-    resources.require(image_bytes(header), run.mask.name)
-    values = read_map(header, "a mask")
-    warnings += [*header.warnings, *about_mask(values, run.mask.name)]
-    return carry_mask(values, header.grid, bold.grid, run.mask.name)
+def _with_extra_confounds(confounds: Confounds, run: Run) -> Confounds:
+    tables = run.extra_confounds
+    if tables is None:
+        return confounds
+    if not tables:
+        raise DataError(
+            f"There is no table of extra confounds for {run.bold.name}.",
+            "Under --extra-confounds, it is a .tsv with the run's entities, such as "
+            "sub-01_task-rest_desc-physio_timeseries.tsv. In --runs, it is the cell extra_confounds.",
+        )
+    if len(tables) > 1:
+        raise DataError(
+            f"Several tables of extra confounds match {run.bold.name}: {listing(map(run.display_path, tables))}.",
+            "Join them into one, or move the others away.",
+        )
+    return with_extra(confounds, tables[0])

@@ -1,23 +1,23 @@
 """Choosing, while a run is in memory, the few small arrays that its report will show."""
 
-from typing import Any
+import math
 
 import numpy as np
 from nibabel.orientations import apply_orientation, inv_ornt_aff, io_orientation
-from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, ratio
 from bids_clustcorr._atlases.atlas import place
 from bids_clustcorr._connectome import Connectome
 from bids_clustcorr._estimator.estimators import cluster_means, row_norms
-from bids_clustcorr._io.grids import Grayordinates, Voxels
+from bids_clustcorr._io.grids import CORTICES, Grayordinates, Voxels
 from bids_clustcorr._outputs.run_files import CARPET_UNIT, FSAVERAGE5_VERTICES, NO_SAMPLE, ReportArrays
 
 _VOXELS_SHOWN = 120
 _MERGES_SHOWN = 300
 _SLICES_SHOWN = 6
 _CLUSTERS_AT_ONCE = 128
-_CARPET_ROWS, _CARPET_COLUMNS = 120, 1000
+_CARPET_ROWS = 120
+_CARPET_COLUMNS = 1000
 _FSAVERAGE_SIZES = (FSAVERAGE5_VERTICES, 40_962, 163_842)
 
 
@@ -25,20 +25,22 @@ def choose_report_arrays(connectome: Connectome) -> ReportArrays:
     design = connectome.voxels.design
     arrays = {name: getattr(design, name) for name in ("displacement", "dummies", "censored", "trimmed")}
     arrays |= _carpets(connectome)
-    if connectome.clusters is None:
-        return arrays
-    return {**arrays, **_anatomy(connectome, connectome.clusters), **_pair(connectome)}
+    if connectome.clusters is not None:
+        arrays |= _anatomy(connectome, connectome.clusters) | _pair(connectome)
+    return arrays
 
 
 def _anatomy(connectome: Connectome, clusters: Ints) -> ReportArrays:
-    atlas, grid, brain = connectome.atlas.atlas, connectome.atlas.grid, connectome.voxels.signals.reference
+    atlas = connectome.atlas.atlas
+    grid = connectome.atlas.grid
     regions = np.zeros(grid.size, dtype=np.int16)
     for number, points in enumerate(place(atlas, grid).regions, start=1):
         regions[points] = number
-    if isinstance(grid, Voxels):
-        assert brain is not None
-        return _slices(grid, brain, clusters, regions)
-    return {**_structures(grid, clusters, regions), **_meshes(grid, regions, list(atlas.names))}
+    if isinstance(grid, Grayordinates):
+        return _structures(grid, clusters, regions) | _meshes(grid, regions, list(atlas.names))
+    brain = connectome.voxels.signals.reference
+    assert isinstance(grid, Voxels) and brain is not None
+    return _slices(grid, brain, clusters, regions)
 
 
 def _carpets(connectome: Connectome) -> ReportArrays:
@@ -46,12 +48,10 @@ def _carpets(connectome: Connectome) -> ReportArrays:
     run = connectome.voxels
     points = np.concatenate([region.points for region in connectome.regions if region.summary])
     raw = run.signals.rows(_evenly(points, _CARPET_ROWS), np.float64)
-    if connectome.clusters is None:  # each region is one signal, which is denoised already
-        usable = np.flatnonzero([region.summary is not None for region in connectome.regions])
-        denoised = connectome.mean_series.T[_evenly(usable, _CARPET_ROWS)]
-    else:
-        denoised = run.chain.denoise(raw)
-    return {"carpet_before": _carpet(raw, run.design.used), "carpet_after": _carpet(denoised, run.design.kept)}
+    return {
+        "carpet_before": _carpet(raw, run.design.used),
+        "carpet_after": _carpet(run.chain.denoise(raw), run.design.kept),
+    }
 
 
 def _carpet(signals: Floats, volumes: Bools) -> Ints:
@@ -61,24 +61,30 @@ def _carpet(signals: Floats, volumes: Bools) -> Ints:
     """
     standardised = np.zeros((len(signals), len(volumes)))
     standardised[:, volumes] = _unit(signals - signals.mean(axis=1, keepdims=True)) * np.sqrt(volumes.sum())
-    starts = np.arange(0, len(volumes), -(-len(volumes) // _CARPET_COLUMNS))  # unequal columns would look like bands
+    width = math.ceil(len(volumes) / _CARPET_COLUMNS)  # unequal columns would look like bands
+    starts = np.arange(0, len(volumes), width)
     means = ratio(np.add.reduceat(standardised, starts, axis=1), np.add.reduceat(volumes.astype(int), starts))
     return np.nan_to_num(np.rint(means.clip(-2, 2) / CARPET_UNIT), nan=NO_SAMPLE).astype(np.int8)
 
 
 def _pair(connectome: Connectome) -> ReportArrays:
     """The strongest edge, among regions with several clusters if there are two such."""
-    clustered, run, regions = connectome.matrices["clustered"], connectome.voxels, connectome.regions
+    clustered = connectome.matrices["clustered"]
+    run = connectome.voxels
+    regions = connectome.regions
     several = np.array([region.summary is not None and region.summary.n_clusters > 1 for region in regions])
-    merit = np.where(np.tri(len(clustered), dtype=bool), np.nan, clustered + 4 * np.outer(several, several))
+    merit = clustered + 4 * np.outer(several, several)  # more than any two correlations differ by
+    merit[np.tril_indices(len(merit))] = np.nan
     if np.isnan(merit).all():
         return {}
     pair = np.unravel_index(np.nanargmax(merit), merit.shape)
-    arrays: dict[str, NDArray[Any]] = {"pair": np.array(pair)}
+    arrays: ReportArrays = {"pair": np.array(pair)}
     averages = []
-    for side, region in zip("ab", (regions[index] for index in pair), strict=True):
+    for side, index in zip("ab", pair, strict=True):
+        region = regions[index]
         assert region.summary is not None
-        denoised, clusters = run.chain.coordinates(region.raw(run)), region.summary.clusters
+        denoised = run.chain.coordinates(region.raw(run))
+        clusters = region.summary.clusters
         shown = _evenly(np.argsort(clusters, kind="stable"), _VOXELS_SHOWN)
         voxels = _unit(denoised[shown])
         arrays[f"voxel_r_{side}"] = (voxels @ voxels.T).astype(np.float16)
@@ -105,23 +111,26 @@ def _slices(grid: Voxels, brain: Floats, clusters: Ints, regions: Ints) -> Repor
     """Axial slices through the atlas or, of a thin slab, slices across its short axis."""
     orientation = io_orientation(grid.affine)
     affine = grid.affine @ inv_ornt_aff(orientation, grid.shape)
-    volumes = {
-        name: apply_orientation(values.reshape(grid.shape, order="F"), orientation)
-        for name, values in {"brain": brain, "clusters": clusters, "regions": regions}.items()
-    }
-    shape = volumes["brain"].shape
-    axis = int(np.argmin(shape)) if 3 * min(shape) < shape[2] else 2
-    across, up = (other for other in range(3) if other != axis)
+    volumes = {}
+    for name, values in {"brain": brain, "clusters": clusters, "regions": regions}.items():
+        volumes[name] = apply_orientation(values.reshape(grid.shape, order="F"), orientation)
+    shape = np.array(volumes["brain"].shape)
+    is_slab = 3 * shape.min() < shape[2]
+    axis = shape.argmin() if is_slab else 2
+    across, up = np.delete([0, 1, 2], axis)
+
     filled = np.flatnonzero(volumes["regions"].any(axis=(across, up)))
-    chosen = (
-        _evenly(filled, _SLICES_SHOWN + 2)[1:-1] if len(filled) > _SLICES_SHOWN + 2 else _evenly(filled, _SLICES_SHOWN)
-    )
-    centres = np.tile([*(np.array(shape) - 1) / 2, 1], (len(chosen), 1))
-    centres[:, axis] = chosen
-    sizes = np.linalg.norm(affine[:3, :3], axis=0)
+    if len(filled) > _SLICES_SHOWN + 2:
+        chosen = _evenly(filled, _SLICES_SHOWN + 2)[1:-1]  # the outermost hold little
+    else:
+        chosen = _evenly(filled, _SLICES_SHOWN)
     slices = {name: volume.transpose(axis, up, across)[chosen] for name, volume in volumes.items()}
     with np.errstate(over="ignore"):
         slices["brain"] = np.nan_to_num(slices["brain"].astype(np.float32), posinf=0, neginf=0)
+
+    centres = np.tile([*(shape - 1) / 2, 1], (len(chosen), 1))
+    centres[:, axis] = chosen
+    sizes = np.linalg.norm(affine[:3, :3], axis=0)
     return slices | {"positions": centres @ affine[axis], "axis": np.array(axis), "aspect": sizes[up] / sizes[across]}
 
 
@@ -135,10 +144,10 @@ def _structures(grid: Grayordinates, clusters: Ints, regions: Ints) -> ReportArr
 def _meshes(grid: Grayordinates, regions: Ints, values: list[int]) -> ReportArrays:
     """The regions on fsaverage5, whose vertices are the first of every finer fsaverage mesh."""
     meshes = {}
-    for side in ("left", "right"):
-        name = f"CIFTI_STRUCTURE_CORTEX_{side.upper()}"
+    for side, name in CORTICES.items():
         if grid.axis.nvertices.get(name) in _FSAVERAGE_SIZES:
-            labels, positions = np.zeros(grid.axis.nvertices[name], dtype=np.int64), grid.structures[name]
+            labels = np.zeros(grid.axis.nvertices[name], dtype=np.int64)
+            positions = grid.structures[name]
             labels[grid.axis.vertex[positions]] = np.array([0, *values])[regions[positions]]
             meshes[f"mesh_{side}"] = labels[:FSAVERAGE5_VERTICES]
     return meshes

@@ -20,81 +20,43 @@ from threadpoolctl import threadpool_limits
 
 from bids_clustcorr._arrays import Floats, edges_of
 from bids_clustcorr._atlases.atlas import Atlas
-from bids_clustcorr._connectome import estimate_connectome, mask_atlas, read_voxels
-from bids_clustcorr._denoising.design import Design, make_design
-from bids_clustcorr._entities import about_names
+from bids_clustcorr._connectome import PreparedRun, make_connectome, mask_atlas, prepare_run, read_run
+from bids_clustcorr._entities import check_names
 from bids_clustcorr._errors import AppError, DataError, UsageError
-from bids_clustcorr._findings import Finding, warn_caller
+from bids_clustcorr._findings import warn_caller
 from bids_clustcorr._io.confounds import check_length
 from bids_clustcorr._io.grids import Grayordinates, Voxels
-from bids_clustcorr._messages import Message
+from bids_clustcorr._io.images import check_time_series
 from bids_clustcorr._pickles import public, upgraded_transformer_state
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._scheduling.workers import ThreadShare
 from bids_clustcorr._settings import ESTIMATORS, CutHeight, Settings, is_positive, require
+from bids_clustcorr._transformer.atlases import as_atlas, named_space
 from bids_clustcorr._transformer.inputs import (
-    Image,
     RunInput,
-    as_atlas,
     as_confounds,
     as_image,
     inputs_of,
     is_path,
     listed,
-    named_space,
     path_of,
     volumes_outside,
 )
-from bids_clustcorr._wording import python_wording
+from bids_clustcorr._wording import listing, python_wording
 
 _TIMED = ("high_pass", "low_pass", "wavelet_scale", "motion_filter", "max_time")
+# Parameters that may be None, with their types. The numbers are checked by `Settings`.
+_OPTIONAL_TYPES: dict[str, tuple[Any, str]] = {
+    "denoise": (str, "the name of a strategy"),
+    "space": (str, "the name of a space"),
+    "n_jobs": (Integral, "a whole number"),
+    "atlas_labels": (str | os.PathLike, "the path of a table"),
+}
 
 
 def _may_name_columns(transformer: "ClusteredConnectivity") -> bool:
     """A global `transform_output` applies to whatever names its columns, and a stack of matrices fits no table."""
     return bool(transformer.vectorize) or get_config()["transform_output"] == "default"
-
-
-@dataclass(frozen=True)
-class Parameters:
-    given: Mapping[str, Any]  # by name
-
-    def check(self) -> None:
-        kind, t_r, jobs, labels = (self.given[name] for name in ("kind", "t_r", "n_jobs", "atlas_labels"))
-        self._require("kind", kind in ESTIMATORS, f"one of {', '.join(ESTIMATORS)}")
-        self._require("denoise", isinstance(self.given["denoise"], str | None), "the name of a strategy, or None")
-        self._require("space", isinstance(self.given["space"], str | None), "the name of a space, or None")
-        self._require("n_jobs", jobs is None or isinstance(jobs, Integral), "a whole number, or None")
-        self._require("atlas_labels", labels is None or is_path(labels), "the path of a table")
-        self._require("datasets", all(map(is_path, self._datasets)), "a folder or a list of folders")
-        settings = self.settings
-        if (timed := [name for name in _TIMED if getattr(settings, name)]) and not is_positive(t_r):
-            raise UsageError("t_r_needed", option=timed[0], t_r=f"{t_r!r:.80}")
-
-    @property
-    def settings(self) -> Settings:
-        """The settings, each from the parameter of the same name where there is one."""
-        shared = {field.name: self.given[field.name] for field in fields(Settings) if field.name in self.given}
-        shared |= {"denoise": (shared["denoise"] or "none").lower(), "motion_filter": _several(shared["motion_filter"])}
-        return Settings(**shared)
-
-    @property
-    def threads(self) -> int:
-        jobs = self.given["n_jobs"] or 1
-        return Resources.granted(None if jobs < 0 else jobs, None).threads
-
-    def atlas(self, space: str | None, image: Any) -> Atlas:
-        """The atlas for an image in that space."""
-        source, labels, insist = self.given["atlas"], self.given["atlas_labels"], self.given["space"] is not None
-        return as_atlas(source, labels, space, insist, list(map(os.fspath, self._datasets)), image)
-
-    @property
-    def _datasets(self) -> tuple[Any, ...]:
-        datasets = self.given["datasets"]
-        return _several(datasets.values() if isinstance(datasets, Mapping) else datasets)
-
-    def _require(self, name: str, holds: bool, expected: str) -> None:
-        require(name, self.given[name], holds, expected)
 
 
 @public
@@ -230,7 +192,8 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         self : ClusteredConnectivity
             The fitted transformer.
         """
-        return self._fit([] if X is None else inputs_of(X), confounds)
+        runs = [] if X is None else inputs_of(X)
+        return self._fit(runs, confounds)
 
     @python_wording()
     def transform(self, X: Any, confounds: Sequence[Any] | None = None, sample_mask: Any = None) -> Floats:
@@ -258,7 +221,10 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         check_is_fitted(self)
         runs = inputs_of(X, confounds, sample_mask)
         if confounds is None and self._fitted_with_confounds and not all(run.is_paired for run in runs):
-            raise UsageError("confounds_only_in_fit")
+            raise UsageError(
+                "Confounds were given to fit, but each image needs its own.",
+                "Give them to transform too, or pass pairs of (image, confounds).",
+            )
         return self._transform(runs)
 
     def fit_transform(
@@ -281,7 +247,8 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
             As from `transform`.
         """
         runs = inputs_of(X, confounds, sample_mask)
-        return self._fit(runs, confounds)._transform(runs)
+        with python_wording():
+            return self._fit(runs, confounds)._transform(runs)
 
     @available_if(_may_name_columns)  # type: ignore[untyped-decorator]
     @python_wording()
@@ -319,26 +286,116 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         tags.input_tags.two_d_array = False
         return tags
 
-    def _parameters(self) -> Parameters:
-        parameters = Parameters(vars(self))
-        parameters.check()
-        return parameters
+    def _checked_settings(self) -> Settings:
+        """Check the parameters, and return those that the command has too."""
+        require("kind", self.kind, self.kind in ESTIMATORS, f"one of {', '.join(ESTIMATORS)}")
+        require("datasets", self.datasets, all(map(is_path, _several(self.datasets))), "a folder or a list of folders")
+        for name, (kind, expected) in _OPTIONAL_TYPES.items():
+            value = getattr(self, name)
+            require(name, value, value is None or isinstance(value, kind), f"{expected}, or None")
+
+        shared = {field.name: getattr(self, field.name) for field in fields(Settings) if hasattr(self, field.name)}
+        shared["denoise"] = (self.denoise or "none").lower()
+        shared["motion_filter"] = _several(self.motion_filter)
+        settings = Settings(**shared)
+        for name in _TIMED:
+            if shared[name] and not is_positive(self.t_r):
+                raise UsageError(f"{name} needs t_r, the repetition time in seconds, not {self.t_r!r:.80}.")
+        return settings
 
     def _fit(self, runs: list[RunInput], confounds: Any) -> Self:
-        parameters = self._parameters()
-        self._fitted = FittedAtlas.of(parameters, [run.image for run in runs])
+        """Load the atlas for the first image that names its space, or else for the first."""
+        self._checked_settings()
+        image = runs[0].image if runs else None
+        space = self.space
+        for run in runs:
+            space = space or named_space(run.image)
+            if space:
+                image = run.image
+                break
+        atlas = self._load_atlas(space, image)
+        for warning in atlas.warnings:
+            warn_caller(warning)
+
+        self._fitted = FittedAtlas(atlas, space, [warning.cause for warning in atlas.warnings])
         self._fitted_with_confounds = any(table is not None for table in listed(confounds))
-        self.regions_ = np.array(list(self._fitted.atlas.names))
-        self.region_names_ = list(self._fitted.atlas.names.values())
+        self.regions_ = np.array(list(atlas.names))
+        self.region_names_ = list(atlas.names.values())
         return self
+
+    def _load_atlas(self, space: str | None, image: Any) -> Atlas:
+        datasets = list(map(os.fspath, _several(self.datasets)))
+        return as_atlas(self.atlas, self.atlas_labels, space, self.space is not None, datasets, image)
+
+    def _atlas_for(self, image: Any) -> Atlas:
+        """Another space, or with datasets another grid, may take another file. Its regions must be the same."""
+        fitted = self._fitted
+        space = self.space or named_space(image) or fitted.space
+        if space == fitted.space and self.datasets is None:
+            return fitted.atlas
+        atlas = self._load_atlas(space, image)
+        differing = sorted(atlas.names.keys() ^ fitted.atlas.names.keys())
+        if differing:
+            raise DataError(
+                f"Its atlas, {atlas.source}, and the one that was fitted, {fitted.atlas.source}, "
+                f"differ in the regions {listing(differing)}.",
+                "Fit again, on images of one space and resolution.",
+            )
+        for warning in atlas.warnings:
+            if space != fitted.space or warning.cause not in fitted.warned_of:
+                warn_caller(warning)
+        return atlas
 
     def _transform(self, runs: list[RunInput]) -> Floats:
         if not self.vectorize and getattr(self, "_sklearn_output_config", {}).get("transform", "default") != "default":
-            raise UsageError("set_output_needs_vectorize")
-        matrices, n = connectomes(runs, self._fitted, self._parameters()), len(self.regions_)
+            raise UsageError("set_output asks for a table, with a column for each edge. That needs vectorize=True.")
+        settings = self._checked_settings()
+        n_jobs = self.n_jobs or 1
+        n_threads = Resources.granted(None if n_jobs < 0 else n_jobs, None).threads
+        n = len(self.regions_)
+        matrices = np.empty((len(runs), n, n))
+        with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
+            for number, run in enumerate(runs):
+                try:
+                    matrices[number] = self._matrix(run, f"X[{number}]", settings, ThreadShare(pool, n_threads))
+                except AppError as error:
+                    raise error.reworded(f"X[{number}]: {error.fact}") from error
         if self.vectorize:
             return np.reshape([edges_of(matrix) for matrix in matrices], (len(runs), n * (n - 1) // 2))
-        return np.reshape(matrices, (len(runs), n, n))
+        return matrices
+
+    def _matrix(self, run: RunInput, place: str, settings: Settings, threads: ThreadShare) -> Floats:
+        prepared = self._prepare(run, settings)
+        atlas = self._atlas_for(run.image)
+        subject = f"{place}: {prepared.source.name}"
+        for finding in prepared.warnings:  # first, since they may hold the cause of an error
+            warn_caller(finding.about(subject))
+        masked = mask_atlas(prepared, atlas, atlas.source)
+        connectome = make_connectome(read_run(prepared, [masked], threads), masked, threads)
+        for finding in connectome.findings:
+            if finding not in prepared.warnings + atlas.warnings:
+                warn_caller(finding.about(subject))
+        return connectome.matrices[self.kind]
+
+    def _prepare(self, run: RunInput, settings: Settings) -> PreparedRun:
+        image = as_image(run.image)
+        check_time_series(image)
+        if run.confounds is None and settings.needs_confounds:
+            raise DataError(f"denoise and the censoring thresholds need confounds, and {image.name} has none.")
+        confounds = as_confounds(run.confounds, image.n_volumes, bool(settings.strategy.compcor))
+        check_length(confounds, image.n_volumes)
+        if self.denoise is None:
+            # By name, so that the columns which motion_filter derives afresh are regressed out too.
+            settings = replace(settings, confounds=tuple(confounds.matching("*")))
+        return prepare_run(
+            image,
+            confounds,
+            settings,
+            tr=self.t_r,
+            censored=volumes_outside(run.sample_mask, image.n_volumes),
+            mask_image=None if self.mask_img is None else as_image(self.mask_img, "mask_img"),
+            warnings=check_names({}, image.name, _file_name(self.mask_img), [_file_name(run.confounds)]),
+        )
 
 
 @dataclass(frozen=True)
@@ -347,91 +404,38 @@ class FittedAtlas:
 
     atlas: Atlas
     space: str | None
-    warned_of: tuple[str, ...]  # the causes
-
-    @classmethod
-    def of(cls, parameters: Parameters, images: list[Any]) -> "FittedAtlas":
-        """The atlas for the first image that names its space, or else for the first."""
-        named = ((parameters.given["space"] or named_space(image), image) for image in images)
-        first = parameters.given["space"], next(iter(images), None)
-        space, image = next((pair for pair in named if pair[0]), first)
-        atlas = parameters.atlas(space, image)
-        for message in atlas.warnings:
-            warn_caller(message)
-        return cls(atlas, space, tuple(message.cause for message in atlas.warnings))
-
-    def for_image(self, parameters: Parameters, image: Any) -> Atlas:
-        """Another space, or with datasets another grid, may take another file. Its regions must be the same."""
-        space = parameters.given["space"] or named_space(image) or self.space
-        if space == self.space and parameters.given["datasets"] is None:
-            return self.atlas
-        atlas = parameters.atlas(space, image)
-        if differing := sorted(atlas.names.keys() ^ self.atlas.names.keys()):
-            raise DataError("atlas_regions_differ", file=atlas.source, fitted=self.atlas.source, regions=differing)
-        for message in atlas.warnings:
-            if space != self.space or message.cause not in self.warned_of:
-                warn_caller(message)
-        return atlas
+    warned_of: list[str]  # the causes
 
     def to_state(self) -> dict[str, Any]:
         """The atlas as plain data, for a pickle."""
         atlas = self.atlas
-        grid = {each.name: getattr(atlas.grid, each.name) for each in fields(atlas.grid)}
-        state = {"source": atlas.source, "grid": grid, "labels": atlas.labels, "names": atlas.names}
-        return state | {"space": self.space, "warned_of": list(self.warned_of)}
+        return {
+            "source": atlas.source,
+            "grid": {field.name: getattr(atlas.grid, field.name) for field in fields(atlas.grid)},
+            "labels": atlas.labels,
+            "names": atlas.names,
+            "space": self.space,
+            "warned_of": self.warned_of,
+        }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "FittedAtlas":
-        grid = Grayordinates(**state["grid"]) if "axis" in state["grid"] else Voxels(**state["grid"])
-        atlas = Atlas(state["source"], grid, state["labels"], state["names"], [])
-        return cls(atlas, state["space"], tuple(state["warned_of"]))
+        kind = Grayordinates if "axis" in state["grid"] else Voxels
+        atlas = Atlas(state["source"], kind(**state["grid"]), state["labels"], state["names"], [])
+        return cls(atlas, state["space"], state["warned_of"])
 
 
-def connectomes(runs: list[RunInput], fitted: FittedAtlas, parameters: Parameters) -> list[Floats]:
-    matrices = []
-    with threadpool_limits(1), ThreadPoolExecutor(parameters.threads) as pool:
-        for number, run in enumerate(runs):
-            try:
-                matrices.append(_connectome(run, number, fitted, parameters, ThreadShare(pool, parameters.threads)))
-            except AppError as error:
-                error.fact = Message("of_image", number=number, message=error.message).fact
-                raise
-    return matrices
-
-
-def _connectome(
-    run: RunInput, number: int, fitted: FittedAtlas, parameters: Parameters, threads: ThreadShare
-) -> Floats:
-    def warn(messages: Iterable[Finding]) -> None:
-        for message in messages:
-            warn_caller(
-                Message("of_image", number=number, message=Message("of_runs", runs=[image.name], message=message))
-            )
-
-    image, mask_img = as_image(run.image), parameters.given["mask_img"]
-    if image.n_volumes == 1 or image.label_names is not None:
-        raise DataError("not_a_time_series", file=image.name)
-    atlas, design = fitted.for_image(parameters, run.image), _design(image, run, parameters)
-    mask, of_mask = (None, []) if mask_img is None else as_image(mask_img, "mask_img").mask_on(image.grid)
-    mask_name, table_name = (path.name if (path := path_of(each)) else "" for each in (mask_img, run.confounds))
-    warn([*design.check(), *image.warnings, *of_mask, *about_names({}, image.name, mask_name, [table_name])])
-    masked = mask_atlas(atlas, image.grid, mask)
-    connectome = estimate_connectome(read_voxels(image.signals, [masked], design, threads), masked, threads)
-    warn([*masked.warnings, *connectome.about_values()])
-    return connectome.matrices[parameters.given["kind"]]
-
-
-def _design(image: Image, run: RunInput, parameters: Parameters) -> Design:
-    settings, table = parameters.settings, run.confounds
-    if table is None and settings.needs_confounds:
-        raise DataError("no_confounds", file=image.name)
-    confounds = as_confounds(table, image.n_volumes, bool(settings.strategy.compcor))
-    check_length(confounds, image.n_volumes)
-    if table is not None and parameters.given["denoise"] is None:
-        # By name, so that the columns which motion_filter derives afresh are regressed out too.
-        settings = replace(settings, confounds=tuple(confounds.matching("*")))
-    return make_design(confounds, settings, parameters.given["t_r"], volumes_outside(run.sample_mask, image.n_volumes))
+def _file_name(source: Any) -> str:
+    path = path_of(source)
+    return path.name if path else ""
 
 
 def _several(value: Any) -> tuple[Any, ...]:
-    return () if value is None else tuple(value) if isinstance(value, Iterable) and not is_path(value) else (value,)
+    """None, one value, several values, or those of a mapping, as a tuple."""
+    if value is None:
+        return ()
+    if isinstance(value, Mapping):
+        return tuple(value.values())
+    if isinstance(value, Iterable) and not is_path(value):
+        return tuple(value)
+    return (value,)

@@ -11,7 +11,6 @@ from scipy.signal import butter, sosfiltfilt
 
 from bids_clustcorr import ClusteredConnectivity, estimate
 from tests import reference
-from tests.messages import Cause
 from tests.studies import AFFINE, ESTIMATORS, LABELS, MOTION, bold, confounds
 
 FILTERS = [{}, {"high_pass": 0.02}, {"low_pass": 0.1}, {"high_pass": 0.02, "low_pass": 0.1}, {"wavelet_scale": 2}]
@@ -117,9 +116,7 @@ def test_nothing_in_a_censored_volume_reaches_a_result(options, some, ends, spik
 
 def test_impossible_filters_are_refused(study):
     study.add()
-    study.run("--low-pass", 0.3).expect(65, Cause("above_nyquist"), Cause("above_nyquist", nyquist=0.25))
-    study.run("--high-pass", 0.1, "--low-pass", 0.01).expect(2, Cause("band_reversed"))
+    study.run("--low-pass", 0.3).expect(65, "--low-pass 0.3", "0.25 Hz")
+    study.run("--high-pass", 0.1, "--low-pass", 0.01).expect(2, "--high-pass", "--low-pass", "0.01")
     study.run("--wavelet-scale", 2, "--low-pass", 0.1).expect(2, "--wavelet-scale")
-    study.run("--high-pass", 0.01, "--low-pass", 0.2, "--dummy-scans", 70).expect(
-        65, Cause("too_short_for_filter", needed=33)
-    )
+    study.run("--high-pass", 0.01, "--low-pass", 0.2, "--dummy-scans", 70).expect(65, "33 volumes")

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfiltfilt
 
-from tests.messages import Cause
 from tests.studies import MOTION, bold, confounds
 
 
@@ -53,14 +52,14 @@ def test_what_cannot_be_filtered_is_refused(study):
     study.add(tr=3.0)
     study.run("--denoise", "motion", "--motion-filter", 18, 24).expect(
         65,
-        Cause("breathing_aliases", aliased_high=4.000000000000003, aliased_low=0.0),
-        Cause("motion_filter_removes_motion"),
+        "0 to 4 a minute",
+        "--motion-filter",
     )
     study.run("--motion-filter", 20, 12).expect(2, "the lower one first")
     study.run("--head-radius", 0).expect(2, "above 0")
     study.add(table=confounds().drop(columns="rot_z").assign(framewise_displacement=0.1))
-    study.run("--head-radius", 5, "--fd-threshold", 1).expect(65, Cause("needs_motion"))
-    study.run("--head-radius", 5).expect(0, Cause("no_motion_to_adjust"))
+    study.run("--head-radius", 5, "--fd-threshold", 1).expect(65, "--head-radius", "trans_x")
+    study.run("--head-radius", 5).expect(0, "[no_motion_to_adjust]")
     assert study.sidecar()["MeanFramewiseDisplacement"] is None
 
 

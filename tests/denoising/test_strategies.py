@@ -11,7 +11,6 @@ from bids_clustcorr._denoising.design import make_design
 from bids_clustcorr._io.confounds import read_confounds
 from bids_clustcorr._settings import Settings
 from tests import reference
-from tests.messages import Cause
 from tests.studies import MOTION, bold, confounds, expected, only, read
 
 
@@ -133,25 +132,23 @@ def test_thresholds_override_the_strategy(study):
 def test_too_few_degrees_of_freedom_are_itemised(study):
     noise = pd.DataFrame(np.random.default_rng(0).standard_normal((420, 464))).add_prefix("noise")
     study.add(data=bold(n_volumes=420), table=noise)
-    study.run("--confounds", "noise*").expect(
-        65, Cause("degrees_account", n_volumes=420), Cause("loss", number=464, step="regressors")
-    )
+    study.run("--confounds", "noise*").expect(65, "420 volumes", "464 to regressors")
     study.add(table=confounds().assign(framewise_displacement=[0.1] * 4 + [2] * 96))
-    study.run("--fd-threshold", 0.5).expect(65, Cause("loss", number=96, step="censoring"))
-    study.run("--dummy-scans", 500).expect(65, Cause("loss", number=100, step="dummy volumes"))
-    study.run("--high-pass", 0.05, "--low-pass", 0.055).expect(65, Cause("loss", number=98, step="filtering"))
-    study.run("--wavelet-scale", 5).expect(65, Cause("loss", number=100, step="wavelet boundaries"))
-    study.run("--dummy-scans", 80).expect(0, Cause("few_degrees", left=19))
+    study.run("--fd-threshold", 0.5).expect(65, "96 to censoring")
+    study.run("--dummy-scans", 500).expect(65, "100 to dummy volumes")
+    study.run("--high-pass", 0.05, "--low-pass", 0.055).expect(65, "98 to filtering")
+    study.run("--wavelet-scale", 5).expect(65, "100 to wavelet boundaries")
+    study.run("--dummy-scans", 80).expect(0, "[few_degrees]", "19 degrees")
 
 
 def test_min_time_excludes_short_runs_and_records_them(study):
     for run, n_volumes in (("run-1", 100), ("run-2", 100), ("run-3", 60)):
         study.add(f"sub-01_task-rest_{run}", bold(n_volumes=n_volumes))
-    study.run("--min-time", 200).expect(0, "2 done", "1 excluded", "run-3", Cause("below_min_time", seconds=120.0))
+    study.run("--min-time", 200).expect(0, "2 done", "1 excluded", "run-3", "120 s")
     study.group("--retest-by", "run").expect(0)
     runs = read(only(study.out, "runs.tsv"))
     assert runs.included.tolist() == [True, True, False] and "--min-time" in runs.reason[2]
-    study.run("--min-time", 201, "--overwrite").expect(65, Cause("all_below_min_time"))
+    study.run("--min-time", 201, "--overwrite").expect(65, "--min-time", "3 excluded")
 
 
 @pytest.mark.parametrize(
@@ -166,4 +163,4 @@ def test_a_calm_run_needs_none_of_the_columns_that_only_some_runs_have(study, pa
 @pytest.mark.parametrize("pattern", ["motion_outleir*", "motion*", "a_comp_cor_*", "cosnie*"])
 def test_a_mistyped_glob_is_an_error(study, pattern):
     study.add()
-    study.run("--confounds", "csf", pattern).expect(65, Cause("glob_unmatched"))
+    study.run("--confounds", "csf", pattern).expect(65, f"matches {pattern}")

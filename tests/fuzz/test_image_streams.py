@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.grids import carry
-from bids_clustcorr._io.images import read_header, read_signals
+from bids_clustcorr._io.images import load_image
 from tests.cifti import save_dlabel, save_series
 from tests.damage import damaged
 from tests.gifti import ENCODINGS, LAYOUTS, save_pair
@@ -35,9 +35,9 @@ def folder(tmp_path_factory):
 
 def read(path):
     """All values (n_volumes, n_points), and the header."""
-    header = read_header(path)
+    header = load_image(path)
     with ThreadPoolExecutor(1) as pool:
-        signals = read_signals(header, np.arange(header.grid.size), np.ones(header.n_volumes, bool), pool)
+        signals = header.read(np.arange(header.grid.size), np.ones(header.n_volumes, bool), pool)
     return np.hstack(signals.batches).T, header
 
 
@@ -86,7 +86,7 @@ def test_a_nifti_run_is_read_whole_or_not_at_all(folder, data, kind, shape, dtyp
 def test_a_nifti_header_with_extreme_fields(folder, kind, changes):
     content, path = nifti(kind, numbers((3, 4, 2, 5), "f4")), folder / "run.nii"
     path.write_bytes(content)
-    grid, header = read_header(path).grid, kind.header_class(content[: kind.header_class.sizeof_hdr])
+    grid, header = load_image(path).grid, kind.header_class(content[: kind.header_class.sizeof_hdr])
     for field, place, value in changes:
         with np.errstate(all="ignore"):
             header[field].flat[place % header[field].size] = np.array(value).astype(header[field].dtype)
@@ -97,7 +97,7 @@ def test_a_nifti_header_with_extreme_fields(folder, kind, changes):
 @pytest.fixture(scope="module")
 def cifti(folder):
     save_series(folder / "run.dtseries.nii", n_volumes=2)
-    return [(path.read_bytes(), read_header(path).grid) for path in (folder / "run.dtseries.nii", save_dlabel(folder))]
+    return [(path.read_bytes(), load_image(path).grid) for path in (folder / "run.dtseries.nii", save_dlabel(folder))]
 
 
 @given(st.data(), st.integers(0, 1))
@@ -116,7 +116,7 @@ def test_a_gifti_run_is_read_whole_or_not_at_all(folder, data, shape, dtype, enc
     found, header = read(left)
     assert_array_equal(found, values)
     content = right.read_bytes()
-    if "gzip" in encoding.lower():  # which has a checksum
+    if encoding == "GZipBase64Binary":  # which has a checksum
         start, end = re.search(rb"<Data>(.*?)<", content, re.DOTALL).span(1)
         right.write_bytes(content[:start] + data.draw(damaged(content[start:end])) + content[end:])
         with suppress(DataError):

@@ -9,9 +9,8 @@ from numpy.testing import assert_allclose
 
 from bids_clustcorr import ClusteredConnectivity, estimate
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.images import read_header
+from bids_clustcorr._io.images import load_image
 from tests.cifti import DTSERIES, GRID, GRID_LABELS, save_series, surface
-from tests.messages import Cause, refused
 from tests.studies import AFFINE, command, expected, only, read
 
 FSLR = "atlases/tpl-fsLR_atlas-Schaefer2018v0143_den-32k_desc-100Parcels17Networks_dseg.dlabel.nii"
@@ -46,12 +45,12 @@ def test_workbench_opens_the_clusters(study, dlabel, tmp_path):
 
 def test_the_kind_of_atlas_must_be_the_kind_of_run(study, dlabel):
     save_series(study.path(DTSERIES))
-    study.run().expect(18, Cause("no_runs_of_format"))
+    study.run().expect(18, "CIFTI")
     study.run("--atlas", shutil.copy(study.path(DTSERIES), dlabel.with_name("x.dlabel.nii"))).expect(
-        65, Cause("cifti_not_dlabel")
+        65, "x.dlabel.nii", "dense label"
     )
     study.path(DTSERIES).write_bytes(study.path(DTSERIES).read_bytes().replace(b"<BrainModel ", b"<BrainModl  "))
-    study.run("--atlas", dlabel).expect(65, Cause("header_malformed"))
+    study.run("--atlas", dlabel).expect(65, "dtseries.nii", "malformed")
 
 
 def test_real_cifti_equals_estimate_on_the_same_vertices(real_data, tmp_path):
@@ -88,11 +87,11 @@ def test_the_real_fslr_atlas_on_91282_grayordinates(real_data, study):
         (b'SurfaceNumberOfVertices="40"', b'SurfaceNumberOfVertices="30"', "vertices that its mesh lacks"),
         (b">5 6 7 ", b">5 5 7 ", "each of its grayordinates once"),
         (b'IndexOffset="35"', b'IndexOffset="34"', "overlap or leave gaps"),
-        (b'IndexCount="24"', b'IndexCount="99"', "holds 89 grayordinates, but describes 164"),
+        (b'IndexCount="24"', b'IndexCount="99"', "THALAMUS_LEFT"),
     ],
 )
 def test_structures_that_do_not_describe_the_values_are_refused(tmp_path, old, new, message):
     save_series(path := tmp_path / DTSERIES)
     path.write_bytes(path.read_bytes().replace(old, new))
-    with refused(DataError, message):
-        read_header(path)
+    with pytest.raises(DataError, match=message):
+        load_image(path)

@@ -6,7 +6,6 @@ import pytest
 
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.grids import both_hemispheres, hemisphere_of, without_hemisphere
-from tests.messages import Cause, refused
 
 
 @pytest.mark.parametrize(
@@ -39,5 +38,5 @@ def test_either_file_gives_the_pair(tmp_path, form, left, right, shared):
 @pytest.mark.parametrize("name", ["rest_LR.func.gii", "sub-L_dir-R_bold.func.gii", "bright.annot", "sub-lh_bold.gii"])
 def test_a_name_without_a_mark(name):
     assert (hemisphere_of(name), without_hemisphere(name)) == (None, name)
-    with refused(DataError, Cause("hemisphere_unmarked")):
+    with pytest.raises(DataError, match="hemi-L and hemi-R"):
         both_hemispheres(Path(name))

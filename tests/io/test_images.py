@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bids_clustcorr._io import images as values
-from tests.messages import Cause
+from bids_clustcorr._io import nifti
 from tests.studies import AFFINE, LABELS, bold, confounds, expected, only, save
 
 BOLD = "desc-preproc_bold.nii.gz"
@@ -62,7 +61,7 @@ def test_tiny_regions_identical_voxels_and_a_single_slice(study):
 
 def test_a_run_with_nothing_usable_fails(study):
     study.add(data=np.ones_like(bold()))
-    study.run().expect(65, Cause("no_region_usable"))
+    study.run().expect(65, "0%", "--min-coverage")
     study.add(mask=LABELS < 0)
     study.run().expect(65, "mask", "is empty")
 
@@ -81,25 +80,25 @@ def claiming(**fields):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda content: content[: len(content) // 2], Cause("image_corrupt")),
-        (lambda content: content[:-4], Cause("image_corrupt")),
-        (lambda content: content[:30], Cause("image_corrupt")),
-        (lambda content: content[:-8] + bytes(4) + content[-4:], Cause("image_corrupt")),
-        (lambda content: content[:9000] + bytes(9) + content[9009:], Cause("image_corrupt")),
-        (lambda content: gzip.compress(gzip.decompress(content)[:-100]), Cause("image_corrupt")),
-        (lambda content: gzip.decompress(content)[:-100], Cause("image_corrupt")),
+        (lambda content: content[: len(content) // 2], "truncated"),
+        (lambda content: content[:-4], "truncated"),
+        (lambda content: content[:30], "truncated"),
+        (lambda content: content[:-8] + bytes(4) + content[-4:], "truncated"),
+        (lambda content: content[:9000] + bytes(9) + content[9009:], "truncated"),
+        (lambda content: gzip.compress(gzip.decompress(content)[:-100]), "truncated"),
+        (lambda content: gzip.decompress(content)[:-100], "truncated"),
         (lambda content: b"", "is empty"),
-        (lambda content: b"<html>Not found</html>", Cause("not_an_image")),
+        (lambda content: b"<html>Not found</html>", "not a NIfTI"),
         (lambda content: b"version https://git-lfs.example/spec/v1\n", "LFS pointer"),
         (claiming(dim=[3, 6, 8, 3, 1, 1, 1, 1]), "3D"),
-        (claiming(dim=[5, 6, 8, 3, 50, 2, 1, 1]), Cause("image_dimensions")),
-        (claiming(dim=[4, 30000, 30000, 30000, 100, 1, 1, 1]), Cause("image_too_large")),
+        (claiming(dim=[5, 6, 8, 3, 50, 2, 1, 1]), "(6, 8, 3, 50, 2)"),
+        (claiming(dim=[4, 30000, 30000, 30000, 100, 1, 1, 1]), "268,435,456 voxels"),
         (claiming(dim=[4, 600, 600, 600, 30000, 1, 1, 1]), "cannot hold"),
-        (claiming(dim=[4, -6, 8, 3, 100, 1, 1, 1]), Cause("image_too_large")),
-        (claiming(datatype=32), Cause("values_not_real")),
-        (claiming(datatype=999), Cause("header_malformed")),
-        (claiming(vox_offset=np.nan), Cause("header_malformed")),
-        (claiming(srow_x=[0, 0, 0, 0]), Cause("affine_invalid")),
+        (claiming(dim=[4, -6, 8, 3, 100, 1, 1, 1]), "(-6, 8, 3, 100)"),
+        (claiming(datatype=32), "complex64"),
+        (claiming(datatype=999), "malformed"),
+        (claiming(vox_offset=np.nan), "malformed"),
+        (claiming(srow_x=[0, 0, 0, 0]), "affine"),
     ],
 )
 def test_a_broken_run_fails_and_the_others_finish(study, change, message):
@@ -111,8 +110,8 @@ def test_a_broken_run_fails_and_the_others_finish(study, change, message):
 
 
 def test_a_run_is_read_once_for_all_its_atlases(study, monkeypatch):
-    opened, original = [], values._values_of
-    monkeypatch.setattr(values, "_values_of", lambda header: opened.append(header.path.name) or original(header))
+    opened, original = [], nifti.stored_values
+    monkeypatch.setattr(nifti, "stored_values", lambda path, *rest: opened.append(path.name) or original(path, *rest))
     data = study.add()
     other = save(study.atlas.with_name("halves.nii"), (np.indices(LABELS.shape)[1] // 4 + 1).astype("u1"))
     study.run("--atlas", study.atlas, other).expect(0, "2 done")

@@ -11,7 +11,6 @@ from tests.atlases.test_datasets import FINE, FSL, MNI, Dataset
 from tests.atlases.test_surface_atlases import JOINED, pair
 from tests.cifti import DTSERIES, GRID_LABELS, save_series
 from tests.gifti import save_pair
-from tests.messages import Cause, refused
 from tests.studies import AFFINE, LABELS, MOTION, NAMES, bold, confounds, expected, save
 
 ATLAS = nb.Nifti1Image(LABELS, AFFINE)
@@ -78,9 +77,9 @@ def test_each_image_gets_its_file_from_the_datasets(study, tmp_path):
     assert_allclose(measure.transform([*paths, *map(nb.load, paths)]), wanted * 2, atol=1e-6)
     nameless = nb.Nifti1Image(data, FINE)
     assert_allclose(connectome(nameless, "Toy", datasets=[toys.root], space=MNI), wanted[2], atol=1e-6)
-    with refused(ValueError, Cause("dataset_space_unclear")):
+    with pytest.raises(ValueError, match=f"{MNI}, {FSL}"):
         connectome(nameless, "Toy", datasets=toys.root)
-    with refused(ValueError, Cause("other_space")):
+    with pytest.raises(ValueError, match="MNIColin27"):
         connectome(nameless, "Toy", datasets=toys.root, space="MNIColin27")
 
 

@@ -8,16 +8,11 @@ import nibabel as nb
 import numpy as np
 import pytest
 
-import bids_clustcorr
 from bids_clustcorr import ClusteredConnectivity
-from tests.messages import Cause, refused
 from tests.studies import AFFINE, LABELS, MOTION, bold, confounds, save
 
 IMAGE, TABLE = nb.Nifti1Image(bold(), AFFINE), confounds()
 FAR = AFFINE + np.eye(4, k=3) * 500
-PACKAGE = Path(bids_clustcorr.__file__).parent
-# Their flags choose among a dataset's runs, fill in patterns or limit memory, none of which the transformer does.
-ONLY_THE_COMMANDS = {"--participant-label", "--mem-mb"}
 
 
 @pytest.fixture
@@ -38,14 +33,14 @@ def transform(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"high_pass": 0.2, "low_pass": 0.1}, r"high_pass \(0.2 Hz\) must be below low_pass"),
-        ({"wavelet_scale": 2, "low_pass": 0.1}, "omit high_pass and low_pass"),
+        ({"high_pass": 0.2, "low_pass": 0.1}, r"high_pass.*0.2.*low_pass"),
+        ({"wavelet_scale": 2, "low_pass": 0.1}, "high_pass.*low_pass"),
         ({"low_pass": 0.4, "t_r": 2}, "low_pass=0.4 Hz is not below"),
         ({"low_pass": 0.1, "t_r": "2"}, "low_pass needs t_r"),
         ({"max_time": 60}, "max_time needs t_r"),
         ({"motion_filter": (6, 12)}, "motion_filter needs t_r"),
         ({"motion_filter": (20, 40), "t_r": 2}, "Omit motion_filter"),
-        ({"head_radius": 30, "table": TABLE[["csf"]]}, Cause("needs_motion", option="head_radius")),
+        ({"head_radius": 30, "table": TABLE[["csf"]]}, "head_radius needs"),
         *(
             ({name: -1}, f"^{name} must be")
             for name in (
@@ -54,8 +49,8 @@ def transform(tmp_path, monkeypatch):
                 *("datasets", "atlas_labels"),
             )
         ),
-        ({"n_jobs": "all"}, Cause("value_invalid", option="n_jobs")),
-        ({"denoise": "simpel"}, Cause("no_such_strategy")),
+        ({"n_jobs": "all"}, "^n_jobs must be"),
+        ({"denoise": "simpel"}, "simpel"),
         ({"denoise": "simple", "table": "mc.par"}, "Use denoise='motion', or pass only the confounds"),
         ({"denoise": "simple", "table": TABLE[MOTION]}, "another denoise strategy .* with denoise=None"),
         ({"denoise": "motion", "table": TABLE[["csf"]]}, "use denoise='none'. Otherwise, pass only the confounds"),
@@ -67,16 +62,16 @@ def transform(tmp_path, monkeypatch):
             {"mask_img": nb.Nifti1Image(np.indices(LABELS.shape, "u1")[0] % 2, AFFINE), "min_coverage": 1},
             "min_coverage",
         ),
-        ({"mask_img": np.ones(LABELS.shape)}, Cause("not_an_image_object", role="mask_img")),
-        ({"atlas": nb.Nifti1Image(LABELS, FAR)}, Cause("atlas_misses_brain")),
-        ({"atlas": "Schaefer201"}, "^atlas: Schaefer201 is neither"),
-        ({"atlas": "a b=atlas.nii"}, Cause("atlas_label_invalid")),
-        ({"atlas": "sub-{sub}.nii"}, "^atlas sub-"),
-        ({"atlas": "lh.alone.annot"}, "^atlas: "),
-        ({"atlas": "Toy", "datasets": "."}, "^atlas: Toy"),
-        ({"datasets": "absent"}, "^datasets: there is no folder"),
-        ({"atlas_labels": "other.tsv"}, "Give atlas_labels a table"),
-        ({"atlas_labels": "empty.xml"}, "Give atlas_labels the table"),
+        ({"mask_img": np.ones(LABELS.shape)}, "mask_img must be.*ndarray"),
+        ({"atlas": nb.Nifti1Image(LABELS, FAR)}, "overlaps"),
+        ({"atlas": "Schaefer201"}, "Schaefer201"),
+        ({"atlas": "a b=atlas.nii"}, "a b"),
+        ({"atlas": "sub-{sub}.nii"}, r"sub-\{sub\}"),
+        ({"atlas": "lh.alone.annot"}, "rh.alone.annot"),
+        ({"atlas": "Toy", "datasets": "."}, "Toy"),
+        ({"datasets": "absent"}, "absent"),
+        ({"atlas_labels": "other.tsv"}, "atlas_labels"),
+        ({"atlas_labels": "empty.xml"}, "empty.xml"),
         ({"X": ["atlas.nii"]}, "not a 4D time series"),
         ({"X": [nb.GiftiImage()]}, "one hemisphere's"),
         ({"X": [("left.func.gii", "right.func.gii")]}, "one hemisphere's"),
@@ -84,7 +79,7 @@ def transform(tmp_path, monkeypatch):
     ],
 )
 def test_errors(transform, options, said):
-    with refused((ValueError, FileNotFoundError), said) as caught:
+    with pytest.raises((ValueError, FileNotFoundError), match=said) as caught:
         transform(**options)
     error = caught.value
     while error:
@@ -95,7 +90,7 @@ def test_errors(transform, options, said):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"max_time": 900, "t_r": 2}, r"less than max_time=900\.$"),
+        ({"max_time": 900, "t_r": 2}, r"less than max_time of 900 s\. \[shorter_than_max_time\]$"),
         ({"motion_filter": (12, 18), "t_r": 2}, "motion_filter removes that band"),
         ({"head_radius": 30, "table": None}, "head_radius has no effect"),
     ],

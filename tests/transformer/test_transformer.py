@@ -11,7 +11,6 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from bids_clustcorr import ClusteredConnectivity
-from tests.messages import Cause, refused
 from tests.studies import AFFINE, ESTIMATORS, LABELS, MOTION, NAMES, bold, confounds, expected, save
 
 ATLAS = nb.Nifti1Image(LABELS, AFFINE)
@@ -59,10 +58,10 @@ def test_misuse_is_explained():
         ({"low_pass": 0.1}, None, "t_r"),
         ({"denoise": "simple"}, None, "need confounds"),
         ({"denoise": "simpel"}, None, "Did you mean simple"),
-        ({}, [None, None], "one entry for each"),
+        ({}, [None, None], "entry for each"),
         ({}, [np.zeros((99, 2))], "99 rows"),
     ]:
-        with refused(ValueError, message):
+        with pytest.raises(ValueError, match=message):
             ClusteredConnectivity(ATLAS, **options).fit_transform([image], confounds=tables)
 
 
@@ -76,7 +75,7 @@ def test_the_space_is_that_of_the_file_names(study, tmp_path, monkeypatch):
         wanted.append(expected(study.add(space=f"space-{space}"), labels).clustered)
         images.append(study.path(f"space-{space}_desc-preproc_bold.nii.gz"))
     assert_allclose(ClusteredConnectivity("Schaefer100").fit_transform(images), wanted, atol=1e-7)
-    with refused(ValueError, Cause("other_space")):
+    with pytest.raises(ValueError, match="MNI152NLin6Asym"):
         ClusteredConnectivity(atlas).fit_transform(images[::-1])
     insisting = ClusteredConnectivity(atlas, space="MNI152NLin6Asym")
     with pytest.warns(UserWarning, match="misplaced"):
@@ -86,7 +85,7 @@ def test_the_space_is_that_of_the_file_names(study, tmp_path, monkeypatch):
 def test_confounds_given_to_fit_are_never_dropped_in_silence():
     image, table = nb.Nifti1Image(bold(), AFFINE), confounds()
     fitted = ClusteredConnectivity(ATLAS, denoise="motion", n_jobs=None).fit([image], confounds=[table])
-    with refused(ValueError, Cause("confounds_only_in_fit")):
+    with pytest.raises(ValueError, match="given to fit"):
         fitted.transform([image])
     untidy = table.convert_dtypes().assign(remark="text")
     assert_allclose(fitted.transform([(image, untidy)]), fitted.transform(image, confounds=table))

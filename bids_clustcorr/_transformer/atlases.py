@@ -1,0 +1,192 @@
+"""The transformer's atlas: choosing its file for an image, and checking that their spaces agree."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from nibabel.nifti1 import Nifti1Pair
+
+from bids_clustcorr._atlases.atlas import Atlas, load_atlas, make_atlas
+from bids_clustcorr._atlases.labels import read_label_table
+from bids_clustcorr._atlases.sources import SERVED, AtlasSource, Target, parse_atlases, voxel_size_of
+from bids_clustcorr._atlases.space_evidence import (
+    Evidence,
+    file_evidence,
+    grid_evidence,
+    label_evidence,
+    run_evidence,
+    sidecars_beside,
+)
+from bids_clustcorr._atlases.space_names import Confidence, hints_of_path, stated
+from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_of
+from bids_clustcorr._atlases.surfaces import dlabel_table
+from bids_clustcorr._datasets.run import Run, format_of_run
+from bids_clustcorr._entities import parse, without
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._io.grids import Voxels
+from bids_clustcorr._io.images import read_map
+from bids_clustcorr._transformer.inputs import as_image, existing, is_path, path_of
+from bids_clustcorr._wording import listing, option
+
+_USUAL_VOXEL_SIZE = 2.0  # mm; for a `fit` without images
+
+
+def as_atlas(
+    source: Any,
+    table: str | Path | None,
+    space: str | None,
+    insist: bool,
+    datasets: Sequence[str] = (),
+    image: Any = None,
+) -> Atlas:
+    """The atlas for images in `space`, as `named_space` gives it. A mismatch is refused, unless the caller insists.
+
+    Of the files that `datasets` have, the one that suits `image` is taken.
+    """
+    labels = existing(table) if table else None
+    if not is_path(source):
+        return _from_memory(source, labels, space, insist)
+    (atlas,) = parse_atlases([os.fspath(source)], labels, datasets)
+    target = _target(image, space, atlas)
+    form = min(atlas.forms(), key=lambda form: (target.format not in SERVED[form.format], form.format != target.format))
+    spaces = form.spaces_to_pick
+    if form.has_several_files and len(spaces) > 1 and image is not None and "space" not in target.entities:
+        raise DataError(
+            f"The datasets have the atlas {form.label} in {listing(spaces)}, and the image names no space.",
+            "Say which it is in, with the argument space.",
+        )
+    evidence = form.evidence_of_choice(target)
+    warnings = _check_space(f"The atlas {form.label}", evidence, form.format != "nifti", space, insist, bool(spaces))
+    return _with_warnings(load_atlas(form.files_for(target)), warnings)
+
+
+def named_space(source: Any) -> str | None:
+    """An image's space: a template's label or, where no label says it all, the path of the image itself."""
+    path = path_of(source)
+    if path is None:
+        return None
+    hints = _image_evidence(path).hints
+    if not hints:
+        return None
+    if len(hints) == 1 and hints[0].space.kind == "template" and hints[0].confidence == Confidence.HIGH:
+        return hints[0].space.label
+    return str(path)
+
+
+def _from_memory(source: Any, labels: Path | None, space: str | None, insist: bool) -> Atlas:
+    name = "The atlas"
+    image = as_image(source, name)
+    is_surface = not isinstance(image.grid, Voxels)
+    path = path_of(source)
+    evidence = Evidence()
+    if path:
+        evidence = file_evidence(path, is_surface)
+    elif isinstance(source, Nifti1Pair):
+        code = int(source.header["sform_code"] or source.header["qform_code"])
+        evidence = grid_evidence(Voxels(source.shape[:3], source.affine, code))
+    warnings = _check_space(name, evidence, is_surface, space, insist)
+    table = read_label_table(labels) if labels else None
+    if image.label_names:
+        table = dlabel_table(name, image.label_names, table)
+    atlas = make_atlas(name, image.grid, read_map(image, "an atlas"), table)
+    return _with_warnings(atlas, [*warnings, *image.warnings])
+
+
+def _with_warnings(atlas: Atlas, warnings: list[Finding]) -> Atlas:
+    if not warnings:
+        return atlas  # and not a copy, whose places on each grid would have to be found again
+    return replace(atlas, warnings=[*warnings, *atlas.warnings])
+
+
+def _target(image: Any, space: str | None, atlas: AtlasSource) -> Target:
+    """What an atlas is wanted for. The image is looked at only if the atlas has several files."""
+    kind = atlas.format
+    size = _USUAL_VOXEL_SIZE
+    if atlas.has_several_files:
+        kind, size = _format_and_voxel_size(image)
+    path = path_of(image)
+    entities = parse(path.name)[0] if path else {}
+    label = _label_of(_space_evidence(space, kind != "nifti"))
+    if label and label != "native":
+        entities = without(entities, "cohort") | {"space": label}
+    evidence = _space_evidence(label, kind != "nifti")
+    return Target(kind, entities, lambda: evidence, lambda: size)
+
+
+def _format_and_voxel_size(image: Any) -> tuple[Any, float]:
+    if image is None:
+        return "nifti", _USUAL_VOXEL_SIZE
+    if is_path(image):
+        path = existing(image)
+        return format_of_run(path), voxel_size_of(path)
+    grid = as_image(image).grid
+    if isinstance(grid, Voxels):
+        return "nifti", grid.voxel_size
+    return "cifti", _USUAL_VOXEL_SIZE
+
+
+def _check_space(
+    name: str, of_atlas: Evidence, is_surface: bool, space: str | None, insist: bool, is_picked: bool = False
+) -> list[Finding]:
+    """Refuse as the command does, or return its warnings.
+
+    Where the space has picked among an atlas's files, it cannot also mean that a mismatch is wanted.
+    """
+    of_image = _space_evidence(space, is_surface)
+    label = _label_of(of_image)
+    if label is None:
+        return []
+    judgement = judge(of_atlas, of_image)
+    # Outside a dataset, images are often in a template's space without saying so.
+    is_guess = label == "native" and leading(of_image)[-1].confidence < Confidence.HIGH
+    may_fit = is_guess and participant_of(of_atlas) is None
+    how = option("space", label)
+    if judgement.fit == Fit.MISMATCH and not may_fit:
+        if is_picked:
+            raise DataError(judgement.describe(name), "Give the path of an atlas in the run's space.")
+        if not insist:
+            raise DataError(judgement.describe(name), f"Use an atlas in the run's space, or insist with {how}.")
+    return judgement.warnings(name, how, insist)
+
+
+def _label_of(evidence: Evidence) -> str | None:
+    if not evidence.hints:
+        return None
+    space = leading(evidence)[-1].space
+    return "native" if space.kind == "bold" else space.label
+
+
+def _space_evidence(space: str | None, is_surface: bool) -> Evidence:
+    """What a result of `named_space` stands for."""
+    if space is None:
+        return Evidence()
+    if Path(space).is_absolute():
+        return _image_evidence(Path(space))
+    return label_evidence(space, surface=is_surface)
+
+
+def _image_evidence(path: Path) -> Evidence:
+    """A file with a BIDS name is judged as a run of a dataset, unless only the rest of its path names a template."""
+    entities = parse(path.name)[0]
+    names_template = any(hint.space.kind == "template" for hint in hints_of_path(path))
+    if "sub" not in entities or (names_template and stated(entities) is None):
+        return file_evidence(path, surface=format_of_run(path) != "nifti")
+    participant = next((folder for folder in path.parents if folder.name == f"sub-{entities['sub']}"), path)
+    return run_evidence(Run(entities, participant.parent, path, sidecars=tuple(sidecars_beside(path))))
+
+
+if not hasattr(AtlasSource, "evidence_of_choice"):  # TRANSITION
+    from bids_clustcorr._atlases import sources, space_names, space_rule
+
+    def _spaces(form):
+        if form.has_several_files:
+            return sorted({n.label for f in form.offered if (n := stated(space_names.entities_of(f.image)))})
+        return list(form.entry.templateflow_spaces or ()) if form.entry else []
+
+    AtlasSource.has_several_files = property(lambda form: isinstance(form, sources.DatasetAtlas))
+    AtlasSource.spaces_to_pick = property(_spaces)
+    AtlasSource.evidence_of_choice = lambda f, t: f.evidence_for(t) if f.entry else f.files_for(t).evidence
+    space_rule.Judgement.describe = lambda judgement, name: judgement.refusal(name, "").fact
