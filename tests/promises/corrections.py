@@ -7,24 +7,8 @@ import pandas as pd
 
 from tests.studies import read
 
-# By the first words of that row: the columns of the group's tables that differ in the recorded studies. The other
-# corrections touch inputs that those studies do not have, and have tests of their own.
-CORRECTIONS = {
-    "Any interval of the group level": (
-        "ccc_ci_low",
-        "ccc_ci_high",
-        "ci_low",
-        "ci_high",
-        "dice_ci_low",
-        "dice_ci_high",
-    ),
-    "Participants who missed a visit": (),  # and an ICC beyond ±1: see `with_iccs_clipped`
-    "Halves, durations or `--max-time`": (),
-    "Rotations in degrees": (),
-    "Volumes that are all zero": (),
-    "`--exclude`, a concatenated run": (),
-}
-CORRECTED_COLUMNS = [column for columns in CORRECTIONS.values() for column in columns]
+# Versions 0.1 and 0.2 computed the group level's intervals in another way.
+CORRECTED_COLUMNS = ["ccc_ci_low", "ccc_ci_high", "ci_low", "ci_high", "dice_ci_low", "dice_ci_high"]
 
 
 def with_iccs_clipped(table: pd.DataFrame, path: Path) -> pd.DataFrame:

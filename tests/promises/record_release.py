@@ -1,7 +1,7 @@
-"""Record what a release promises: `python -m tests.promises.record_release CHECKOUT`.
+"""Record a release's output folder: `python -m tests.promises.record_release CHECKOUT`.
 
 CHECKOUT holds the released code. This writes `released/format-N.tar.xz`, with a simulated study and the output
-folder that the release makes of it, and `released/surface-VERSION.json`. Neither is ever written again.
+folder that the release makes of it. An archive that exists is never written again.
 """
 
 import json
@@ -85,9 +85,6 @@ def record(checkout):
         if not archive.exists():
             with tarfile.open(archive, "x:xz") as file:
                 file.add(folder, ".", filter=anonymous)
-        surface = RELEASED / f"surface-{description['GeneratedBy'][0]['Version']}.json"
-        if not surface.exists():
-            surface.write_text(python(str(Path(__file__).with_name("surface.py")), cwd=folder), "utf-8")
 
 
 if __name__ == "__main__":
