@@ -65,9 +65,11 @@ def register_old_modules() -> None:
 def upgraded_transformer_state(state: dict[str, Any]) -> dict[str, Any]:
     state = dict(state)
     if "_atlas" in state:  # version 0.1
-        atlas, space = state.pop("_atlas"), state.pop("_space")
+        atlas = state.pop("_atlas")
+        space = state.pop("_space")
     elif isinstance(state.get("_fitted"), Stored):
-        atlas, space = state["_fitted"].atlas, state["_fitted"].space
+        atlas = state["_fitted"].atlas
+        space = state["_fitted"].space
     else:
         return state
     grid = {
@@ -83,15 +85,17 @@ def upgraded_estimate_state(state: dict[str, Any]) -> dict[str, Any]:
         first = 0
         for scores in state["_scores"].values():
             n_voxels = int(((state["clusters"] > first) & (state["clusters"] <= first + len(scores))).sum())
-            summaries.append(
-                {"profiles": {"clustered": scores.mean(axis=0)}, "n_voxels": n_voxels} if n_voxels else None
-            )
+            summary = None
+            if n_voxels:
+                summary = {"profiles": {"clustered": scores.mean(axis=0)}, "n_voxels": n_voxels}
+            summaries.append(summary)
             first += len(scores)
         return state | {"_summaries": summaries, "_sampled_voxels": []}
-    summaries = [
-        {"profiles": region.profiles, "n_voxels": len(region.clusters)} if isinstance(region, Stored) else region
-        for region in state["_summaries"]
-    ]
+    summaries = []
+    for summary in state["_summaries"]:
+        if isinstance(summary, Stored):  # version 0.2
+            summary = {"profiles": summary.profiles, "n_voxels": len(summary.clusters)}
+        summaries.append(summary)
     return state | {"_summaries": summaries}
 
 
@@ -100,6 +104,8 @@ def upgraded_results_state(state: dict[str, Any]) -> dict[str, Any]:
         return state
     records = []
     for old in map(vars, state["_found"]):
-        content = old["content"] | {"Reason": old["reason"]} if old["reason"] else old["content"]
+        content = dict(old["content"])
+        if old["reason"]:
+            content["Reason"] = old["reason"]
         records.append({"entities": old["paths"].entities, "content": content, "source_gone": old["source_gone"]})
     return {"root": state["_root"], "keep_excluded": state["_keep_excluded"], "records": records}

@@ -1,11 +1,10 @@
 """`reliability`: the group level's measures, for anyone's matrices or measurements."""
 
-import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +15,10 @@ from bids_clustcorr._findings import warn_caller
 from bids_clustcorr._pickles import public
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.summary import assess, cautions, summary_row
-from bids_clustcorr._wording import natural_order
+from bids_clustcorr._wording import counted, listing, natural_order
 
 _UNITS = {"edge_mean": 1, "between_variance": 2, "within_variance": 2}  # the power of the values' unit in each
+_BLANKS = ("None", "nan", "<NA>", "NaT")  # how Python, NumPy and pandas print a missing label
 _NEED_RUNS = ("motion_r_median_abs", "motion_r_chance", "motion_r_chance_high", "motion_distance_r", "neighbour_fc_r")
 
 
@@ -87,93 +87,122 @@ def reliability(
     >>> result = reliability(matrices, ["a", "a", "b", "b", "c", "c"], [1, 2, 1, 2, 1, 2])
     >>> result.summary["icc21_mean"]
     """
-    _check_pandas_labels(connectomes, participants, sessions)
-    values, n_regions = _edges(connectomes)
-    order, repeats = _repeats(len(values), participants, sessions)
+    _check_pandas_order("rows", [each.index for each in (connectomes, participants, sessions) if _is_pandas(each)])
+    values = _as_array(connectomes)
+    n_regions = values.shape[1] if values.ndim == 3 else None
+    values = _edges_of(values)
+    order, repeats = _sorted_repeats(len(values), participants, sessions)
     # Ties are judged to some digits, as suits correlations. A power of two brings any unit there without rounding.
     scale = 2.0 ** int(np.frexp(np.nanmax(np.abs(values), initial=0))[1])
     assessed = assess(values[order] / scale, repeats)
     for warning in assessed.warnings:
         warn_caller(warning)
-    measures = {
-        name: value * scale ** _UNITS[name] if name in _UNITS else value for name, value in assessed.measures.items()
-    }
-    by_edge = {name: edges * scale ** _UNITS.get(name, 0) for name, edges in assessed.icc.edges.items()}
-    if n_regions:
-        by_edge = {name: matrix_of(edges, n_regions) for name, edges in by_edge.items()}
-        for matrix in by_edge.values():
-            np.fill_diagonal(matrix, np.nan)
-    summary = summary_row(repeats, measures) | dict.fromkeys(_NEED_RUNS, np.nan)
-    return Reliability(summary, **by_edge, cautions=list(map(str, cautions(repeats))))
+
+    summary = summary_row(repeats, assessed.measures) | dict.fromkeys(_NEED_RUNS, np.nan)
+    for name, power in _UNITS.items():
+        summary[name] *= scale**power
+    by_edge = {}
+    for name, edges in assessed.icc.edges.items():
+        by_edge[name] = edges * scale ** _UNITS.get(name, 0)
+        if n_regions:
+            by_edge[name] = matrix_of(by_edge[name], n_regions)
+            np.fill_diagonal(by_edge[name], np.nan)
+    return Reliability(summary, **by_edge, cautions=[caution.sentences for caution in cautions(repeats)])
 
 
-def _check_pandas_labels(connectomes: Any, participants: Any, sessions: Any) -> None:
+def _is_pandas(value: object) -> TypeGuard[Any]:
+    return hasattr(value, "iloc")
+
+
+def _check_pandas_order(what: str, indices: list[Any]) -> None:
     """Everything is matched by position, so labels that give the same things in another order are refused."""
-    by_row = [each.index for each in (connectomes, participants, sessions) if hasattr(each, "iloc")]
-    frames = [each for each in connectomes if hasattr(each, "iloc")] if isinstance(connectomes, list | tuple) else []
-    for what, indices in (("rows", by_row), ("regions", [axis for frame in frames for axis in frame.axes])):
-        first, *others = [list(index) for index in indices] or [[]]
-        if any(other != first and set(other) == set(first) for other in others):
-            raise UsageError("pandas_orders_differ", what=what)
+    for index in indices[1:]:
+        if not index.equals(indices[0]) and set(index) == set(indices[0]):
+            raise UsageError(
+                f"By their labels, the {what} are in different orders, but they are matched by position.",
+                "Put them in one order with .loc, or drop the labels with .to_numpy().",
+            )
 
 
-def _without_pandas(connectomes: Any) -> Any:
-    """A Series of arrays as a list, and a table with NaN for pandas' own mark of what is missing."""
-    if not hasattr(connectomes, "iloc"):
-        return connectomes
-    return list(connectomes) if connectomes.ndim == 1 else connectomes.to_numpy(dtype=float, na_value=np.nan)
-
-
-def _edges(connectomes: ArrayLike) -> tuple[Floats, int | None]:
-    """The measurements (n, n_edges), and the number of regions if they came as matrices."""
-    try:
-        values: Floats = np.ma.asarray(_without_pandas(connectomes), dtype=float).filled(np.nan)
-    except (TypeError, ValueError) as error:
-        shapes = {np.shape(each) for each in connectomes} if isinstance(connectomes, list | tuple) else set()
+def _as_array(connectomes: Any) -> Floats:
+    """A stack of square matrices or a table of features, with NaN for whatever is missing."""
+    if _is_pandas(connectomes) and connectomes.ndim == 1:  # a Series of arrays
+        connectomes = list(connectomes)
+    if isinstance(connectomes, list | tuple):
+        _check_pandas_order("regions", [axis for each in connectomes if _is_pandas(each) for axis in each.axes])
+        shapes = sorted(set(map(np.shape, connectomes)))
         if len(shapes) > 1:
-            raise UsageError("connectomes_differ_in_shape", shapes=sorted(map(str, shapes))) from error
-        raise UsageError("connectomes_not_numbers", detail=error) from error
+            raise UsageError(f"The connectomes must have one shape, but have {listing(shapes)}.")
+    try:
+        if _is_pandas(connectomes):
+            connectomes = connectomes.to_numpy(dtype=float, na_value=np.nan)
+        values: Floats = np.ma.asarray(connectomes, dtype=float).filled(np.nan)
+    except (TypeError, ValueError) as error:
+        raise UsageError(f"connectomes must hold numbers: {error}.") from error
     is_stack = values.ndim == 3 and values.shape[1] == values.shape[2] > 1
     if not (is_stack or values.ndim == 2) or not values.size:
-        raise UsageError("connectomes_shape", shape=str(values.shape))
-    edges = np.array([edges_of(matrix) for matrix in values]) if is_stack else values
-    if (infinite := np.flatnonzero(np.isinf(edges).any(axis=1))).size:
-        raise UsageError("connectomes_infinite", rows=infinite)
-    for row, (matrix, upper) in enumerate(zip(values, edges, strict=True)) if is_stack else ():
-        lower, tolerance = edges_of(matrix.T), 1e-4 * np.nanmax(np.abs(upper), initial=0)
+        raise UsageError(
+            f"connectomes must have the shape (n, n_regions, n_regions) or (n, n_features), not {values.shape}."
+        )
+    return values
+
+
+def _edges_of(values: Floats) -> Floats:
+    """The measurements (n, n_edges): the features, or each matrix's upper triangle."""
+    edges = np.array(list(map(edges_of, values))) if values.ndim == 3 else values
+    infinite = np.flatnonzero(np.isinf(edges).any(axis=1))
+    if infinite.size:
+        raise UsageError(
+            f"connectomes has infinite values, in the rows {listing(infinite)}.", "Mark what is missing with NaN."
+        )
+    if values.ndim == 2:
+        return edges
+    for row, upper in enumerate(edges):
+        lower = edges_of(values[row].T)
+        tolerance = 1e-4 * np.nanmax(np.abs(upper), initial=0)
         if np.nan_to_num(lower).any() and not np.allclose(upper, lower, atol=tolerance, equal_nan=True):
-            raise UsageError("connectome_asymmetric", row=row)
-    return edges, values.shape[1] if is_stack else None
+            raise UsageError(
+                f"Connectome {row} is not symmetric, and only the edges above the diagonal would be used.",
+                "For directed connections, pass the edges as (n, n_features).",
+            )
+    return edges
 
 
-def _repeats(
+def _sorted_repeats(
     n: int, participants: Iterable[Hashable], sessions: Iterable[Hashable] | None
 ) -> tuple[list[int], Repeats]:
     """The rows in order of participant and session, so that the order in which they came does not matter."""
     names = _labels("participants", participants, n)
     if sessions is None:
-        numbers = {name: itertools.count(1) for name in names}
-        labels = [f"repeat {next(numbers[name])}" for name in names]
+        seen: Counter[str] = Counter()
+        labels = []
+        for name in names:
+            seen[name] += 1
+            labels.append(f"repeat {seen[name]}")
     else:
         labels = _labels("sessions", sessions, n)
-    ((name, label), count), *_ = Counter(zip(names, labels, strict=True)).most_common(1)
-    if count > 1:
-        raise UsageError("session_twice", participant=name, session=label, count=count)
+    for (name, label), count in Counter(zip(names, labels, strict=True)).items():
+        if count > 1:
+            raise UsageError(
+                f"Participant {name} has session {label} {count} times.",
+                "Average those rows, or give each its own label.",
+            )
+
     times: list[Any] = list(map(natural_order, labels))
     with suppress(ValueError):  # ages, or days before and after an event
         times = list(map(float, labels))
     order = sorted(range(n), key=lambda row: (natural_order(names[row]), names[row], times[row]))
     repeats = Repeats([names[row] for row in order], [labels[row] for row in order])
     if not repeats.pairs:
-        raise UsageError("nobody_twice", n=n)
+        raise UsageError(f"Each of the {n} connectomes is of another participant, so there are no repeats to compare.")
     return order, repeats
 
 
 def _labels(argument: str, given: Iterable[Hashable], n: int) -> list[str]:
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if len(items) != n:
-        raise UsageError("labels_length", argument=argument, length=len(items), n=n)
-    blanks = ("None", "nan", "<NA>", "NaT")
-    if lacking := [row for row, item in enumerate(items) if not isinstance(item, str) and str(item) in blanks]:
-        raise UsageError("labels_lacking", argument=argument, rows=lacking)
+        raise UsageError(f"{argument} has {counted(len(items), 'label')}, but there are {counted(n, 'connectome')}.")
+    lacking = [row for row, item in enumerate(items) if not isinstance(item, str) and str(item) in _BLANKS]
+    if lacking:
+        raise UsageError(f"{argument} is missing in the rows {listing(lacking)}.")
     return [str(int(item) if isinstance(item, float) and item.is_integer() else item) for item in items]

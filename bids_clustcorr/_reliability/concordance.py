@@ -41,14 +41,23 @@ class Connectomes:
     def of(cls, edges: Floats, rows: ArrayLike | None = None) -> "Connectomes":
         """Some rows of `edges`, or all."""
         chosen = np.arange(len(edges)) if rows is None else np.asarray(rows)
-        scans, numbers = [edges[row] for row in chosen], dict[bytes, int]()
-        pattern_of = np.array([numbers.setdefault(np.packbits(np.isnan(s)).tobytes(), len(numbers)) for s in scans])
-        patterns = np.array([~np.isnan(scans[first]) for first in np.unique(pattern_of, return_index=True)[1]])
-        return cls(edges, chosen, np.nan_to_num([defined_mean(scan) for scan in scans])[:, None], patterns, pattern_of)
+        numbers: dict[bytes, int] = {}
+        patterns = []
+        pattern_of = []
+        means = []
+        for row in chosen:
+            is_defined = ~np.isnan(edges[row])
+            number = numbers.setdefault(np.packbits(is_defined).tobytes(), len(numbers))
+            if number == len(patterns):
+                patterns.append(is_defined)
+            pattern_of.append(number)
+            means.append(defined_mean(edges[row]))
+        return cls(edges, chosen, np.nan_to_num(means)[:, None], np.array(patterns), np.array(pattern_of))
 
     def block(self, columns: slice) -> tuple[Floats, Floats]:
         """Some edges in double precision, centred and with 0 for NaN; and the patterns as 0 and 1."""
-        values, defined = self.edges[self.rows, columns] - self.origins, self.patterns[:, columns]
+        values = self.edges[self.rows, columns] - self.origins
+        defined = self.patterns[:, columns]
         if not defined.all():
             values[np.isnan(values)] = 0
         return values, defined.astype(float)
@@ -78,14 +87,15 @@ def concordance(first: ArrayLike, second: ArrayLike) -> float:
     x: Floats = np.ma.asarray(first, dtype=float).filled(np.nan)
     y: Floats = np.ma.asarray(second, dtype=float).filled(np.nan)
     if x.shape != y.shape:
-        raise UsageError("concordance_shapes", first=x.shape, second=y.shape)
+        raise UsageError(f"first and second must have the same shape, not {x.shape} and {y.shape}.")
     if x.ndim == 2 and x.shape[0] == x.shape[1]:
-        x, y = edges_of(x), edges_of(y)
+        x = edges_of(x)
+        y = edges_of(y)
     if x.ndim != 1:
-        raise UsageError("concordance_dimensions", shape=x.shape)
+        raise UsageError(f"first and second must be vectors or square matrices, not of shape {x.shape}.")
     pair = np.array([x, y])
     if np.isinf(pair).any():
-        raise UsageError("concordance_infinite")
+        raise UsageError("first and second must not hold infinite values.", "Mark what is missing with NaN.")
     both = Connectomes.of(pair[:, ~np.isnan(pair).any(axis=0)])
     return float(agreement(both, both).ccc[0, 1])
 
@@ -98,11 +108,13 @@ def agreement(first: Connectomes, second: Connectomes) -> Agreement:
     y_moments = np.zeros((2, len(second.rows), len(first.patterns)))
     width = max(1, _VALUES_AT_ONCE // sum(products.shape))
     for start in range(0, first.edges.shape[1], width):
-        x, x_defined = block = first.block(slice(start, start + width))
-        y, y_defined = block if second is first else second.block(slice(start, start + width))
+        columns = slice(start, start + width)
+        x, x_defined = block = first.block(columns)
+        y, y_defined = block if second is first else second.block(columns)
         counts += x_defined @ y_defined.T
         products += x @ y.T  # BLAS takes half the time if they are one array
-        x_moments += (moments := (x @ y_defined.T, x**2 @ y_defined.T))
+        moments = (x @ y_defined.T, x**2 @ y_defined.T)
+        x_moments += moments
         y_moments += moments if second is first else (y @ x_defined.T, y**2 @ x_defined.T)
     counts = counts[np.ix_(first.pattern_of, second.pattern_of)]
     n = np.where(counts > 1, counts, np.nan)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bids_clustcorr._arrays import Floats, column_medians, defined_mean, ratio
+from bids_clustcorr._arrays import Bools, Floats, column_medians, defined_mean, ratio
 from bids_clustcorr._reliability.intervals import students_t
 
 FEWEST_FOR_MOTION = 4
@@ -15,10 +15,12 @@ _ALMOST_ONE = 1 - 1e-12
 
 def fisher_mean(connectomes: Floats, weights: ArrayLike = 1) -> Floats:
     """The weighted mean of correlations (n_scans, n_edges), taken on Fisher's z scale."""
-    weights, means = np.broadcast_to(np.asarray(weights, float), len(connectomes)), []
+    weights = np.broadcast_to(np.asarray(weights, float), len(connectomes))
+    means = []
     for block in edge_blocks(connectomes):
         z = np.arctanh(np.clip(block, -_ALMOST_ONE, _ALMOST_ONE, dtype=float))
-        if (lacking := np.isnan(z)).any():
+        lacking = np.isnan(z)
+        if lacking.any():
             z[lacking] = 0
             means.append(ratio(weights @ z, weights @ ~lacking))
         else:
@@ -28,12 +30,13 @@ def fisher_mean(connectomes: Floats, weights: ArrayLike = 1) -> Floats:
 
 def correlation_with(covariate: Floats, connectomes: Floats) -> Floats:
     """Each edge's Pearson correlation with one value a scan."""
-    correlations, known = [], ~np.isnan(covariate)
+    known = ~np.isnan(covariate)
+    correlations = []
     for block in edge_blocks(connectomes):
-        y = block[known]
-        defined = ~np.isnan(y)
-        defined = defined[:, :1] if defined.all() else defined
-        x, y = _centred(np.where(defined, covariate[known, None], np.nan)), _centred(y)
+        values = block[known]
+        defined = _defined(values)
+        x = _centred(np.where(defined, covariate[known, None], np.nan))
+        y = _centred(values)
         r = ratio((x * y).sum(axis=0), np.sqrt((x * x).sum(axis=0) * (y * y).sum(axis=0)))
         correlations.append(np.where(defined.sum(axis=0) >= FEWEST_FOR_MOTION, r, np.nan))
     return np.clip(np.concatenate(correlations), -1, 1)
@@ -52,16 +55,18 @@ def highest_median_r_by_chance(covariate: Floats, connectomes: Floats, r: Floats
 
     Edges move together, so their median scatters far more than that of independent ones would.
     """
-    known, edges = ~np.isnan(covariate), np.flatnonzero(~np.isnan(r))
+    known = ~np.isnan(covariate)
+    edges = np.flatnonzero(~np.isnan(r))
     if not edges.size:
         return np.nan
     edges = edges[:: 1 + len(edges) // _MOST_PERMUTED_EDGES]
     x = np.random.default_rng(seed).permuted(np.tile(_centred(covariate[known]), (N_PERMUTATIONS, 1)), axis=1)
     x = x.astype(np.float32)  # enough, beside the Monte Carlo error
-    by_chance, done = np.empty((N_PERMUTATIONS, len(edges)), dtype=np.float32), 0
+    by_chance = np.empty((N_PERMUTATIONS, len(edges)), dtype=np.float32)
+    done = 0
     for block in edge_blocks(connectomes[np.ix_(known, edges)]):
-        y, has = _centred(block).astype(np.float32), (~np.isnan(block)).astype(np.float32)
-        has = has[:, :1] if has.all() else has
+        y = _centred(block).astype(np.float32)
+        has = _defined(block).astype(np.float32)
         spread = x**2 @ has - (x @ has) ** 2 / has.sum(axis=0)
         scales = np.nan_to_num(ratio(1, np.sqrt(spread.clip(0) * (y * y).sum(axis=0)))).astype(y.dtype)
         by_chance[:, done : done + y.shape[1]] = np.abs(x @ y) * scales
@@ -72,6 +77,12 @@ def highest_median_r_by_chance(covariate: Floats, connectomes: Floats, r: Floats
 def edge_blocks(connectomes: Floats) -> list[Floats]:
     """Views that split the last axis, each small enough for several double-precision copies."""
     return np.array_split(connectomes, 1 + connectomes.size // _VALUES_AT_ONCE, axis=-1)
+
+
+def _defined(block: Floats) -> Bools:
+    """Which values are not NaN. If all are, one column stands for every edge, which saves most of the work."""
+    defined = ~np.isnan(block)
+    return defined[:, :1] if defined.all() else defined
 
 
 def _centred(values: Floats) -> Floats:

@@ -8,8 +8,7 @@ from operator import call
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, Mapper, defined_median
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
 from bids_clustcorr._reliability.edgewise import (
@@ -20,12 +19,23 @@ from bids_clustcorr._reliability.edgewise import (
 )
 from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL
 from bids_clustcorr._reliability.overlap import DENSITIES, overlap
-from bids_clustcorr._reliability.summary import Assessment, Rows, assess, repeat_pairs, subgroups
+from bids_clustcorr._reliability.subgroups import subgroups
+from bids_clustcorr._reliability.summary import Assessment, Rows, assess, repeat_pairs
+from bids_clustcorr._wording import counted
 
 DENSITY_BINS = 200  # from -1 to 1
 MOST_SIMILARITIES = 300  # participants; no picture has room for more
 _LEVELS_LEAD = 0.05  # of the whole sample's ICC, over that within its subgroups
 NOISE_LEAD = 0.2  # in simulations, only noise that repeats gave an estimator such a lead in ICC over `regional`
+
+LEVELS_RAISE_ICC = Cause("levels_raise_icc", "The ICC counts the differences between sites or groups as individuality.")
+LEVEL_FEW_RETESTED = Cause("level_few_retested", "Too few participants of a level of --group-by have repeats.")
+RELIABILITY_OF_NOISE = Cause(
+    "reliability_of_noise",
+    "An estimator's ICC leads that of regional so far that it must come from the noise of voxels.",
+    "Report the reliability of regional in its place. "
+    "If the study has several sites, --group-by gives the ICC within them.",
+)
 
 
 @dataclass(frozen=True)
@@ -61,21 +71,31 @@ class EstimatorResult:
     @property
     def about_levels(self) -> list[Finding]:
         """The variables whose levels differ so much that the ICC counts that as individuality."""
-        iccs = {row["variable"]: (row["icc31_pooled"], row["icc31_within"]) for row in self.tables["subgroups"]}
-        return [
-            Message("levels_raise_icc", variable=variable, overall=overall, within=within)
-            for variable, (overall, within) in iccs.items()
-            if overall - within > _LEVELS_LEAD
-        ]
+        findings = []
+        one_row_each = {row["variable"]: row for row in self.tables["subgroups"]}
+        for variable, row in one_row_each.items():
+            within = row["icc31_within"]
+            if row["icc31_pooled"] - within > _LEVELS_LEAD:
+                fact = (
+                    f"Differences by {variable} raise the ICC: ICC(3,1) is {row['icc31_pooled']:.2f} across the "
+                    f"levels, and {within:.2f} within them."
+                )
+                findings.append(LEVELS_RAISE_ICC.found(fact, within=within))
+        return findings
 
     @property
     def about_retests(self) -> list[Finding]:
         """The levels that have enough participants, but too few with repeats."""
-        return [
-            Message("level_few_retested", variable=row["variable"], level=row["level"], n=row["n_participants"])
-            for row in self.tables["subgroups"]
-            if self.assessed.repeats.pairs and row["n_participants"] < FEWEST_FOR_INTERVAL <= row["n_all"]
-        ]
+        findings = []
+        for row in self.tables["subgroups"]:
+            if self.assessed.repeats.pairs and row["n_participants"] < FEWEST_FOR_INTERVAL <= row["n_all"]:
+                retested = counted(row["n_participants"], "participant")
+                fact = (
+                    f"By {row['variable']}, the level {row['level']} has {retested} with repeats, "
+                    "which is too few to tell its reliability."
+                )
+                findings.append(LEVEL_FEW_RETESTED.found(fact))
+        return findings
 
 
 def measure_estimator(
@@ -109,8 +129,8 @@ def mean_and_qc_fc(
 ) -> tuple[Floats, Floats, dict[str, float]]:
     """Each edge's mean and QC-FC, and QC-FC's summary. Without a seed, motion is not permuted."""
     participants = np.empty((len(repeats.rows), connectomes.shape[1]), dtype=connectomes.dtype)
-    for row, own in zip(participants, repeats.rows.values(), strict=True):
-        row[:] = fisher_mean(connectomes[own])
+    for place, rows in enumerate(repeats.rows.values()):
+        participants[place] = fisher_mean(connectomes[rows])
     r = correlation_with(motion, participants)
     measures = {
         "motion_r_median_abs": defined_median(np.abs(r)),
@@ -122,18 +142,24 @@ def mean_and_qc_fc(
 
 def about_noise(estimators: Mapping[str, EstimatorResult]) -> list[Finding]:
     """Warnings about the estimators whose ICC leads that of `regional` by much, and by more than chance would give."""
-    warnings = []
-    for name, result in estimators.items() if "regional" in estimators else ():
-        own, regional = (each.assessed.icc.means["icc31"] for each in (result, estimators["regional"]))
-        if (own - regional).value > NOISE_LEAD and (own - regional).interval(2)[0] > 0:
-            r = result.measures["neighbour_fc_r"]
-            evidence = None if np.isnan(r) else Message("edges_follow_neighbour_r", r=r)
-            warnings.append(
-                Message(
-                    "reliability_of_noise", estimator=name, icc=own.value, regional=regional.value, evidence=evidence
-                )
+    if "regional" not in estimators:
+        return []
+    regional = estimators["regional"].assessed.icc.means["icc31"]
+    findings = []
+    for name, result in estimators.items():
+        icc = result.assessed.icc.means["icc31"]
+        lead = icc - regional
+        if lead.value > NOISE_LEAD and lead.interval(limit=2)[0] > 0:
+            fact = (
+                f"The mean ICC(3,1) of {name} is {icc.value:.2f}, and that of regional only {regional.value:.2f}. "
+                "Such a lead comes from voxel noise that differs between people or sites and repeats, "
+                "and not from their connectivity."
             )
-    return warnings
+            r = result.measures["neighbour_fc_r"]
+            if not np.isnan(r):
+                fact += f" Across participants, the mean edge correlates with neighbour_r at {r:.2f}."
+            findings.append(RELIABILITY_OF_NOISE.found(fact, subject=name))
+    return findings
 
 
 def _pictures(connectomes: Floats, repeats: Repeats) -> tuple[Agreement | None, Floats]:

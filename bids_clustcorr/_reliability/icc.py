@@ -16,7 +16,8 @@ from bids_clustcorr._reliability.alignment import GAP
 from bids_clustcorr._reliability.intervals import Jackknife
 
 ICCS = ("icc11", "icc21", "icc31")
-_MOST_LEFT_OUT_ALONE, _GROUPS = 50, 40  # a larger sample is left out in so many groups
+_MOST_LEFT_OUT_ALONE = 50
+_GROUPS = 40  # a larger sample is left out in so many groups
 _VALUES_AT_ONCE = 2**18
 _ROUNDING = 1e-9
 
@@ -63,9 +64,13 @@ class EdgewiseIcc:
 
 def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapper: Mapper = map) -> EdgewiseIcc:
     """The ICCs of `connectomes` (n, n_edges), whose rows `table` (n_participants, n_sessions) aligns."""
-    table = table if table.size else np.full((1, 2), GAP)
-    (n, k), n_edges = table.shape, connectomes.shape[1]
-    n_groups = (n if n <= _MOST_LEFT_OUT_ALONE else _GROUPS) if jackknife else 0
+    if not table.size:
+        table = np.full((1, 2), GAP)
+    n, k = table.shape
+    n_edges = connectomes.shape[1]
+    n_groups = 0
+    if jackknife:
+        n_groups = n if n <= _MOST_LEFT_OUT_ALONE else _GROUPS
     width = max(16, _VALUES_AT_ONCE // max(n * k // max(n_groups, 1), (n_groups + 1) * k * k))
 
     def measure_block(start: int) -> tuple[Floats, Bools, Floats, Ints]:
@@ -105,17 +110,22 @@ def _whole_and_without_each(block: Floats, table: Ints, n_groups: int) -> _Sums:
 
 
 def _sums(block: Floats, origin: Floats, table: Ints) -> _Sums:
-    values, has = block[table] - origin, (table != GAP)[:, :, None]
-    if (lacking := np.isnan(values)).any():
+    values = block[table] - origin
+    has = (table != GAP)[:, :, None]
+    lacking = np.isnan(values)
+    if lacking.any():
         has = has & ~lacking
     has = has & (has.sum(axis=1, keepdims=True) > 1)  # an edge counts for those who have it twice
     if not has.all():
         values = np.where(has, values, 0)
-    sizes, counts, totals = has.sum(axis=1), has.sum(axis=0), values.sum(axis=0)
+    sizes = has.sum(axis=1)
+    counts = has.sum(axis=0)
+    totals = values.sum(axis=0)
     shares = has / np.maximum(sizes, 1)[:, None]
-    own_totals = values.sum(axis=1)
-    squares, fitted = np.einsum("ijw,ijw->w", values, values), np.einsum("ijw,iw->jw", shares, own_totals)
-    within = squares - np.einsum("iw,iw->w", own_totals, own_totals / np.maximum(sizes, 1))
+    participant_totals = values.sum(axis=1)
+    squares = np.einsum("ijw,ijw->w", values, values)
+    fitted = np.einsum("ijw,iw->jw", shares, participant_totals)
+    within = squares - np.einsum("iw,iw->w", participant_totals, participant_totals / np.maximum(sizes, 1))
     information = np.eye(len(counts))[:, :, None] * counts - np.einsum("iaw,ibw->abw", shares, has)
     return _Sums(
         (sizes > 0).sum(axis=0), (sizes**2).sum(axis=0), squares, within, counts, totals, totals - fitted, information
@@ -124,7 +134,9 @@ def _sums(block: Floats, origin: Floats, table: Ints) -> _Sums:
 
 def _measures(sums: _Sums) -> list[Floats]:
     """The three ICCs, I2C2's two variances, and the fields of `Anova`."""
-    n, n_values, n_sessions = sums.participants, sums.counts.sum(axis=0), (sums.counts > 0).sum(axis=0)
+    n = sums.participants
+    n_values = sums.counts.sum(axis=0)
+    n_sessions = (sums.counts > 0).sum(axis=0)
     session_means = sums.totals / np.maximum(sums.counts, 1)
     about_mean = sums.squares - sums.totals.sum(axis=0) ** 2 / np.maximum(n_values, 1)
     about_sessions = sums.squares - (session_means * sums.totals).sum(axis=0)
@@ -151,11 +163,13 @@ def _measures(sums: _Sums) -> list[Floats]:
 
 def _explained(information: Floats, contrasts: Floats) -> tuple[Floats, Ints]:
     """The sessions' sum of squares beside the participants, and its degrees of freedom, by Gaussian elimination."""
-    explained, rank = np.zeros(contrasts.shape[1:]), np.zeros(information.shape[2:], dtype=int)
+    explained = np.zeros(contrasts.shape[1:])
+    rank = np.zeros(information.shape[2:], dtype=int)
     while len(information) > 1:  # the last session follows from the others
         is_new = information[0, 0] > _ROUNDING
         inverse = is_new / np.where(is_new, information[0, 0], 1)
-        explained, rank = explained + contrasts[0] ** 2 * inverse, rank + is_new
+        explained = explained + contrasts[0] ** 2 * inverse
+        rank = rank + is_new
         factors = information[1:, 0] * inverse
         contrasts = contrasts[1:] - factors * contrasts[0]
         information = information[1:, 1:] - factors[:, None] * information[0, 1:]

@@ -22,13 +22,15 @@ class _Pool:
     def __init__(self) -> None:
         self.sums: dict[tuple[int, int], Ints] = {}
         self.counts: Counter[tuple[int, int]] = Counter()
-        self.own: list[float] = []  # of the pairs that are one participant's
+        self.within: list[float] = []  # of the pairs that are one participant's
 
     def add(self, first: Bools, second: Bools) -> None:
-        if not np.isnan(value := _dice(first, second)):
-            self.own.append(value)
+        dice = _dice(first, second)
+        if not np.isnan(dice):
+            self.within.append(dice)
         for repeat, network in enumerate((first, second)):
-            if size := int(np.count_nonzero(network)):
+            size = int(np.count_nonzero(network))
+            if size:
                 if (repeat, size) not in self.sums:
                     self.sums[repeat, size] = np.zeros(len(network), dtype=np.int32)
                 self.sums[repeat, size] += network
@@ -36,10 +38,15 @@ class _Pool:
 
     def between(self) -> tuple[float, int]:
         """The total over pairs of different participants, and their number."""
-        pairs = [(a, b) for a, b in combinations(self.sums, 2) if a[0] != b[0]]
-        total = sum(2 * (self.sums[a].astype(float) @ self.sums[b]) / (a[1] + b[1]) for a, b in pairs)
-        n_pairs = sum(self.counts[a] * self.counts[b] for a, b in pairs)
-        return round(total - sum(self.own), 10), n_pairs - len(self.own)
+        total = 0.0
+        n_pairs = 0
+        for first, second in combinations(self.sums, 2):
+            first_repeat, first_size = first
+            second_repeat, second_size = second
+            if first_repeat != second_repeat:
+                total += 2 * (self.sums[first].astype(float) @ self.sums[second]) / (first_size + second_size)
+                n_pairs += self.counts[first] * self.counts[second]
+        return round(total - sum(self.within), 10), n_pairs - len(self.within)
 
 
 def strongest(edges: Floats, density: float) -> Bools:
@@ -49,7 +56,8 @@ def strongest(edges: Floats, density: float) -> Bools:
     n_kept = round(density * len(defined))
     lowest = np.partition(defined, -n_kept)[-n_kept] if n_kept else np.inf
     kept = edges >= lowest
-    if n_extra := np.count_nonzero(kept) - n_kept:
+    n_extra = np.count_nonzero(kept) - n_kept
+    if n_extra:
         kept[np.flatnonzero(edges == lowest)[-n_extra:]] = False
     return kept
 

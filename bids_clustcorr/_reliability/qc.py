@@ -1,8 +1,9 @@
 """Quality control: which runs and participants are worth a second look, and which cannot be compared."""
 
-from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import multimode
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from bids_clustcorr._arrays import SD_PER_MAD, Bools, Floats, defined_mean, defi
 _FEWEST_PEERS = 5
 _OUTLIER_SDS = 3.5
 # A value is no outlier if more than so many, and more than this share of all, lie at least half as far out.
-_MOST_OUTLIERS, _LARGEST_SHARE, _NEAR = 2, 0.25, 0.5
-_LENGTH_FACTOR, _TR_TOLERANCE = 2, 0.1
+_MOST_OUTLIERS = 2
+_LARGEST_SHARE = 0.25
+_NEAR = 0.5
 
+_LENGTH_FACTOR = 2
+_TR_TOLERANCE = 0.1
 VOXEL_TOLERANCE = 0.02  # of a side's length
 
 # On Fisher's z scale, where a change of smoothness moves rough and smooth data about alike.
@@ -33,8 +37,8 @@ class Rule:
 
     def applies(self, values: Floats, groupings: Sequence[Sequence[str]] = ()) -> Bools:
         """Each of the `groupings` gives every value's level. A value that most of its site share is no outlier."""
-        is_outlier = self._is_far(values) & ~self.is_of_a_group(values)
-        deviations = self.direction * (values - defined_median(values))
+        deviations = self._deviations(values)
+        is_outlier = self._is_far(deviations) & ~self.is_of_a_group(values)
         for levels in map(np.array, groupings):
             for place in np.flatnonzero(is_outlier & (levels != "")):
                 peers = deviations[(levels == levels[place]) & ~np.isnan(values)]
@@ -44,15 +48,17 @@ class Rule:
 
     def is_of_a_group(self, values: Floats) -> Bools:
         """The values that are far from the median, but in company, as those of a second site are."""
-        deviations = self.direction * (values - defined_median(values))
+        deviations = self._deviations(values)
         known = np.sort(deviations[~np.isnan(deviations)])
         company = len(known) - np.searchsorted(known, _NEAR * deviations)
-        return self._is_far(values) & (company > max(_MOST_OUTLIERS, _LARGEST_SHARE * len(known)))
+        return self._is_far(deviations) & (company > max(_MOST_OUTLIERS, _LARGEST_SHARE * len(known)))
 
-    def _is_far(self, values: Floats) -> Bools:
-        deviations = self.direction * (values - defined_median(values))
+    def _deviations(self, values: Floats) -> Floats:
+        return self.direction * (values - defined_median(values))
+
+    def _is_far(self, deviations: Floats) -> Bools:
         least = max(_OUTLIER_SDS * SD_PER_MAD * defined_median(np.abs(deviations)), self.least_difference)
-        return (deviations > least) & ((~np.isnan(values)).sum() >= _FEWEST_PEERS)
+        return (deviations > least) & ((~np.isnan(deviations)).sum() >= _FEWEST_PEERS)
 
 
 RULES = {
@@ -106,14 +112,16 @@ def flags_alone(measures: Mapping[str, float]) -> list[str]:
 
 def without_symptoms(found: Collection[str]) -> list[str]:
     """The flags to give a reader as reasons. Bad volumes make all voxels correlate, which raises others."""
-    return [flag for flag in found if "unusual_volumes" not in found or flag not in _SYMPTOMS_OF_BAD_VOLUMES]
+    if "unusual_volumes" not in found:
+        return list(found)
+    return [flag for flag in found if flag not in _SYMPTOMS_OF_BAD_VOLUMES]
 
 
 def other_voxel_size(sizes: Floats) -> Bools:
     """Which rows of `sizes` (n_runs, 3) differ from the commonest, in any order of the axes. NaN differs from none."""
     sides = np.sort(sizes, axis=1)
-    known = Counter(map(tuple, sides[~np.isnan(sides).any(axis=1)].round(3)))
-    usual = known.most_common(1)[0][0] if known else np.nan
+    known = sides[~np.isnan(sides).any(axis=1)].round(3)
+    usual = _commonest(map(tuple, known))
     return np.asarray((np.abs(sides - usual) > VOXEL_TOLERANCE * sides).any(axis=1))
 
 
@@ -122,8 +130,8 @@ def other_length(lengths: Floats) -> Bools:
 
 
 def other_tr(trs: Floats) -> Bools:
-    known = Counter(trs[~np.isnan(trs)].round(3).tolist())
-    return np.abs(trs / (known.most_common(1)[0][0] if known else np.nan) - 1) > _TR_TOLERANCE
+    usual = _commonest(trs[~np.isnan(trs)].round(3))
+    return np.asarray(np.abs(trs / usual - 1) > _TR_TOLERANCE)
 
 
 def unlike_the_rest(neighbour_r: Floats) -> Bools:
@@ -135,6 +143,10 @@ def repeats_differ(neighbour_r: Sequence[Floats]) -> bool:
     """Whether any two of a participant's repeats differ. Each is given as the values of its runs."""
     means = np.array([defined_mean(_fisher_z(runs)) for runs in neighbour_r])
     return bool((np.subtract.outer(means, means) > NEIGHBOUR_GAP).any())
+
+
+def _commonest(values: Iterable[Any]) -> Any:
+    return next(iter(multimode(values)), np.nan)
 
 
 def _fisher_z(r: Floats) -> Floats:

@@ -2,21 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Any
 
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, Mapper, defined_mean, edges_of
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._reliability.alignment import GAP, Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
 from bids_clustcorr._reliability.edgewise import FEWEST_FOR_MOTION
-from bids_clustcorr._reliability.icc import ICCS, EdgewiseIcc, edgewise_icc, icc31_within
+from bids_clustcorr._reliability.icc import ICCS, EdgewiseIcc, edgewise_icc
 from bids_clustcorr._reliability.identity import Identity, identity
-from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, ends, mean_interval, welch_interval
-from bids_clustcorr._wording import natural_order
+from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, ends, mean_interval
+from bids_clustcorr._wording import counted, joined, listing
 
 FEW_PARTICIPANTS = 10  # with fewer, the mean ICC is too low by 0.03 or more
 PARTS = ("ccc", "pearson_r", "bias_factor")
@@ -35,6 +34,28 @@ _NEEDS = {
 }
 Rows = list[dict[str, Any]]
 
+SCANS_SWAPPED = Cause(
+    "scans_swapped",
+    "Two participants' connectomes match each other better than their own repeats.",
+    "Check whether their scans were swapped.",
+)
+LABELS_ALIKE = Cause(
+    "labels_alike",
+    "Labels of visits differ only in case or in leading zeros.",
+    "If they are one visit, spell them the same.",
+)
+ORDER_UNSURE = Cause(
+    "order_unsure",
+    "The labels of a participant's visits do not tell their order in time.",
+    "Report ICC(1,1), which needs no order, or label the visits alike for everyone, or by dates as YYYYMMDD.",
+)
+FEW_RETESTED = Cause("few_participants", "With fewer than ten retested participants, a mean ICC tends to be too low.")
+MISSED_VISITS_UNKNOWN = Cause(
+    "missed_visits_unknown",
+    "Repeats are aligned by their order, which cannot tell which visit someone missed.",
+    "If earlier ones were missed, label the visits alike for everyone.",
+)
+
 
 @dataclass(frozen=True)
 class Assessment:
@@ -47,8 +68,8 @@ class Assessment:
     @property
     def measures(self) -> dict[str, float]:
         """By their names in summary.tsv."""
-        ccc, means = self.of_participants["ccc"], self.icc.means
-        variances = ("between_variance", "within_variance")
+        ccc = self.of_participants["ccc"]
+        means = self.icc.means
         return {
             **mean_ccc(ccc),
             **{f"{name}_mean": float(defined_mean(values)) for name, values in self.of_participants.items()},
@@ -62,59 +83,79 @@ class Assessment:
             **ends("icc21_ci", means["icc21"].interval()),
             **ends("icc31_ci", means["icc31"].interval()),
             **ends("i2c2_ci", means["i2c2"].interval()),
-            **{name: float(defined_mean(self.icc.averaged(name))) for name in variances},
+            **{name: float(defined_mean(self.icc.averaged(name))) for name in ("between_variance", "within_variance")},
         }
 
     @property
     def pairs(self) -> Rows:
         """The agreement of every two repeats of each participant."""
         labels = self.repeats.labels
-        return [
-            {"participant_id": participant, "first": labels[first], "second": labels[second]}
-            | {part: getattr(compared, part)[i, j] for part in PARTS}
-            | {"n_edges": int(compared.n_edges[i, j])}
-            for participant, compared in self.within.items()
-            for (i, first), (j, second) in combinations(enumerate(self.repeats.rows[participant]), 2)
-        ]
+        rows = []
+        for participant, compared in self.within.items():
+            for (i, first), (j, second) in combinations(enumerate(self.repeats.rows[participant]), 2):
+                row: dict[str, Any] = {part: getattr(compared, part)[i, j] for part in PARTS}
+                row["n_edges"] = int(compared.n_edges[i, j])
+                rows.append({"participant_id": participant, "first": labels[first], "second": labels[second], **row})
+        return rows
 
     @property
     def warnings(self) -> list[Finding]:
         """What may make the measures wrong."""
-        swaps = [Message("scans_swapped", **swap._asdict()) for swap in self.identity.swaps]
-        alike = [Message("labels_alike", labels=labels)] if (labels := self.repeats.labels_alike) else []
-        return [*about_order(self.repeats), *alike, *swaps]
+        findings = check_order(self.repeats)
+        alike = self.repeats.labels_alike
+        if alike:
+            findings.append(
+                LABELS_ALIKE.found(f"The labels {joined(alike)} look alike, but count as different visits.")
+            )
+        for first, second, labels in self.identity.swaps:
+            fact = f"{first} and {second} match each other better than themselves in {joined(labels, 'or')}"
+            findings.append(SCANS_SWAPPED.found(f"{fact}, although the others are identified well."))
+        return findings
 
 
 def assess(connectomes: Floats, repeats: Repeats, mapper: Mapper = map) -> Assessment:
     """Measure `connectomes` (n, n_edges)."""
     within = {}
-    for participant in repeats.pairs:
-        own = Connectomes.of(connectomes, repeats.rows[participant])
-        within[participant] = agreement(own, own)
-    means = {
-        part: np.array(
-            [defined_mean(edges_of(getattr(within[p], part))) if p in within else np.nan for p in repeats.rows]
-        )
-        for part in PARTS
-    }
-    strengths = np.array([defined_mean(edges) for edges in connectomes])
-    means["edge"] = np.array([defined_mean(strengths[rows]) for rows in repeats.rows.values()])
+    means = {name: np.full(len(repeats.rows), np.nan) for name in (*PARTS, "edge")}
+    for place, (participant, rows) in enumerate(repeats.rows.items()):
+        means["edge"][place] = defined_mean([defined_mean(connectomes[row]) for row in rows])
+        if len(rows) > 1:
+            scans = Connectomes.of(connectomes, rows)
+            within[participant] = agreement(scans, scans)
+            for part in PARTS:
+                means[part][place] = defined_mean(edges_of(getattr(within[participant], part)))
     icc = edgewise_icc(connectomes, repeats.aligned, jackknife=True, mapper=mapper)
     return Assessment(repeats, within, means, identity(connectomes, repeats, within, mapper), icc)
 
 
-def about_order(repeats: Repeats) -> list[Finding]:
+def check_order(repeats: Repeats) -> list[Finding]:
     if repeats.order_is_sure:
         return []
-    return [Message("order_unsure", labels=[repeats.labels[row] for row in repeats.aligned[0] if row != GAP])]
+    examples = listing((repeats.labels[row] for row in repeats.aligned[0] if row != GAP), 3)
+    fact = (
+        f"Participants have labels of their own, such as {examples}, whose order in time is not sure. "
+        "They are aligned in order of label, so ICC(2,1), ICC(3,1) and I2C2 may mix up the visits."
+    )
+    return [ORDER_UNSURE.found(fact)]
 
 
 def cautions(repeats: Repeats) -> list[Finding]:
     """What a reader should know of a study's design. Nothing is wrong with its input, so these are no warnings."""
-    found = [Message("few_participants", n=len(repeats.pairs))] if 1 < len(repeats.pairs) < FEW_PARTICIPANTS else []
-    if not repeats.by_label and (n_short := int((repeats.aligned == GAP).any(axis=1).sum())):
-        found.append(Message("missed_visits_unknown", n=n_short))
-    return found
+    findings = []
+    if 1 < len(repeats.pairs) < FEW_PARTICIPANTS:
+        fact = (
+            f"With only {len(repeats.pairs)} retested participants, a mean ICC is uncertain and tends to be too low: "
+            "by about 0.14 with three, and 0.05 with six."
+        )
+        findings.append(FEW_RETESTED.found(fact))
+    n_incomplete = int((repeats.aligned == GAP).any(axis=1).sum())
+    if n_incomplete and not repeats.by_label:
+        fact = (
+            "Repeats are aligned by their order, "
+            f"so the missing ones of {counted(n_incomplete, 'participant')} are taken to be the last."
+        )
+        findings.append(MISSED_VISITS_UNKNOWN.found(fact))
+    return findings
 
 
 def missing(measures: Mapping[str, Any]) -> dict[str, str]:
@@ -128,59 +169,41 @@ def summary_row(repeats: Repeats, measures: Mapping[str, float]) -> dict[str, An
     for measure, need in missing(measures).items():
         by_need.setdefault(need, []).append(measure)
     notes = [f"{', '.join(names)}: n/a without {need}." for need, names in by_need.items()]
-    notes += [message.fact for message in about_order(repeats)]
+    notes += [finding.fact for finding in check_order(repeats)]
     return {**measures, "aligned_repeats": ", ".join(repeats.aligned_labels) or None, "notes": " ".join(notes)}
 
 
 def repeat_pairs(connectomes: Floats, assessed: Assessment) -> Rows:
     """Each two aligned repeats, with the participants who have both. With only two, that is the summary."""
-    repeats, rows = assessed.repeats, []
-    labels, within = repeats.aligned_labels, list(assessed.within.items())
-    for (a, b), both in repeats.column_pairs.items() if len(labels) > 2 else ():
-        table = repeats.aligned[both][:, [a, b]]
-        cccs = [
-            within[i][1].ccc[tuple(np.searchsorted(repeats.rows[within[i][0]], pair))]
-            for i, pair in zip(np.flatnonzero(both), table, strict=True)
-        ]
-        rows.append(
-            {"first": labels[a], "second": labels[b], **mean_ccc(np.array(cccs))}
-            | {"icc21_mean": edgewise_icc(connectomes, table).means["icc21"].value if len(table) > 1 else np.nan}
-            | {"identification_accuracy": assessed.identity.by_pair.get((a, b), np.nan)}
-        )
-    return rows
-
-
-def subgroups(
-    connectomes: Floats, assessed: Assessment, levels: Mapping[str, str], covariates: Mapping[str, Floats]
-) -> Rows:
-    """Each level's measures, and how it differs from the other levels together.
-
-    `levels` is by participant, and may lack some. `covariates` are in the order of the participants, to be averaged.
-    """
-    repeats, cccs, edges = assessed.repeats, assessed.of_participants["ccc"], assessed.of_participants["edge"]
-    of_all, of_retested = (np.array([levels.get(p, "") for p in who]) for who in (repeats.rows, repeats.pairs))
-    names = sorted(set(of_all.tolist()) - {""}, key=natural_order)
-    iccs = [edgewise_icc(connectomes, repeats.aligned[of_retested == level]) for level in names]
-    within, rows = icc31_within(iccs, assessed.icc.is_averaged) if iccs else np.nan, []
-    # What `icc31_within` is held against must be of the same people.
-    pooled = assessed.icc if all(of_retested) else edgewise_icc(connectomes, repeats.aligned[of_retested != ""])
-    for level, icc in zip(names, iccs, strict=True):
-        own, rest = of_all == level, (of_all != level) & (of_all != "")
-        row = {"level": level, **mean_ccc(cccs[own]), "icc31_within": within}
-        row |= {"icc31_pooled": pooled.means["icc31"].value, "n_all": int(own.sum())}
-        row |= {f"{name}_mean": icc.means[name].value for name in ("icc21", "icc31")}
-        row |= {name: float(defined_mean(values[own])) for name, values in {"edge_mean": edges, **covariates}.items()}
-        for name, values in (("ccc_difference", cccs), ("edge_difference", edges)):
-            row[name] = float(defined_mean(values[own]) - defined_mean(values[rest]))
-            row |= ends(f"{name}_ci", welch_interval(values[own], values[rest]))
+    repeats = assessed.repeats
+    labels = repeats.aligned_labels
+    if len(labels) <= 2:
+        return []
+    rows = []
+    for (a, b), have_both in repeats.column_pairs.items():
+        table = repeats.aligned[have_both][:, [a, b]]
+        cccs = []
+        for participant, pair in zip(compress(repeats.pairs, have_both), table, strict=True):
+            i, j = np.searchsorted(repeats.rows[participant], pair)
+            cccs.append(assessed.within[participant].ccc[i, j])
+        row = {
+            "first": labels[a],
+            "second": labels[b],
+            **mean_ccc(np.array(cccs)),
+            "icc21_mean": edgewise_icc(connectomes, table).means["icc21"].value if len(table) > 1 else np.nan,
+            "identification_accuracy": assessed.identity.by_pair.get((a, b), np.nan),
+        }
         rows.append(row)
     return rows
 
 
 def shared_cccs(results: Sequence[Assessment]) -> Floats:
     """The CCCs (n_results, n_participants) of the participants who have one in every result."""
-    by_name = [dict(zip(result.repeats.rows, result.of_participants["ccc"], strict=True)) for result in results]
-    cccs = np.array([[own[participant] for participant in by_name[0]] for own in by_name])
+    rows = []
+    for result in results:
+        by_participant = dict(zip(result.repeats.rows, result.of_participants["ccc"], strict=True))
+        rows.append([by_participant[participant] for participant in results[0].repeats.rows])
+    cccs = np.array(rows)
     return cccs[:, ~np.isnan(cccs).any(axis=0)]
 
 

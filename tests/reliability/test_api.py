@@ -1,6 +1,7 @@
 """`reliability`, against literal references and its own properties."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -14,7 +15,6 @@ from scipy import stats
 from bids_clustcorr import reliability
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
 from tests import reference
-from tests.messages import Cause, refused, warned
 
 EDGEWISE = ("icc11", "icc21", "icc31", "between_variance", "within_variance")
 pytestmark = pytest.mark.filterwarnings("error")
@@ -119,7 +119,7 @@ def test_own_labels_that_sort_by_time_are_aligned_by_order(form):
 def test_own_labels_in_another_order_are_said_to_be_so(form):
     values, people, sessions = cohort(sessions=(0, 1), shift=0.2)
     dates = (pd.Timestamp("2020-01-01") + pd.to_timedelta(3 * people + 107 * sessions, "D")).strftime(form)
-    with warned(Cause("order_unsure")):
+    with pytest.warns(UserWarning, match="order_unsure"):
         result = reliability(values, people, dates)
     assert "ICC(2,1)" in result.summary["notes"]
     assert_allclose(result.icc11, reliability(values, people, sessions).icc11)
@@ -130,7 +130,7 @@ def test_dates_that_batches_of_people_share_are_aligned_by_order():
     mondays = pd.Timestamp("2023-01-09") + pd.to_timedelta(7 * (people % 5 + sessions), "D")
     by_date = reliability(values, people, mondays.strftime("%Y%m%d"))
     assert_allclose(numbers(by_date), numbers(reliability(values, people, sessions)))
-    with warned(Cause("order_unsure")):
+    with pytest.warns(UserWarning, match="order_unsure"):
         reliability(values, people, mondays.strftime("%d%m%Y"))
 
 
@@ -151,7 +151,7 @@ def test_own_labels_cannot_tell_which_visit_was_missed():
 @pytest.mark.parametrize("labels", [("1", "01"), ("Pre", "pre")])
 def test_a_visit_that_is_spelled_in_two_ways_gets_a_warning(labels):
     values, people, sessions = cohort(sessions=(0, 1))
-    with warned(Cause("labels_alike")):
+    with pytest.warns(UserWarning, match="labels_alike"):
         reliability(values, people, np.where(sessions, "2", np.take(labels, people % 2)))
 
 
@@ -161,10 +161,10 @@ def test_pandas_objects_are_taken_unless_their_orders_differ():
     frame, wanted = pd.DataFrame(values).convert_dtypes(), reliability(values, people, sessions).icc21
     for given_values in (frame, pd.Series(list(values))):
         assert_allclose(reliability(given_values, pd.Series(people), pd.Series(sessions)).icc21, wanted)
-    with refused(ValueError, Cause("pandas_orders_differ", what="rows")):
+    with pytest.raises(ValueError, match="rows.*order"):
         reliability(frame[::-1], pd.Series(people))
     matrix = pd.DataFrame(values[1:, :4], columns=list("abcd")).corr()
-    with refused(ValueError, Cause("pandas_orders_differ", what="regions")):
+    with pytest.raises(ValueError, match="regions.*order"):
         reliability([matrix, matrix.iloc[::-1, ::-1]], ["a", "a"])
 
 
@@ -173,45 +173,46 @@ def test_a_swap_is_named_between_people_who_share_only_that_visit():
     kept = ~np.isin(np.arange(len(values)), [2, 3])  # the first misses the last visit, and the second the first
     reliability(values[kept], people[kept], sessions[kept])
     values[[1, 4]] = values[[4, 1]]
-    with warned(Cause("scans_swapped", first="0", second="1", labels=["2"])):
+    with pytest.warns(UserWarning, match=r"^0 and 1 .* in 2,.*scans_swapped"):
         reliability(values[kept], people[kept], sessions[kept])
 
 
 def test_a_swap_is_named_between_people_who_were_at_different_visits():
     values, people, sessions = cohort()
     values[[2, 3]] = values[[3, 2]]  # the first's last visit, and the second's first
-    with warned(Cause("scans_swapped", first="0", second="1", labels=["3", "1"])):
+    with pytest.warns(UserWarning, match=r"^0 and 1 .* in 3 or 1,.*scans_swapped"):
         reliability(values, people, sessions)
 
 
 def test_two_swaps_are_named_and_people_who_do_not_differ_raise_none():
     values, people, sessions = cohort()
     values[[2, 5, 30, 60]] = values[[5, 2, 60, 30]]
-    with warned(Cause("scans_swapped", first="0", second="1", labels=["3"])) as caught:
+    with pytest.warns(UserWarning, match="scans_swapped") as caught:
         reliability(values, people, sessions)
     assert len(caught) == 2
+    assert re.match("0 and 1 .* in 3,", str(caught[0].message))
     for seed in range(40):
         reliability(*cohort(8, own=0, seed=seed))
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cause"),
+    ("arguments", "fact"),
     [
-        ((np.ones((4, 3, 2)), "aabb"), Cause("connectomes_shape", shape="(4, 3, 2)")),
-        ((np.ones(4), list("aabb")), Cause("connectomes_shape", shape="(4,)")),
-        (([np.eye(3), np.eye(4)], list("aa")), Cause("connectomes_differ_in_shape", shapes=["(3, 3)", "(4, 4)"])),
-        (([["a"], ["b"]], list("aa")), Cause("connectomes_not_numbers")),
-        ((np.ones((4, 3)), list("aab")), Cause("labels_length", argument="participants", length=3, n=4)),
-        ((np.ones((4, 3)), list("aabb"), [1, 2]), Cause("labels_length", argument="sessions", length=2, n=4)),
-        ((np.ones((4, 3)), list("aabb"), [1, 2, 1, 1]), Cause("session_twice", participant="b", session="1")),
-        ((np.ones((4, 3)), [1, 1, np.nan, None]), Cause("labels_lacking", rows=[2, 3])),
-        ((np.ones((4, 3)), list("abcd")), Cause("nobody_twice")),
-        (([[1, 2], [np.inf, 1]], list("aa")), Cause("connectomes_infinite", rows=[1])),
-        ((np.arange(18).reshape(2, 3, 3), list("aa")), Cause("connectome_asymmetric", row=0)),
+        ((np.ones((4, 3, 2)), "aabb"), "(4, 3, 2)"),
+        ((np.ones(4), list("aabb")), "(4,)"),
+        (([np.eye(3), np.eye(4)], list("aa")), "(3, 3), (4, 4)"),
+        (([["a"], ["b"]], list("aa")), "'a'"),
+        ((np.ones((4, 3)), list("aab")), "participants has 3"),
+        ((np.ones((4, 3)), list("aabb"), [1, 2]), "sessions has 2"),
+        ((np.ones((4, 3)), list("aabb"), [1, 2, 1, 1]), "b has session 1"),
+        ((np.ones((4, 3)), [1, 1, np.nan, None]), "rows 2, 3"),
+        ((np.ones((4, 3)), list("abcd")), "no repeats"),
+        (([[1, 2], [np.inf, 1]], list("aa")), "rows 1"),
+        ((np.arange(18).reshape(2, 3, 3), list("aa")), "0 is not symmetric"),
     ],
 )
-def test_wrong_input_is_quoted(arguments, cause):
-    with refused(ValueError, cause):
+def test_wrong_input_is_quoted(arguments, fact):
+    with pytest.raises(ValueError, match=re.escape(fact)):
         reliability(*arguments)
 
 
