@@ -105,8 +105,8 @@ class Filter:
             labels = {_entities_of(run).get(term.key) for run in runs}
             if not any(map(term.allows, labels)):
                 asked = listing(map(json.dumps, term.values))
-                present = listing(sorted(map(str, labels - {None}), key=natural_order))
-                fact = f"{self.source} asks for {term.key} {asked}, but the runs have {present}."
+                present = sorted((str(label) for label in labels - {None}), key=natural_order)
+                fact = f"{self.source} asks for {term.key} {asked}, but the runs have {listing(present)}."
                 sentences.append(f"{fact} {_ADVICE.get(term.key, '')}".strip())
         return sentences
 

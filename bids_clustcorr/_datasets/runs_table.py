@@ -109,7 +109,7 @@ def listed_runs(path: Path, root: Path) -> list[Run]:
 
 def _distinct_runs(table: RunsTable, root: Path) -> list[Run]:
     """A run for each row, less a row that repeats another, as one for the second hemisphere does."""
-    runs = {}
+    runs: dict[int, Run] = {}
     line_of_name: dict[str, int] = {}
     line_of_image: dict[str, int] = {}
     for row in table.rows:
