@@ -155,9 +155,6 @@ def check_names(run: Entities, bold: str, mask: str | None, confounds: Sequence[
     return warnings
 
 
-about_names = check_names  # TRANSITION
-
-
 def _check_name(name: str, expected: Entities, keys: Sequence[str]) -> list[Finding]:
     return [
         NAME_DISAGREES.found(f"{name} is named {key}-{label}, but its run is {key}-{expected[key]}.")

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from pathlib import Path, PureWindowsPath
 
-from bids_clustcorr._errors import UnavailableError
+from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._io.folders import names_in
-from bids_clustcorr._io.images import other_image_format
+from bids_clustcorr._io.images import check_image_format
 
 # What a sidecar's name lacks of its file's. That of x.dtseries.nii may be x.json or x.dtseries.json.
 _EXTENSIONS = (
@@ -41,8 +41,11 @@ def locate(cell: str, root: Path) -> Path:
 
 def check_file(column: str, path: Path) -> None:
     """Refuse a file that cannot be used, as far as that can be told without opening it."""
-    if column in ("bold", "mask") and (problem := other_image_format(path.name)):
-        raise UnavailableError(problem.fact, problem.remedy)
+    if column in ("bold", "mask"):
+        try:
+            check_image_format(path.name)
+        except DataError as error:  # as with a missing file, the run's earlier results still hold
+            raise UnavailableError(error.fact, error.remedy) from error
     if os.path.isdir(path):  # noqa: PTH112  (it is false for a name that is too long)
         raise UnavailableError(f"The {column} file {path} is a folder.", "Name the file itself.")
     if not os.path.lexists(path):

@@ -193,6 +193,3 @@ def check_timing(run: Run) -> list[Finding]:
                 )
                 return [TIMING_UNEVEN.found(fact)]
     return []
-
-
-about_timing = check_timing  # TRANSITION

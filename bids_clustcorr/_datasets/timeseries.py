@@ -16,9 +16,9 @@ from bids_clustcorr._datasets.xcp_d import with_xcp_d_tables, without_concatenat
 from bids_clustcorr._entities import as_label, atlas_of, without
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.cells import number
+from bids_clustcorr._io.cifti import read_parcel_series
 from bids_clustcorr._io.confounds import read_confounds
 from bids_clustcorr._io.folders import names_in
-from bids_clustcorr._io.images import read_parcel_series
 from bids_clustcorr._io.series import RegionalSeries
 from bids_clustcorr._io.streams import plausible_tr
 from bids_clustcorr._io.text import read_json

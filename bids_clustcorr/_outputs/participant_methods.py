@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from bids_clustcorr._denoising.confounds import MOTION_FILTER_ORDER
-from bids_clustcorr._denoising.filters import BUTTERWORTH_ORDER
+from bids_clustcorr._denoising.filters import BUTTERWORTH_ORDER, MOTION_FILTER_ORDER
 from bids_clustcorr._outputs.steps import Steps
 from bids_clustcorr._settings import MOTION, Settings, multiple_of_max
 from bids_clustcorr._version import __version__

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from bids_clustcorr._denoising.confounds import aliased_band, is_low_pass
+from bids_clustcorr._denoising.filters import aliased_band, is_low_pass
 from bids_clustcorr._outputs.records import Record
 
 
