@@ -3,39 +3,54 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from bids_clustcorr._atlases.headed_tables import read_headed_table
-from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelFile, LabelTable
-from bids_clustcorr._atlases.lookup_tables import (
-    is_palette,
-    read_afni_table,
-    read_atlas_xml,
-    read_lookup_table,
-    read_name_list,
-    read_names_first,
-    read_workbench_list,
-    refuse_palette,
-)
+from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelTable
+from bids_clustcorr._atlases.label_xml import read_markup
+from bids_clustcorr._atlases.lookup_tables import is_palette, read_lookup_table
+from bids_clustcorr._atlases.name_lists import read_name_list, read_names_first, read_workbench_list
 from bids_clustcorr._atlases.space_names import stem_of
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._io.files import open_text, read_folder
-from bids_clustcorr._io.tables import is_empty, is_error_cell
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._io.cells import is_empty, is_error_cell
+from bids_clustcorr._io.folders import read_folder
+from bids_clustcorr._io.rows import WHITESPACE, Table, split_table
+from bids_clustcorr._io.text import read_text
+from bids_clustcorr._wording import counted, listing, option
 
-# Each gives None for a file that is not its own. The first to know a file reads it.
-FORMATS = (refuse_palette, read_afni_table, read_atlas_xml, read_workbench_list, read_headed_table)
-
-# These have no mark of their own, and a file may pass for several. All read it, and the image decides.
-PLAIN_FORMATS = (read_lookup_table, read_names_first, read_name_list)
-_EXTENSIONS = (".tsv", ".csv", ".txt", ".xml", ".lut")
-_VIEWERS_ENDINGS = (
-    *(".ctab", ".ctbl", ".label", ".niml.lt"),
-    *(f"{mark}{word}{extension}" for word in ("label", "labels", "lut") for mark in "_." for extension in _EXTENSIONS),
+LABELS_ABSENT = Cause("labels_absent", "An atlas's table lists labels that its image lacks.")
+LABELS_UNNAMED = Cause("labels_unnamed", "An atlas's table gives some labels no name, so they are called by number.")
+LABEL_ZERO_NAMED = Cause(
+    "label_zero_named",
+    "An atlas's table gives a region's name to label 0, which is background.",
+    "If the table counts its rows from 0, every name is off by one.",
 )
+TABLE_AMBIGUOUS = Cause(
+    "table_ambiguous",
+    "An atlas's table fits its image in two ways that give different names.",
+    "To settle it, give a table with only the columns index and name.",
+)
+NAMES_REPEAT = Cause(
+    "names_repeat",
+    "An atlas's regions share a few names, so the wrong column may have been taken.",
+    "Give the table a header with index and name.",
+)
+NAMES_ARE_ERRORS = Cause(
+    "names_are_errors",
+    "A spreadsheet's error value stands in place of a region's name.",
+    "Fix the formula, and save the table again.",
+)
+
+_EXTENSIONS = (".tsv", ".csv", ".txt", ".xml", ".lut")
+_VIEWERS_ENDINGS = [".ctab", ".ctbl", ".label", ".niml.lt"]
+_VIEWERS_ENDINGS += [mark + word + end for word, mark, end in product(("label", "labels", "lut"), "_.", _EXTENSIONS)]
+_NO_REGION = re.compile(rf"(?i){BACKGROUND}|^\W*0?$|clear|medial.?wall")
+_SIDE = re.compile("(?i)[lr]h?|left|right")
 
 
 def table_beside(image: Path) -> Path | None:
@@ -43,12 +58,16 @@ def table_beside(image: Path) -> Path | None:
 
     Last come the endings that viewers add, such as _label.txt. A surface atlas has its own names, and needs none.
     """
-    folder, (entities, suffix) = read_folder(image.parent), parse(stem_of(image))
+    folder = read_folder(image.parent)
+    entities, suffix = parse(stem_of(image))
     names = [name for name in _same_names(image) if name in folder.names]
     names += folder.applying_to(entities, f"{suffix}.tsv", ("atlas",))
     if not image.name.lower().endswith((".dlabel.nii", ".label.gii", ".annot")):
-        names += filter(None, map(folder.in_any_case.get, _loose_names(image)))
-    return next((image.parent / name for name in names if not is_palette(image.parent / name)), None)
+        names += [folder.in_any_case[name] for name in _loose_names(image) if name in folder.in_any_case]
+    for name in names:
+        if not is_palette(image.parent / name):
+            return image.parent / name
+    return None
 
 
 def is_loosely_tied(image: Path, table: Path | None) -> bool:
@@ -57,11 +76,11 @@ def is_loosely_tied(image: Path, table: Path | None) -> bool:
 
 
 def _same_names(image: Path) -> list[str]:
-    return [stem + extension for stem in _stems(image) for extension in _EXTENSIONS]
+    return [stem + extension for stem, extension in product(_stems(image), _EXTENSIONS)]
 
 
 def _loose_names(image: Path) -> list[str]:
-    return [stem.lower() + ending for stem in _stems(image) for ending in (*_VIEWERS_ENDINGS, *_EXTENSIONS)]
+    return [stem.lower() + ending for stem, ending in product(_stems(image), (*_VIEWERS_ENDINGS, *_EXTENSIONS))]
 
 
 def _stems(image: Path) -> tuple[str, ...]:
@@ -70,59 +89,101 @@ def _stems(image: Path) -> tuple[str, ...]:
 
 
 def read_label_table(path: Path) -> LabelTable:
-    with open_text(path) as text:
-        file = LabelFile(text)
-        marked = next((table for read in FORMATS if (table := read(file))), None)
-        tables = [marked] if marked else _plain_readings(file)
-    first, *others = (
-        replace(reading, guessed_encoding=text.encoding == "cp1252", alternatives=())
-        for table in tables
-        for reading in (table, *table.alternatives)
-    )
-    return replace(first, alternatives=tuple(others))
+    """The likeliest reading of a file, with the others as its `alternatives`."""
+    if is_palette(path):
+        raise DataError(f"{path.name} holds colours, and no names.", "The names are often in a .txt file beside it.")
+    text = read_text(path)
+    markup = read_markup(text)
+    if markup:
+        return markup
+
+    workbench_list = read_workbench_list(text)
+    readings = []
+    for reading in [workbench_list] if workbench_list else _read_rows(split_table(text)):
+        garbled = text.check_encoding("".join(reading.names.values()))
+        readings.append(replace(reading, warnings=(*reading.warnings, *garbled)))
+    return replace(readings[0], alternatives=tuple(readings[1:]))
 
 
-def _plain_readings(file: LabelFile) -> list[LabelTable]:
-    tables: list[LabelTable] = []
+def _read_rows(table: Table) -> list[LabelTable]:
+    readings = _readings(table)
+    # A row may start with a # because its name or its colour does. Such rows count only if the image needs them.
+    hashed_rows = [line for line in table.comments if _may_be_row(line[1], table.delimiter)]
+    if hashed_rows and not any(reading.is_lookup for reading in readings):
+        with suppress(DataError):
+            readings += _readings(replace(table, lines=sorted(table.lines + hashed_rows)))
+    if not readings:
+        raise DataError(
+            f"{table.source} does not say which label value has which name. "
+            f"It starts with {table.lines[0][1][:100]!r}.",
+            "Give it the columns index and name, and a row for each label value, so two if a region has a left and a "
+            "right one. Only a bare list with one name on each line is matched by position.",
+        )
+    return readings
+
+
+def _may_be_row(comment: str, delimiter: str) -> bool:
+    has_cells = delimiter != WHITESPACE and delimiter in comment.rstrip(delimiter)
+    return has_cells or bool(re.match(r"#[^\s#]", comment))
+
+
+def _readings(table: Table) -> list[LabelTable]:
+    readings = read_headed_table(table)
+    if readings:
+        return readings
+    # These formats have no mark of their own, and a file may pass for several. All read it, and the image decides.
     errors = []
-    for read in PLAIN_FORMATS:
+    for read in (read_lookup_table, read_names_first, read_name_list):
         try:
-            tables += filter(None, [read(file)])
+            readings += read(table)
         except DataError as error:
             errors.append(error)
-    if tables:
-        return tables
-    raise (
-        errors[0]
-        if errors
-        else DataError("table_without_values", file=file.name, line=file.lines[0][1][:100] if file.lines else "")
-    )
+    if errors and not readings:
+        raise errors[0]
+    return readings
 
 
 def name_regions(table: LabelTable, values: Sequence[int], image: str) -> tuple[dict[int, str], list[Finding]]:
     """Every region's unique name, by ascending value, and warnings. `values` are those in the image."""
-    readings = table.fitting(values)
-    if not readings:
+    if not table.fitting(values):
         raise _misfit(table, values, image)
-    table, serves_a_cohort = readings[0], table.serves_a_cohort
-    names, warnings = {index: name for index, name in table.names.items() if index}, list(table.warnings)
-    if absent := sorted(names.keys() - set(values)):
-        ignored = table.is_lookup or len(absent) >= len(values)
-        if ignored:
-            names = {value: names[value] for value in values}
-        if not (ignored and serves_a_cohort):
-            outcome = Message("have_no_row") if ignored else Message("are_missing")
-            warnings.append(Message("labels_absent", file=table.source, absent=absent, image=image, outcome=outcome))
-    if rival := next((other for other in readings[1:] if _disagree(table, other, values)), None):
+    reading, *rivals = table.fitting(values)
+    names = {value: name for value, name in reading.names.items() if value}
+    warnings = list(reading.warnings)
+
+    absent = sorted(names.keys() - set(values))
+    are_ignored = reading.is_lookup or len(absent) >= len(values)
+    if are_ignored:
+        names = {value: names[value] for value in values}
+    if absent and not (are_ignored and table.serves_a_cohort):
+        outcome = "have no row" if are_ignored else "are n/a"
         warnings.append(
-            Message("table_ambiguous", file=table.source, image=image, basis=table.basis, rival=rival.basis)
+            LABELS_ABSENT.found(
+                f"{table.source} lists {counted(len(absent), 'label')} that {image} lacks ({listing(absent, 5)}), "
+                f"which {outcome} in the matrices."
+            )
         )
+
+    for rival in rivals:
+        if _disagree(reading, rival, values):
+            fact = f"{table.source} fits {image} by {reading.basis}, which is used, but also by {rival.basis}"
+            warnings.append(TABLE_AMBIGUOUS.found(f"{fact}, which gives other names."))
+            break
     if table.source != image:  # an atlas without a table stands in for its own
-        warnings += _doubts(table, names)
-    tidy = {index: " ".join(names[index].split()) or str(index) for index in sorted(names)}
-    while repeated := {name for name, count in Counter(["Node", *tidy.values()]).items() if count > 1}:
-        tidy = {index: f"{name}_{index}" if name in repeated else name for index, name in tidy.items()}
-    return tidy, warnings
+        warnings += _check_names(reading, names)
+    return _unique_names(names), warnings
+
+
+def _unique_names(names: dict[int, str]) -> dict[int, str]:
+    """A name that is repeated gets its label value appended. So does Node, which heads a matrix's first column."""
+    unique = {value: " ".join(names[value].split()) or str(value) for value in sorted(names)}
+    while True:
+        counts = Counter(["Node", *unique.values()])
+        repeated = [value for value, name in unique.items() if counts[name] > 1]
+        if not repeated:
+            return unique
+        for value in repeated:
+            unique[value] += f"_{value}"
 
 
 def _disagree(first: LabelTable, second: LabelTable, values: Sequence[int]) -> bool:
@@ -132,40 +193,49 @@ def _disagree(first: LabelTable, second: LabelTable, values: Sequence[int]) -> b
     return any(first.names[value] != second.names[value] for value in values)
 
 
-def _doubts(table: LabelTable, names: dict[int, str]) -> Iterator[Finding]:
+def _check_names(table: LabelTable, names: dict[int, str]) -> Iterator[Finding]:
     zero = table.names.get(0, "")
-    if not (is_empty(zero) or re.search(rf"{BACKGROUND}|^\W*0?$|clear|medial.?wall", zero, re.IGNORECASE)):
-        yield Message("label_zero_named", file=table.source, name=table.names[0])
-    if table.guessed_encoding and not all(name.isascii() for name in names.values()):
-        yield Message("encoding_guessed", file=table.source)
+    if not is_empty(zero) and not _NO_REGION.search(zero):
+        yield LABEL_ZERO_NAMED.found(f"{table.source} calls label 0 {zero!r}, but 0 is background.")
+
     given = Counter(name for name in names.values() if name.strip())
-    are_sides = len(names) > 2 and given and all(re.fullmatch("(?i)[lr]h?|left|right", name) for name in given)
-    if are_sides or 0 < 3 * len(given) <= given.total():
-        yield Message("names_repeat", file=table.source, names=list(given), n=given.total())
-    if unnamed := sorted(index for index, name in names.items() if not name.strip()):
-        yield Message("labels_unnamed", file=table.source, unnamed=unnamed)
-    if failed := sorted(index for index, name in names.items() if is_error_cell(name)):
-        yield Message("names_are_errors", file=table.source, cell=names[failed[0]], failed=failed)
+    are_sides = len(names) > 2 and all(map(_SIDE.fullmatch, given))
+    if given and (are_sides or 3 * len(given) <= given.total()):
+        yield NAMES_REPEAT.found(
+            f"{table.source} gives its {given.total()} regions only the names {listing(given)}, so the wrong column "
+            "may have been taken."
+        )
+
+    unnamed = sorted(value for value, name in names.items() if not name.strip())
+    if unnamed:
+        yield LABELS_UNNAMED.found(
+            f"{table.source} gives no name to {counted(len(unnamed), 'label')} ({listing(unnamed, 5)}), so each is "
+            "called by its number."
+        )
+
+    spoilt = sorted(value for value, name in names.items() if is_error_cell(name))
+    if spoilt:
+        yield NAMES_ARE_ERRORS.found(
+            f"{table.source} has a spreadsheet's error value, {names[spoilt[0]]!r}, in place of the name of label "
+            f"{listing(spoilt, 5)}."
+        )
 
 
 def _misfit(table: LabelTable, values: Sequence[int], image: str) -> DataError:
+    labels = f"{values[0]} to {values[-1]}"
+    remedy = (
+        f"Give {option('atlas_labels')} a table with the columns index and name, whose index holds the image's values."
+    )
     if table.is_counted:
         return DataError(
-            "name_list_misfit",
-            file=table.source,
-            n_names=len(table.names.keys() - {0}),
-            image=image,
-            labels=values,
-            lowest=values[0],
-            highest=values[-1],
+            f"{table.source} lists {counted(len(table.names.keys() - {0}), 'name')} without label values, and {image} "
+            f"has {counted(len(values), 'label')}, from {labels}.",
+            f"N names are matched by position only if the labels are exactly 1 to N. {remedy}",
         )
+    indices = f"{min(table.names)} to {max(table.names)}" if table.names else "none"
     missing = [value for value in values if value not in table.names]
     return DataError(
-        "table_misfit",
-        file=table.source,
-        image=image,
-        indices=Message("range", low=min(table.names), high=max(table.names)) if table.names else "none",
-        labels=Message("range", low=values[0], high=values[-1]),
-        missing=missing,
-        note=Message("encoding_note") if table.guessed_encoding else None,
+        f"{table.source} does not fit {image}: the table's indices are {indices}, and the image's labels {labels}. "
+        f"The table lacks {listing(missing, 5)}.",
+        remedy,
     )

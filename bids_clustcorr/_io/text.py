@@ -1,6 +1,7 @@
 """A user's text files and JSON, in the encodings that editors and spreadsheets save."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ ENCODING_GUESSED = Cause(
 # With a free choice of encodings, the library misreads short German and Russian files. UTF-16 and UTF-32 need
 # their byte order mark: if the library may assume them, it takes some plain tables for Chinese.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
+_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80")  # an accented letter, a curly quote or a dash
 _SAVE_AS_TEXT = 'Save it as plain UTF-8 text. A spreadsheet calls that "CSV UTF-8".'
 _NOT_TEXT = {
     b"PK\3\4": "a workbook or a zip archive",
@@ -67,8 +69,10 @@ def read_text(path: Path, limit: SizeLimit = OTHER_TEXT) -> Text:
     decoded = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
     if decoded is None or "\0" in str(decoded):
         raise DataError(f"{path.name} is not a text file, or its encoding cannot be told.", _SAVE_AS_TEXT)
+    if decoded.encoding == "cp1252" and _UTF8_ACCENT.search(data):
+        raise DataError(f"{path.name} mixes UTF-8 with another encoding.", _SAVE_AS_TEXT)
     content = str(decoded).replace("\r\n", "\n").replace("\r", "\n")
-    content = content.replace("\ufeff", "").rstrip("\x1a")  # Windows leaves these marks in files that it joins
+    content = content.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")  # marks that no editor shows
     return Text(path.name, content, decoded.encoding, limit)
 
 

@@ -6,7 +6,6 @@ import pytest
 from bids_clustcorr._atlases.labels import name_regions, read_label_table, table_beside
 from bids_clustcorr._errors import DataError
 from tests.label_formats import FREE_TEXT, ONE_WORD, rows
-from tests.messages import Cause, refused, tells
 from tests.studies import LABELS, save
 
 WORDS = {12: "Front_L", 3: "3rd-Ventricle", 2001: "Précuneus_R", 7: "NA"}
@@ -14,6 +13,7 @@ TEXTS = {12: "17 Networks, A", 3: "#1 area", 2001: "=Broca's (44) & <45>", 7: "A
 FOUR = {1: "Front_L", 2: "Front_R", 3: "Back_L", 4: "Back_R"}
 CODED = {2001: "Front_L", 2002: "Front_R", 2101: "Back_L", 2102: "Back_R"}
 SPACED = {value: name.replace("_L", " left").replace("_R", " right") for value, name in FOUR.items()}
+NO_VALUES = "which label value has which name"
 COLOURS = bytes(range(256)) * 3
 
 
@@ -57,14 +57,12 @@ def test_a_palette_is_no_table(study):
 
 def test_an_empty_name_column_gives_way_with_a_warning(study):
     table = rows("{v}\t\t{name}", "index\tname\tabbr\n")(FOUR)
-    run_beside(study, {"toy.tsv": table}, FOUR).expect(0, Cause("name_column_empty", empty="name"), "abbr")
+    run_beside(study, {"toy.tsv": table}, FOUR).expect(0, "[name_column_empty]", "abbr")
     assert list(study.matrix()) == list(FOUR.values())
 
 
 def test_lines_are_not_counted_for_labels_with_gaps(study):
-    run_beside(study, {"toy.txt": rows("{name}")(FOUR)}, [1, 2, 3, 5]).expect(
-        65, Cause("name_list_misfit", n_names=4), Cause("name_list_misfit", lowest=1)
-    )
+    run_beside(study, {"toy.txt": rows("{name}")(FOUR)}, [1, 2, 3, 5]).expect(65, "4 names", "1 to 5")
 
 
 @pytest.mark.parametrize("form", [*FREE_TEXT, *ONE_WORD])
@@ -162,43 +160,43 @@ def test_what_else_the_formats_allow(named, file, text, names):
         ("index\tname\n1\t\n2\t\n", ["1", "2"], "no name to 2 labels"),
         ("index\tname\n1\ta\n2\t\n", ["a", "2"], "no name to 1 label (2)"),
         ("index\tname\themi\n1\tn/a\tL\n2\tn/a\tR\n", ["1", "2"], "no name to 2 labels"),
-        ("index\tname\tlabel\n1\tn/a\ta\n2\tn/a\tb\n", ["a", "b"], Cause("name_column_empty", used="label")),
-        ("#1 area\nb\n", ["#1 area", "b"], Cause("hash_lines_counted")),
-        ("index\tname\n1\ta\n2\t#N/A\n", ["a", "#N/A"], Cause("names_are_errors", cell="#N/A")),
+        ("index\tname\tlabel\n1\tn/a\ta\n2\tn/a\tb\n", ["a", "b"], "label gives the names"),
+        ("#1 area\nb\n", ["#1 area", "b"], "[hash_lines_counted]"),
+        ("index\tname\n1\ta\n2\t#N/A\n", ["a", "#N/A"], "[names_are_errors]"),
     ],
 )
 def test_a_doubtful_reading_is_said_to_be_so(named, text, names, warning):
     found, (said,) = named(text, [1, 2])
     assert list(found.values()) == names
-    assert tells(said, warning)
+    assert warning in str(said)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a\nb\nc\n", Cause("name_list_misfit", n_names=3)),
-        ("a\nb\nc\nd\ne\n", Cause("name_list_misfit", n_names=5)),
-        ("Unknown\na\nb\nc\n", Cause("name_list_misfit", n_names=3)),
-        ("names\na\nb\nc\n", Cause("table_without_values")),
-        ("region,network\na,x\nb,x\nc,y\n", Cause("table_without_values")),
-        ("a\tx\nb\tx\nc\ty\nd\ty\n", Cause("table_without_values")),
-        ("4\n3\n2\n1\n", Cause("table_without_values")),
-        ("a\t1\t4\nb\t2\t3\nc\t3\t2\nd\t4\t1\n", Cause("table_without_values")),
-        ("a,0\nb,1\nc,2\nd,3\n", Cause("range", high=3, low=0)),
-        ('{\n"1": "a",\n"2": "b"\n}', Cause("is_no_whole_number")),
-        ("1 a\n2 b\n3 c\nfour d\n", Cause("at_line", line=4)),
-        ("1 a 0 0 0 0\n2 b 0 0 0 0\n3 c 0 0 0 0\n4 d 0 0 0 0\n4 e 0 0 0 0\n", Cause("index_named_twice")),
-        ("a\n1 0 0 0 9\nb\n2 0 0 0 9\nc\n3 0 0 0 9\nd\n", Cause("workbench_list_broken", line=7)),
-        ("index\tname\n1\ta\n2\tb\n#REF!\tc\n4\td\n", "line 4, '#REF!', is a spreadsheet's error"),
-        ("#WERT!;a\n2;b\n3;c\n4;d\n", "line 1, '#WERT!', is a spreadsheet's error"),
-        ("a\t1\nb\t#VALUE!\nc\t3\nd\t4\n", "line 2, '#VALUE!', is a spreadsheet's error"),
-        ("<html><body>Not found</body></html>", Cause("xml_without_labels")),
-        ('<!DOCTYPE a [<!ENTITY b "c">]><a/>', Cause("xml_entities")),
+        ("a\nb\nc\n", "3 names"),
+        ("a\nb\nc\nd\ne\n", "5 names"),
+        ("Unknown\na\nb\nc\n", "3 names"),
+        ("names\na\nb\nc\n", NO_VALUES),
+        ("region,network\na,x\nb,x\nc,y\n", NO_VALUES),
+        ("a\tx\nb\tx\nc\ty\nd\ty\n", NO_VALUES),
+        ("4\n3\n2\n1\n", NO_VALUES),
+        ("a\t1\t4\nb\t2\t3\nc\t3\t2\nd\t4\t1\n", NO_VALUES),
+        ("a,0\nb,1\nc,2\nd,3\n", "0 to 3"),
+        ('{\n"1": "a",\n"2": "b"\n}', "not a whole number"),
+        ("1 a\n2 b\n3 c\nfour d\n", "'four' on line 4"),
+        ("1 a 0 0 0 0\n2 b 0 0 0 0\n3 c 0 0 0 0\n4 d 0 0 0 0\n4 e 0 0 0 0\n", "'d' and 'e'"),
+        ("a\n1 0 0 0 9\nb\n2 0 0 0 9\nc\n3 0 0 0 9\nd\n", "(?s)line 7.*Workbench"),
+        ("index\tname\n1\ta\n2\tb\n#REF!\tc\n4\td\n", "'#REF!' on line 4.* spreadsheet's error"),
+        ("#WERT!;a\n2;b\n3;c\n4;d\n", "'#WERT!' on line 1.* spreadsheet's error"),
+        ("a\t1\nb\t#VALUE!\nc\t3\nd\t4\n", "'#VALUE!' on line 2.* spreadsheet's error"),
+        ("<html><body>Not found</body></html>", "no <label>"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><a/>', "entities"),
         ("{\\rtf1\na\nb\nc}", "rich text"),
     ],
 )
 def test_tables_that_do_not_say_enough_are_refused(named, text, message):
-    with refused(DataError, message):
+    with pytest.raises(DataError, match=message):
         named(text)
 
 

@@ -5,7 +5,6 @@ import pytest
 
 from bids_clustcorr._atlases.atlas import load_atlas
 from bids_clustcorr._atlases.sources import parse_atlases
-from tests.messages import Cause
 from tests.studies import AFFINE, LABELS, save
 
 
@@ -13,8 +12,8 @@ def test_a_table_that_was_not_asked_for_and_does_not_fit_gives_way_to_numbers(st
     study.add()
     table = study.table.rename(study.table.with_name("atlas-test_dseg_label.txt"))
     table.write_text("a\nb\nc\n")
-    study.run("--atlas-labels", table).expect(65, Cause("name_list_misfit", n_names=3))
-    study.run().expect(0, Cause("regions_numbered"), Cause("name_list_misfit", n_names=3))
+    study.run("--atlas-labels", table).expect(65, "3 names")
+    study.run().expect(0, "[regions_numbered]", "3 names")
     assert list(study.matrix()) == ["1", "2", "3", "4"]
 
 
@@ -23,7 +22,7 @@ def test_nor_can_it_make_a_participants_own_fail(study):
     save(study.root / "parcels" / "01.nii.gz", LABELS).with_name("01_label.txt").write_text("a\nb\nc\n")
     study.run("--atlas", study.root / "parcels" / "{subject}.nii.gz").expect(0)
     (warning,) = study.sidecar()["Warnings"]
-    assert "called by number. {subject}_label.txt lists 3 names" in warning
+    assert "{subject}_label.txt lists 3 names" in warning
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.series import read_regional_series
 from tests.datasets.test_timeseries import series, write_parcels
-from tests.messages import Cause, refused
 
 WORDS = ["1", "0", "2.5", "1,5", "-1e400", "n/a", "nan", "inf", "a", "#", "#REF!", '"', "é", "time", *"\t\t\n\n\n,; \r"]
 
@@ -61,8 +60,22 @@ def test_any_damage_to_a_ptseries(read, tmp_path_factory, changes, length):
         assert len((found := read(bytes(content[:length]), "a.ptseries.nii")).names) == found.values.shape[1]
 
 
+def test_titles_and_units_are_no_volumes_and_two_possible_headers_are_refused(read):
+    rows = b"1.5\t2.5\t0.5\n0.5\t3.5\t1.5\n"
+    found = read(b"Our study\nExported\t2020\na\tb\tc\na.u.\ta.u.\ta.u.\n" + rows)
+    assert found.names == ("a", "b", "c")
+    assert found.values.tolist() == [[1.5, 2.5, 0.5], [0.5, 3.5, 1.5]]
+    with pytest.raises(DataError, match="line 1 or line 2"):
+        read(b"a\tb\tc\nd\te\tf\n" + rows)
+
+
 def test_the_limits(read):
-    with refused(DataError, Cause("above_limit", limit=5000)):
+    with pytest.raises(DataError, match="5,000 regions"):
         read(b"\n".join([b"\t".join([b"0.5"] * 5001)] * 3))
-    with refused(DataError, Cause("above_limit", limit=100_000)):
+    with pytest.raises(DataError, match="100,000 volumes"):
         read(b"0.5\t0.7\n" * 100_001)
+
+
+def test_a_first_volume_without_values_is_not_taken_for_a_row_of_units(read):
+    found = read(b"subject,a,b\nsub-01,,\nsub-01,0.5,1.5\nsub-01,2.5,0.5\n")
+    np.testing.assert_array_equal(found.values, [[np.nan, np.nan], [0.5, 1.5], [2.5, 0.5]])

@@ -14,8 +14,8 @@ from numpy.testing import assert_array_equal
 from bids_clustcorr._atlases.labels import name_regions, read_label_table
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.confounds import read_confounds
-from bids_clustcorr._io.files import lookup, read_json
 from bids_clustcorr._io.tables import read_named_columns
+from bids_clustcorr._io.text import lookup, read_json
 from tests.damage import TOKENS, damaged
 from tests.label_formats import FREE_TEXT, ONE_WORD
 from tests.savings import SAVINGS
@@ -102,13 +102,8 @@ def test_a_damaged_list_has_the_required_cells_or_is_refused(save, content):
         )
 
 
-@given(
-    st.text('a"\\ é表ソ能功許ｱ한Я', max_size=6),
-    st.floats(0.1, 9),
-    encodings | st.sampled_from(["utf-16-be", "cp1252", "cp1251", "cp932", "gbk", "big5", "euc_kr", "iso2022_jp"]),
-)
-def test_a_sidecar_gives_its_tr_in_any_encoding(save, site, tr, encoding):
-    site = site.encode(encoding, "ignore").decode(encoding)
+@given(st.text('a"\\ é表ソ能功許ｱ한Я', max_size=6), st.floats(0.1, 9), encodings)
+def test_a_sidecar_gives_its_tr_in_any_unicode_encoding(save, site, tr, encoding):
     content = json.dumps({"InstitutionName": site, "RepetitionTime": tr}, ensure_ascii=False).encode(encoding)
     assert lookup(read_json(save(content)), "RepetitionTime") == tr
 

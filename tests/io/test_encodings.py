@@ -2,34 +2,40 @@
 
 import pytest
 
+from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.confounds import read_confounds
-from bids_clustcorr._io.files import read_json
+from bids_clustcorr._io.text import read_text
 
 ERRORS = ["#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#WERT!", "#¡VALOR!", "#ЗНАЧ!", "#NV", "Err:502"]
 
 
-def test_one_stray_byte_leaves_the_other_names_of_a_utf8_table_whole(study):
-    study.add()
-    study.name_regions(["Précuneus", "Höhle", "海馬", "Broca's"])
-    study.table.write_bytes(study.table.read_bytes().replace(b"'", b"\x92"))
-    study.run().expect(0, "not valid UTF-8")
-    assert list(study.matrix()) == ["Précuneus", "Höhle", "海馬", "Broca\u2019s"]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_the_encodings_that_editors_and_spreadsheets_save(tmp_path, encoding):
+    content = "index;name\n1;Précuneus\n2;Größe\n3;Broca\u2019s area\n"
+    (tmp_path / "t.csv").write_text(content, encoding, newline="\r\n")
+    assert read_text(tmp_path / "t.csv").content == content
 
 
-@pytest.mark.parametrize(("site", "encoding"), [("表", "cp932"), ("許功", "big5"), ("乗", "gbk"), ("あ", "iso2022_jp")])
-def test_a_sidecar_whose_characters_hold_a_backslash_or_a_quote(study, site, encoding):
-    assert set(site.encode(encoding)) & set(b'\\"')
-    study.add()
-    study.path("desc-preproc_bold.json").write_text(f'{{"Site": "{site}", "RepetitionTime": 1.5}}', encoding)
-    study.run().expect(0)
-    assert study.sidecar()["RepetitionTime"] == 1.5
+@pytest.mark.parametrize(
+    "content",
+    [
+        "index\tname\n1\t海馬\n2\tHöhle\n".encode() + b"3\tBroca\x92s\n",
+        "index\tname\n1\tЛобная доля\n2\tМозжечок\n".encode("cp1251"),  # noqa: RUF001
+        "index\tname\n1\t海馬、扁桃体\n".encode("cp932"),
+        "index\tname\n1\tFront\n".encode("utf-16-le"),
+    ],
+    ids=["mixed", "Russian", "Japanese", "no byte order mark"],
+)
+def test_other_encodings_are_refused_with_the_remedy(tmp_path, content):
+    (tmp_path / "t.tsv").write_bytes(content)
+    with pytest.raises(DataError, match=r"(?s)t\.tsv.*encoding.*UTF-8"):
+        read_text(tmp_path / "t.tsv")
 
 
-def test_a_broken_sidecar_in_a_code_page_is_refused_with_a_word_on_its_encoding(tmp_path):
-    (tmp_path / "a.json").write_text('{"Site": "表示",}', "cp932")
-    with pytest.raises(DataError, match=r"(?s)not valid JSON.*encoding is not valid UTF-8"):
-        read_json(tmp_path / "a.json")
+def test_names_in_a_code_page_that_passes_for_windows_1252_get_a_warning(tmp_path):
+    (tmp_path / "t.tsv").write_text("index\tname\n1\tPřední lalok\n", "cp1250")
+    assert [warning.cause for warning in read_label_table(tmp_path / "t.tsv").warnings] == ["encoding_guessed"]
 
 
 @pytest.mark.parametrize("cell", ERRORS)

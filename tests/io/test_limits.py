@@ -65,11 +65,11 @@ def cifti_tags(study):
     return "--atlas", save_dlabel(study.atlas.parent)
 
 
-def gifti(old="<MetaData>", new="<MetaData>", times=1, atlas_size=0):
+def gifti(shape=(30, 2), run_size=0, atlas_size=0):
     def make(study):
         name = RUN + "_hemi-{}_space-fsaverage5_bold.func.gii"
-        for path in save_pair(study.path(BOLD).parent, np.ones((30, 8), "f4"), 4, name):
-            path.write_text(path.read_text().replace(old, new * times))
+        for path in save_pair(study.path(BOLD).parent, np.ones(shape, "f4"), 1, name, layout="RowMajorOrder"):
+            os.truncate(path, run_size or path.stat().st_size)
         for side in ("lh", "rh"):
             atlas = study.atlas.with_name(f"{side}.toy.label.gii")
             nb.GiftiImage(darrays=[nb.gifti.GiftiDataArray(np.array([1, 1, 2, 2], "i4"))]).to_filename(atlas)
@@ -83,12 +83,12 @@ def gifti(old="<MetaData>", new="<MetaData>", times=1, atlas_size=0):
 CASES = {
     "Voxels in a volume": (header((646, 646, 646, 10)), "268,435,456 voxels"),
     "Volumes in a run": (header((2, 2, 2, 100_001)), "100,000 volumes"),
-    "Volumes in a run, as GIFTI": (gifti('Arrays="30"', 'Arrays="100001"'), "100,000 volumes"),
+    "Volumes in a run, as GIFTI": (gifti((100_001, 2)), "100,000 volumes"),
     "Grayordinates in a CIFTI file": (header((1, 1, 1, 1, 9, 2_000_001), intent_code=3002), "2,000,000 grayordinates"),
-    "Vertices in a GIFTI run's hemisphere": (gifti('Dim0="4"', 'Dim0="1000001"'), "1,000,000 vertices"),
+    "Vertices in a GIFTI run's hemisphere": (gifti((2, 1_000_002)), "1,000,000 vertices"),
     "A NIfTI or CIFTI header": (header((2, 2, 2, 9), vox_offset=2**26 + 16), "64 MB of header"),
     "Tags in a CIFTI header": (cifti_tags, "500,000 tags"),
-    "A GIFTI run's XML between values": (gifti("<MetaData>", " " * 2**20, 17), "16 MB"),
+    "A GIFTI run's file": (gifti(run_size=2**32 + 1), "4,096 MB"),
     "A surface atlas's file": (gifti(atlas_size=2**24 + 1), "16 MB"),
     "Regions in an atlas or a time series": (
         regions(np.arange(1, 5002, dtype="i2").reshape(1667, 3, 1)),
@@ -105,10 +105,10 @@ CASES = {
     "Cells, JSON values or XML tags in it": (text(None, b"", b"1\t" * 99 + b"a\n", 20_001), "2,000,000 cells"),
     "Cells, JSON values or XML tags in it, as JSON": (text(SIDECAR, b'{"a":[', b"[],", 10**7), "2,000,000 values"),
     "Cells, JSON values or XML tags in it, as XML": (text(None, b"<atlas>", b"<a/>", 10**7), "2,000,000 tags"),
-    "Rows in a table": (text(CONFOUNDS, b"a\tb\n", b"1\t2\n", 50 * 10**6), "200,000 rows"),
-    "Rows in a table, of names": (text(None, b"index\tname\n", b"1\ta\n", 15 * 10**6), "200,000 rows"),
+    "Rows in a table": (text(CONFOUNDS, b"a\tb\n", b"1\t2\n", 1_999_000), "200,000 rows"),
+    "Rows in a table, of names": (text(None, b"index\tname\n", b"1\ta\n", 1_999_000), "200,000 rows"),
     "Columns in a table": (text(CONFOUNDS, b"", b"1\t" * 50_000 + b"1\n", 3), "50,000 columns"),
-    "Lines, with empty ones": (text(CONFOUNDS, b"a\n", b"\n", 10**7, b"1"), "2,000,000 lines"),
+    "Lines, with empty ones": (text(CONFOUNDS, b"a\tb\n", b"1\t2\n\n", 40 * 10**6), "2,000,000 lines"),
     "Characters in a line": (text(CONFOUNDS, b"", b"a", 10**7), "2,000,000 characters"),
 }
 

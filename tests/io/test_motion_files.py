@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.confounds import read_confounds
-from tests.messages import Cause, refused
 from tests.savings import SAVINGS
 from tests.studies import MOTION, confounds
 
@@ -81,28 +80,24 @@ def test_a_motion_file_that_a_spreadsheet_saved(read, saving):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("motion.txt", text(TRUTH.T), Cause("motion_format_unknown")),
-        ("rp_rest.1D", text(TRUTH.T), Cause("motion_format_unknown")),
-        ("rp_rest.par", text(TRUTH.T), Cause("motion_format_unknown")),
-        ("rest.par", text([*TRUTH.T, ONES]), "7 columns, where FSL's motion file has 6"),
-        ("rp_rest.txt", text(TRUTH), Cause("motion_width", width=20)),
-        ("rest.1D", text(HCP), "12 columns, where AFNI's motion file has 6 or 7 or 9"),
-        ("rest.1D", text([*VOLREG, ONES]), Cause("motion_without_counter")),
-        ("rest.1D", text([*VOLREG, ONES, ONES, ONES]), Cause("motion_without_counter")),
-        ("mat.r01.vr.aff12.1D", text(HCP), Cause("motion_not_parameters")),
-        ("motion_deriv.1D", text(VOLREG), Cause("motion_not_parameters")),
+        ("motion.txt", text(TRUTH.T), r"(?s)motion.txt.*\*\.par"),
+        ("rp_rest.1D", text(TRUTH.T), r"\*\.par"),
+        ("rp_rest.par", text(TRUTH.T), r"\*\.par"),
+        ("rest.par", text([*TRUTH.T, ONES]), "7 columns.*FSL.*6"),
+        ("rp_rest.txt", text(TRUTH), "20 columns.*SPM"),
+        ("rest.1D", text(HCP), "12 columns.*AFNI.*6.*7.*9"),
+        ("rest.1D", text([*VOLREG, ONES]), "3dvolreg -dfile"),
+        ("rest.1D", text([*VOLREG, ONES, ONES, ONES]), "3dvolreg -dfile"),
+        ("mat.r01.vr.aff12.1D", text(HCP), "matrices"),
+        ("motion_deriv.1D", text(VOLREG), "derivatives"),
         ("rest.param.1D", text(VOLREG), "3dAllineate"),
-        (
-            "rp_rest.txt",
-            text([X, Y, Z, COUNT / 10, DY, DZ]),
-            Cause("rotations_implausible", span=1.9),
-        ),
-        ("rest.par", text(TRUTH.T) + "0 0 0\n", Cause("confounds_row_width", line=21, n_cells=3)),
+        ("rp_rest.txt", text([X, Y, Z, COUNT / 10, DY, DZ]), "1.9 radians"),
+        ("rest.par", text(TRUTH.T) + "0 0 0\n", "line 21 has 3"),
     ],
     ids=lambda value: str(value)[:30],
 )
 def test_a_file_that_cannot_be_told_is_refused(read, name, content, message):
-    with refused(DataError, message):
+    with pytest.raises(DataError, match=message):
         read(name, content)
 
 

@@ -1,11 +1,10 @@
 """Tables that users type, such as those of --runs and --exclude."""
 
+import pandas as pd
 import pytest
 
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.tables import read_named_columns
-from bids_clustcorr._messages import Message
-from tests.messages import Cause, refused
 from tests.savings import SAVINGS
 
 
@@ -42,6 +41,7 @@ def test_each_way_of_saving(read, saving):
         ("participant_id to leave out\nparticipant_id\n01\n", [["01"]]),
         ("participant_id;Repetition time (s);\n01;0,8;a note\n", [["01", "0,8"]]),
         (",participant_id\n0,01\n,participant_id\n0,02\n", [["01"], ["02"]]),
+        ('participant_id\tbold\n01\t"\n02\t"\n', [["01", '"'], ["02", '"']]),
         ('"participant_id" "bold"\n"1" "01" "a b"\n', [["01", "a b"]]),
     ],
 )
@@ -53,21 +53,32 @@ def test_the_header_tells_the_cells_apart(read, text, rows):
     ("text", "message"),
     [
         ("sub-01\nsub-02\n", "no column participant_id: line 1 holds 'sub-01'"),
-        ("participant_id,Subject\n1,2\n", Cause("column_twice", column="participant_id", first="participant_id")),
-        ("participant_id,repetition_time\n01,0,8\n", Cause("row_width", line=2, n_cells=3, width=2)),
-        ("participant_id session bold\n01 a.nii\n", Cause("row_width", line=2, n_cells=2)),
-        ("participant_id,session\n01,1\n,2\n", Cause("row_lacks_cell", column="participant_id", line=3)),
-        ("participant_id,session\n01,#N/A\n", "session on line 2, '#N/A', is a spreadsheet's error"),
-        ("participant_id\n01\n#REF!\n", "line 3, '#REF!', is a spreadsheet's error"),
-        ("participant_id\n01\n#BEZUG!\n", "line 3, '#BEZUG!', is a spreadsheet's error"),
+        ("participant_id,Subject\n1,2\n", "participant_id and Subject"),
+        ("participant_id,repetition_time\n01,0,8\n", "2 columns.*line 2 has 3"),
+        ("participant_id session bold\n01 a.nii\n", "3 columns.*line 2 has 2"),
+        ("participant_id,session\n01,1\n,2\n", "line 3 has no participant_id"),
+        ("participant_id,session\n01,#N/A\n", "session.*'#N/A' on line 2"),
+        ("participant_id\n01\n#REF!\n", "'#REF!' on line 3"),
+        ("participant_id\n01\n#BEZUG!\n", "'#BEZUG!' on line 3"),
     ],
 )
 def test_what_cannot_be_told_is_refused(read, text, message):
-    with refused(DataError, message):
+    with pytest.raises(DataError, match=message):
         read(text)
 
 
 def test_a_mistyped_heading_gets_a_warning(read):
     table = read("participant_id,Sesion,reason\n01,2,moved\n")
     assert table.other_columns == ["Sesion", "reason"]
-    assert table.warnings == [Message("heading_misspelt", file="t.csv", heading="Sesion", near="session")]
+    (warning,) = table.warnings
+    assert warning.cause == "heading_misspelt"
+    assert "Sesion" in warning.fact
+    assert "session" in warning.fact
+
+
+@pytest.mark.parametrize("delimiter", "\t,;")
+@pytest.mark.parametrize("cell", ['a\t"b" c', '\t"', "a\t", '"a",\t"b"', 'two\n"lines"'])
+def test_a_quoted_cell_as_pandas_writes_it(read, cell, delimiter):
+    rows = pd.DataFrame({"participant_id": ["01", "02"], "bold": [f"x{cell}", "b"], "session": ["1", "2"]})
+    entries = read(rows.to_csv(sep=delimiter, index=False)).entries
+    assert [list(entry.cells.values()) for entry in entries] == [["01", f"x{cell}".strip(), "1"], ["02", "b", "2"]]

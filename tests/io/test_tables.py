@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.messages import Cause
 from tests.savings import SAVINGS
 from tests.studies import MOTION, NAMES, bold, confounds, only
 
@@ -39,25 +38,38 @@ def test_confounds_as_a_spreadsheet_shows_them(study, thousands, point):
     assert study.read("*design.tsv").equals(before)
 
 
+@pytest.mark.parametrize("names", [["x", "y"], ["RotX", "rot_y_degrees"], ["roll", "pitch", "yaw", "dS", "dL", "dP"]])
+def test_extra_confounds_are_not_taken_for_head_motion(study, tmp_path, names):
+    study.add()
+    values = np.random.default_rng(0).standard_normal((100, len(names)))
+    (tmp_path / "extra").mkdir()
+    path = tmp_path / "extra" / study.path("desc-gaze_timeseries.tsv").name
+    np.savetxt(path, values, delimiter="\t", header="\t".join(names), comments="")
+    study.run("--confounds", *MOTION, "--extra-confounds", path.parent).expect(0)
+    design = study.read("*design.tsv")
+    assert_allclose(design[[name.lower() for name in names]], values, atol=1e-5)
+    assert_allclose(design[MOTION], confounds()[MOTION], atol=1e-5)
+
+
 def test_a_row_that_has_lost_a_cell_is_refused(study):
     study.add()
     table = study.path("desc-confounds_timeseries.tsv")
     rows = table.read_text().splitlines()
     rows[40] = rows[40].partition("\t")[2]
     table.write_text("\n".join(rows))
-    study.run("--denoise", "simple").expect(65, Cause("confounds_row_width", line=41, n_cells=10), "11 columns")
+    study.run("--denoise", "simple").expect(65, "line 41 has 10", "11 columns")
 
 
 def test_a_table_that_may_count_from_0_gets_a_warning(study):
     study.add()
     for first, warns in (("Background", False), ("Precentral_L", True)):
         study.table.write_text(f"index\tname\n0\t{first}\n" + lines("{i}\t{name}"))
-        assert ("off by one" in study.run().expect(0).text) == warns
+        assert study.run().expect(0).tells("[label_zero_named]") == warns
 
 
 def test_a_run_too_short_for_cosines_needs_none(study):
     study.add(table=confounds().drop(columns="cosine00"))
-    study.run("--confounds", "csf", "aroma*").expect(65, Cause("glob_unmatched", glob="aroma*"))
+    study.run("--confounds", "csf", "aroma*").expect(65, "aroma*")
     study.run("--confounds", "csf", "cosine*").expect(0)
     assert list(study.read("*design.tsv")) == ["csf", "constant", "kept"]
 
@@ -124,12 +136,12 @@ def test_label_tables_are_matched_by_value(study, text):
     ("text", "message"),
     [
         ("index\tname\n0\ta\n1\tb\n2\tc\n3\td\n", "0 to 3, and the image's labels 1 to 4"),
-        ("name\na\nb\nc\nd\n", Cause("table_without_values")),
-        ("index\tname\n1\ta\n2\tb\n3\tc\n4\td\n4\te\n", Cause("index_named_twice")),
-        ("index\tname\n1\ta\n2\tb\n3\tc\nfour\td\n", Cause("at_line", line=5)),
-        ("<?xml version='1.0'?><atlas>", Cause("xml_invalid")),
-        ("PK\3\4\0", Cause("other_kind_of_file")),
-        ("", Cause("file_empty")),
+        ("name\na\nb\nc\nd\n", "starts with 'name'"),
+        ("index\tname\n1\ta\n2\tb\n3\tc\n4\td\n4\te\n", "'d' and 'e'"),
+        ("index\tname\n1\ta\n2\tb\n3\tc\nfour\td\n", "'four' on line 5"),
+        ("<?xml version='1.0'?><atlas>", "not valid XML"),
+        ("PK\3\4\0", "workbook"),
+        ("", "is empty"),
     ],
 )
 def test_label_tables_that_do_not_fit_are_refused(study, text, message):
@@ -141,7 +153,7 @@ def test_label_tables_that_do_not_fit_are_refused(study, text, message):
 def test_a_region_that_only_the_table_has_is_na(study):
     study.add()
     study.name_regions([*NAMES, "epsilon"])
-    study.run().expect(0, "lacks (5)")
+    study.run().expect(0, "[labels_absent]", "(5)")
     assert study.matrix().epsilon.isna().all()
 
 
@@ -158,7 +170,7 @@ def test_the_oldest_generation_of_confounds(study, real_data):
     study.add(data=bold(n_volumes=34))
     study.path("desc-confounds_timeseries.tsv").unlink()
     shutil.copy(source, study.path("bold_confounds.tsv"))
-    study.run("--denoise", "simple").expect(65, Cause("column_absent", column="csf"))
+    study.run("--denoise", "simple").expect(65, "column csf")
     study.run("--confounds", "X", "rot_z", "WhiteMatter", "aCompCor0[01]", "--dvars-threshold", 9).expect(0)
     design, table = study.read("*design.tsv"), np.genfromtxt(source, names=True, delimiter="\t")
     assert list(design)[:5] == ["trans_x", "rot_z", "white_matter", "a_comp_cor_00", "a_comp_cor_01"]
@@ -178,17 +190,17 @@ def test_a_table_without_cosines_is_normal(study):
     [
         (
             lambda t: t.rename(columns={"white_matter": "white_mater"}),
-            [Cause("column_absent", column="white_matter"), "white_mater"],
+            ["white_matter", "white_mater"],
         ),
         (lambda t: t.assign(csf=np.nan), ["csf is n/a in every row"]),
-        (lambda t: t.assign(csf=t.csf.mask(t.index == 7)), ["csf", Cause("regressor_gap", volume=8)]),
+        (lambda t: t.assign(csf=t.csf.mask(t.index == 7)), ["csf", "volume 8"]),
         (
             lambda t: t.assign(rot_x=t.rot_x.astype(object).mask(t.index == 7, "oops")),
-            [Cause("holds_cell", cell="oops", line=9)],
+            ["'oops' on line 9"],
         ),
         (lambda t: t.rename(columns={"global_signal": "csf"}), ["csf stands 2 times"]),
-        (lambda t: t[5:], [Cause("confounds_length", n_rows=95), Cause("confounds_length", n_volumes=100)]),
-        (lambda t: t[:0], [Cause("confounds_without_numbers")]),
+        (lambda t: t[5:], ["95 rows", "100 volumes"]),
+        (lambda t: t[:0], ["no rows of numbers"]),
     ],
 )
 def test_a_regressor_is_never_silently_missing(study, change, phrases):
@@ -198,8 +210,8 @@ def test_a_regressor_is_never_silently_missing(study, change, phrases):
 
 def test_other_requests_that_the_table_cannot_meet(study):
     study.add(table=confounds().assign(note="text", a_comp_cor_00=1.0, csf_derivative1=0.0))
-    study.run("--confounds", "aroma*").expect(65, Cause("glob_unmatched", glob="aroma*"))
-    study.run("--denoise", "compcor").expect(65, Cause("compcor_no_sidecar"))
+    study.run("--confounds", "aroma*").expect(65, "aroma*")
+    study.run("--denoise", "compcor").expect(65, "CompCor", "sidecar")
     study.run("--confounds", *MOTION).expect(0)
 
 
@@ -215,19 +227,19 @@ def test_another_runs_table_is_never_borrowed(study):
 
 def test_a_table_that_is_not_needed_only_warns(study):
     study.add(table=confounds()[5:])
-    study.run().expect(0, Cause("confounds_length", n_rows=95))
+    study.run().expect(0, "95 rows")
     study.add(table=confounds()[5:].assign(non_steady_state_outlier00=0))
-    study.run().expect(65, Cause("confounds_length", n_rows=95), "--dummy-scans")
+    study.run().expect(65, "95 rows", "--dummy-scans")
 
 
 @pytest.mark.parametrize(
     ("header", "sidecar", "used", "warning"),
     [
-        (1, 2.5, 2.5, "disagrees"),
+        (1, 2.5, 2.5, "[tr_disagrees]"),
         (0, 2.5, 2.5, None),
         (2500, 2.5, 2.5, None),
-        (2500, None, 2.5, "header's TR"),
-        (0.72, None, 0.72, "header's TR"),
+        (2500, None, 2.5, "[tr_from_header]"),
+        (0.72, None, 0.72, "[tr_from_header]"),
     ],
 )
 def test_the_tr_is_the_sidecars_and_else_the_headers(study, header, sidecar, used, warning):
@@ -245,10 +257,10 @@ def test_the_tr_is_the_sidecars_and_else_the_headers(study, header, sidecar, use
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("{}", Cause("tr_needed")),
-        ('{"RepetitionTime": 2000}', Cause("sidecar_tr_invalid")),
-        ("{,", Cause("json_invalid")),
-        ("[]", Cause("json_not_object")),
+        ("{}", "RepetitionTime"),
+        ('{"RepetitionTime": 2000}', "2000"),
+        ("{,", "not valid JSON"),
+        ("[]", "JSON object"),
     ],
 )
 def test_a_tr_that_cannot_be_known(study, text, message):

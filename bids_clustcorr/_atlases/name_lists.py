@@ -1,0 +1,128 @@
+"""Label tables without a header whose lines start with a name.
+
+FG  Front_L  2001      AAL for SPM: the value ends the line
+Front left             Connectome Workbench: the value and a colour follow on the next line
+1 9 0 0 255
+Front left             CONN: there is no value, and the lines are counted
+"""
+
+import re
+from itertools import dropwhile, zip_longest
+
+from bids_clustcorr._atlases.headed_tables import NAME_HEADINGS, letters_of
+from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct, is_background
+from bids_clustcorr._atlases.lookup_tables import are_short_and_long
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Cause
+from bids_clustcorr._io.cells import NUMERAL, is_comment, is_whole, unquoted
+from bids_clustcorr._io.limits import MAX_ROWS, check_limit
+from bids_clustcorr._io.rows import WHITESPACE, Table, most
+from bids_clustcorr._io.text import Line, Text
+
+HASH_LINES_COUNTED = Cause(
+    "hash_lines_counted",
+    "A list of names fits its atlas only if the lines that start with # are names too.",
+    "Check that none of them is a comment.",
+)
+
+_ENDS_IN_NUMBERS = re.compile(r"[,;|]\s?[-\d.]+$|(\s[-\d.]+){3}$")
+_VALUE_AND_COLOUR = re.compile(r"(-?\d{1,15})(?:[\s,;]+\d[\d.]*){4}")
+
+
+def read_workbench_list(text: Text) -> LabelTable | None:
+    """None unless every other line is a value and a colour."""
+    every_line = _without_padding(text.lines())
+    check_limit(text.source, len(every_line), MAX_ROWS, "rows")
+    lines = []
+    for line, following in zip_longest(every_line, every_line[1:], fillvalue=(0, "")):
+        if _VALUE_AND_COLOUR.fullmatch(following[1]) or not is_comment(line[1]):  # a name may start with a #
+            lines.append(line)
+
+    values = [_VALUE_AND_COLOUR.fullmatch(content) for _, content in lines]
+    start = 0 if any(values[1:2]) else 1  # below a title
+    if not any(values[start + 1 : start + 2]) or values[start] or most(values[start::2]):
+        return None
+    if not most(values[start + 1 :: 2]):
+        return None
+    entries = []
+    for (line, name), value in zip(lines[start::2], [*values[start + 1 :: 2], None], strict=False):
+        if value is None:
+            raise DataError(
+                f"{text.source}: the name on line {line} is not followed by a line of five numbers.",
+                "A Workbench label list gives each name its value, red, green, blue and alpha on the next line.",
+            )
+        entries.append((value[1], unquoted(name), line))
+    return LabelTable(text.source, by_value(text.source, entries), is_lookup=True)
+
+
+def read_names_first(table: Table) -> list[LabelTable]:
+    """A table whose last column holds the label values."""
+    if table.delimiter == WHITESPACE:
+        return _read_spaced_names_first(table)
+    rows = list(dropwhile(lambda row: len(row.cells) == 1, table.rows()))  # below a title
+    if {len(row.cells) for row in rows} not in ({2}, {3}, {4}):
+        return []
+    *texts, values = zip(*(row.cells for row in rows), strict=True)
+    if not is_whole(values[0]) or not most(map(is_whole, values)):
+        return []
+    # With a second column of numbers, nothing says which holds the values.
+    if most(map(is_whole, texts[0])) or any(all(map(is_whole, column)) for column in texts):
+        return []
+    names = max(texts, key=lambda column: (len(set(column)), sum(map(len, column))))
+    entries = zip(values, names, [row.line for row in rows], strict=True)
+    return [LabelTable(table.source, by_value(table.source, entries), basis="its last column")]
+
+
+def _read_spaced_names_first(table: Table) -> list[LabelTable]:
+    names = []
+    values = []
+    for _, text in table.lines:
+        words = text.split()
+        if len(words) < 2 or is_whole(words[0]) or not is_whole(words[-1]):
+            return []
+        names.append(unquoted(text.rsplit(None, 1)[0].strip()))
+        values.append(words[-1])
+    # In a mere list of names, such as `Area 1`, the words or the numbers repeat.
+    if not (distinct(names) and distinct(values)) or most(NUMERAL.fullmatch(name.rpartition(" ")[2]) for name in names):
+        return []
+    if are_short_and_long(names):
+        names = [name.split()[1] for name in names]
+    entries = zip(values, names, [line for line, _ in table.lines], strict=True)
+    return [LabelTable(table.source, by_value(table.source, entries), basis="the number that ends each line")]
+
+
+def read_name_list(table: Table) -> list[LabelTable]:
+    """A name on each line, for the labels from 1 on."""
+    lines = [text for _, text in _without_padding(table.lines)]
+    names = list(map(unquoted, lines))
+    if not names or not _are_bare_names(names):
+        return []
+    warnings = []
+    if any(map(is_comment, lines)):
+        warnings.append(HASH_LINES_COUNTED.found(f"{table.source} has lines that start with #, which count as names."))
+    numbered = dict(enumerate(names, start=0 if is_background(names[0]) else 1))
+    return [
+        LabelTable(table.source, numbered, basis="the order of its lines", is_counted=True, warnings=tuple(warnings))
+    ]
+
+
+def _are_bare_names(lines: list[str]) -> bool:
+    """Whether there is no header, no second column and no column of numbers, any of which may say something else."""
+    for cell in re.split("[,;|]", lines[0])[:100]:
+        if letters_of(cell).removesuffix("s") in ("index", *NAME_HEADINGS) and not re.search(r"\d", cell):
+            return False
+    whole = "".join(lines)
+    is_json = whole.startswith(("{", "[")) and whole.endswith(("}", "]")) and '"' in whole
+    if is_json or "\t" in whole or most(_ENDS_IN_NUMBERS.search(line[-100:]) for line in lines):
+        return False
+    return not most(NUMERAL.fullmatch(re.split(r"[\s,;|:=]", line, maxsplit=1)[0]) for line in lines)
+
+
+def _without_padding(lines: list[Line]) -> list[Line]:
+    """A spreadsheet ends short lines, and fills empty ones, with its delimiter."""
+    trimmed = []
+    for line, text in lines:
+        text = text.strip().rstrip(",;\t")
+        if text:
+            trimmed.append((line, text))
+    return trimmed

@@ -1,0 +1,136 @@
+"""Tables of numbers with a row for each volume, as confounds, motion files and time series are."""
+
+from array import array
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice, takewhile
+from pathlib import Path
+
+import numpy as np
+
+from bids_clustcorr._arrays import Floats
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._io.cells import describe_bad_cell, is_error_cell, number
+from bids_clustcorr._io.limits import CONFOUNDS
+from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, split_rows, split_table
+from bids_clustcorr._io.text import read_text
+
+
+@dataclass(frozen=True)
+class NumberTable:
+    table: Table
+    header: list[str]  # empty if there is none
+    values: Floats  # (n_rows, n_columns), with NaN for a cell that is missing or bad
+    lines: list[int]  # of the rows
+    faults: dict[int, str]  # by column: what its first bad cell holds, and where
+
+    @property
+    def comments_above(self) -> list[str]:
+        return [text for line, text in self.table.comments if line < self.lines[0]]
+
+
+def read_numbers(path: Path) -> NumberTable:
+    table = split_table(read_text(path, CONFOUNDS))
+    rows = table.rows()
+    header, first_rows = _read_start(table, rows)
+    first = first_rows[0]
+    # A first row may end with empty cells, and so may all rows, where a spreadsheet has padded them.
+    n_columns = len(header) or min(first.width, max(len(row.cells) for row in first_rows))
+
+    with suppress(ValueError):  # NumPy is several times as fast, but reads only plain numbers and names no line
+        body = {line: text.replace("n/a", "nan") for line, text in table.lines if line >= first.line}
+        delimiter = None if table.delimiter == WHITESPACE else table.delimiter
+        values = np.loadtxt(body.values(), delimiter=delimiter, comments=None, ndmin=2)
+        return NumberTable(table, header, values.reshape(len(body), n_columns), list(body), {})
+    return _read_cells(table, header, chain(first_rows, rows), n_columns)
+
+
+def _read_start(table: Table, rows: Iterator[Row]) -> tuple[list[str], list[Row]]:
+    """The header, and the first rows of values, which are taken from `rows`."""
+    last_rows = split_rows(table.lines[-3:], table.delimiter)
+    n_numbers = max(map(_count_numbers, last_rows), default=0)
+    above = []
+    for first in islice(rows, TITLE_ROWS):
+        if 2 * _count_numbers(first) > n_numbers or all(map(_is_value, first.cells)):
+            break
+        above.append(first)
+    else:
+        raise DataError(f"{table.source} has no rows of numbers.", "It needs a row of numbers for each volume.")
+    body = [first, *islice(rows, 20)]
+
+    header = _find_header(table, above, first)
+    if header:
+        # A row of units may follow the header. It has no number, and does not start as the volumes' rows do.
+        between = above[above.index(header) + 1 :]
+        return header.cells, [row for row in between if _count_numbers(row) or row.cells[0] == first.cells[0]] + body
+    labels = _header_of_labels(first, body[1]) if body[1:] else []
+    if labels:
+        return labels, body[1:]
+    return [], body
+
+
+def _is_value(cell: str) -> bool:
+    return number(cell) is not None or is_error_cell(cell)
+
+
+def _count_numbers(row: Row) -> int:
+    return sum(_is_value(cell) for cell in row.cells if cell)
+
+
+def _find_header(table: Table, above: list[Row], first: Row) -> Row | None:
+    """Of the rows above the first row of numbers, the last with the most headings."""
+
+    def n_headings(row: Row) -> int:
+        return len(set(row.cells))
+
+    header = max(reversed(above), key=n_headings, default=None)
+    if header is None or len(header.cells) == 1 < len(first.cells):  # a lone cell above several columns is a title
+        return None
+    rival = max(above, key=n_headings)
+    may_be_title = len(rival.cells) == 1 or table.delimiter == WHITESPACE
+    if rival.cells != header.cells and not may_be_title:
+        raise DataError(
+            f"{table.source}: either line {rival.line} or line {header.line} may name the columns.",
+            "Leave only one of them above the numbers.",
+        )
+    return header
+
+
+def _header_of_labels(first: Row, second: Row) -> list[str]:
+    """The first row, if its numbers are label values or count the columns, as pandas' do. Else nothing."""
+    corner = list(takewhile(lambda cell: not cell or not _is_value(cell), first.cells))  # as over a column of times
+    labels = np.array(list(map(number, first.cells[len(corner) :])), float)
+    below = np.array(list(map(number, second.cells)), float)
+    if _are_labels(labels):
+        is_header = bool(corner) or not _are_labels(below)
+    else:  # unless the labels ascend, only the decimals beneath them tell
+        is_header = len(labels) > 2 and _are_labels(np.sort(labels)) and bool(np.mean(np.modf(below)[0] != 0) > 0.5)
+    if not is_header:
+        return []
+    return corner + [f"{label:.0f}" for label in labels]
+
+
+def _are_labels(row: Floats) -> bool:
+    """Whether there are several numbers, which are whole and ascend from 0 or more."""
+    if len(row) < 2 or not np.isfinite(row).all():
+        return False
+    return bool(row[0] >= 0 and (row % 1 == 0).all() and (row[1:] > row[:-1]).all())
+
+
+def _read_cells(table: Table, header: list[str], rows: Iterable[Row], n_columns: int) -> NumberTable:
+    values = array("d")
+    lines = []
+    faults: dict[int, str] = {}
+    for row in rows:
+        # A row that has lost a cell, and not just emptied it, has shifted its values.
+        if not len(row.cells) <= n_columns <= row.width:
+            raise table.wrong_width(row, n_columns)
+        lines.append(row.line)
+        for column, cell in enumerate(row.cells):
+            value = number(cell)
+            if value is None and column not in faults:
+                faults[column] = describe_bad_cell(cell, f"on line {row.line}")
+            values.append(np.nan if value is None else value)
+        values.extend([np.nan] * (n_columns - len(row.cells)))
+    return NumberTable(table, header, np.frombuffer(values).reshape(-1, n_columns), lines, faults)
