@@ -1,13 +1,18 @@
 """The optional outputs that a command asks for: they add files to a run's result, and change none."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from bids_clustcorr._errors import UsageError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._settings import is_positive, require
+
+ONE_R_FOR_ALL = Cause(
+    "one_r_for_all",
+    "The binary networks of all estimators were made with the same threshold on r.",
+    "To compare them, use --threshold density=X or fdr=Q.",
+)
 
 
 @dataclass(frozen=True)
@@ -22,16 +27,29 @@ class Threshold:
 
     @property
     def warnings(self) -> list[Finding]:
-        return [Message("one_r_for_all")] if self.kind == "r" else []
+        if self.kind != "r":
+            return []
+        fact = "One threshold on r does not suit all three estimators. Their scales differ, and so will the densities."
+        return [ONE_R_FOR_ALL.found(fact)]
 
     @classmethod
     def parse(cls, text: str) -> "Threshold":
         kind, _, number = text.lower().partition("=")
-        with suppress(ValueError):
+        try:
             value = float(number)
-            if {"density": 0 < value <= 1, "fdr": 0 < value < 1, "r": -1 <= value < 1}.get(kind.strip()):
-                return cls(kind.strip(), value)
-        raise UsageError("threshold_invalid", text=text)
+        except ValueError:
+            value = math.nan
+        match kind.strip():
+            case "density" if 0 < value <= 1:
+                return cls("density", value)
+            case "fdr" if 0 < value < 1:
+                return cls("fdr", value)
+            case "r" if -1 <= value < 1:
+                return cls("r", value)
+        raise UsageError(
+            f"--threshold must be density=X, fdr=Q or r=R, not {text!r}. X and Q are shares, not percentages: "
+            "density=0.1 keeps a tenth of the edges. R is a correlation below 1."
+        )
 
 
 class OutputKind(NamedTuple):
@@ -70,9 +88,12 @@ class OptionalOutputs:
 
     def __or__(self, other: "OptionalOutputs") -> "OptionalOutputs":
         """The optional outputs of both. There is room for one threshold, and the left one takes it."""
-        either: dict[str, Any] = {name: own or getattr(other, name) for name, own in vars(self).items()}
-        return replace(OptionalOutputs(**either), durations=tuple(sorted({*self.durations, *other.durations})))
+        either = {name: value or getattr(other, name) for name, value in vars(self).items()}
+        either["durations"] = tuple(sorted({*self.durations, *other.durations}))
+        return OptionalOutputs(**either)
 
     def __sub__(self, other: "OptionalOutputs") -> "OptionalOutputs":
-        lacking: dict[str, Any] = {name: own for name, own in vars(self).items() if own != getattr(other, name)}
-        return replace(OptionalOutputs(**lacking), durations=tuple(sorted({*self.durations} - {*other.durations})))
+        """Those that the other lacks."""
+        lacking = {name: value for name, value in vars(self).items() if value != getattr(other, name)}
+        lacking["durations"] = tuple(sorted({*self.durations} - {*other.durations}))
+        return OptionalOutputs(**lacking)

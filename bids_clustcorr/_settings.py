@@ -2,14 +2,13 @@
 
 import math
 import sys
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal
+from typing import Any, Literal
 
 from bids_clustcorr._errors import UsageError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message, close_matches
-from bids_clustcorr._wording import flag
+from bids_clustcorr._wording import did_you_mean, flag, option
 
 ESTIMATORS = ("clustered", "regional", "voxelwise")
 CutHeight = float | str  # a height, "max", or a multiple such as "1.5max"
@@ -82,34 +81,27 @@ class Settings:
             object.__setattr__(self, "denoise", "simple+gsr")
         if self.denoise not in STRATEGIES:
             raise UsageError(
-                "no_such_strategy",
-                denoise=self.denoise,
-                near=close_matches(str(self.denoise), STRATEGIES),
-                strategies=STRATEGIES,
+                f"{option('denoise')} has no strategy {self.denoise!r}.{did_you_mean(str(self.denoise), STRATEGIES)} "
+                f"Choose from {', '.join(STRATEGIES)}."
             )
         object.__setattr__(self, "cut_height", checked_cut_height(self.cut_height))
         self._check_ranges()
         if self.high_pass and self.low_pass and self.high_pass >= self.low_pass:
-            raise UsageError("band_reversed", high_pass=self.high_pass, low_pass=self.low_pass)
+            raise UsageError(
+                f"{option('high_pass')} ({self.high_pass:g} Hz) must be below {option('low_pass')} "
+                f"({self.low_pass:g} Hz): the band between them is what is kept."
+            )
         if self.wavelet_scale and (self.high_pass or self.low_pass):
-            raise UsageError("wavelet_with_filter")
+            raise UsageError(
+                f"{option('wavelet_scale')} is a band-pass of its own: omit {option('high_pass')} and "
+                f"{option('low_pass')}."
+            )
 
     def _check_ranges(self) -> None:
-        for name in ("high_pass", "low_pass", "fd_threshold", "dvars_threshold"):
+        for name, is_valid, expected in _RANGES:
             value = getattr(self, name)
-            require(name, value, value is None or (_within(value, 0, math.inf) and value > 0), "above 0")
-        for name in ("head_radius", "max_time"):
-            value = getattr(self, name)
-            require(name, value, value is None or is_positive(value), "a number above 0")
-        band, scale, dummies = self.motion_filter, self.wavelet_scale, self.dummy_scans
-        is_band = len(band) == 2 and all(map(is_positive, band)) and band[0] < band[1]
-        require("motion_filter", band, not band or is_band, "two rates in breaths a minute, the lower one first")
-        is_scale = scale is None or _within(scale, 1, MAX_WAVELET_SCALE, Integral)
-        require("wavelet_scale", scale, is_scale, f"a whole number from 1 to {MAX_WAVELET_SCALE}")
-        is_count = dummies == "auto" or _within(dummies, 0, math.inf, Integral)
-        require("dummy_scans", dummies, is_count, "auto or a whole number, 0 or more")
-        require("min_time", self.min_time, _within(self.min_time, 0, math.inf), "0 or more")
-        require("min_coverage", self.min_coverage, _within(self.min_coverage, 0, 1), "from 0 to 1")
+            if value is not getattr(Settings, name):  # a default is valid, though it may be None
+                require(name, value, is_valid(value), expected)
 
     @property
     def strategy(self) -> Strategy:
@@ -135,10 +127,15 @@ class Settings:
         return bool(self.confounds or self.strategy.columns or censors)
 
 
-def command_words(options: dict[str, object]) -> list[str]:
-    """Each flag that has a value, followed by that value."""
-    values = {name: value if isinstance(value, tuple) else (value,) for name, value in options.items()}
-    return [str(word) for name, own in values.items() if own not in ((), (None,)) for word in (name, *own)]
+def command_words(options: Mapping[str, object]) -> list[str]:
+    """Each flag that has a value, followed by that value or those values."""
+    words = []
+    for name, value in options.items():
+        if value in (None, ()):
+            continue
+        values = value if isinstance(value, tuple) else [value]
+        words += [name, *map(str, values)]
+    return words
 
 
 def setting_words(settings: Settings) -> list[str]:
@@ -147,33 +144,44 @@ def setting_words(settings: Settings) -> list[str]:
     return command_words({flag(name): value for name, value in vars(settings).items() if value != defaults[name]})
 
 
-def setting_differences(there: Settings, here: Settings) -> list[Finding]:
-    def shown(value: object) -> str | Finding:
-        if value is None or value == () or isinstance(value, bool):
-            return Message("is_set" if value else "not_set")
-        return " ".join(map(str, value)) if isinstance(value, tuple) else str(value)
-
-    return [
-        Message("setting_differs", flag=flag(name), there=shown(getattr(there, name)), here=shown(value))
-        for name, value in vars(here).items()
-        if value != getattr(there, name)
-    ]
+def setting_differences(there: Settings, here: Settings) -> list[str]:
+    """A clause for each setting that differs."""
+    differences = []
+    for name, value in vars(here).items():
+        other = getattr(there, name)
+        if value != other:
+            differences.append(f"{flag(name)} is {_shown(other)} there, and {_shown(value)} here")
+    return differences
 
 
-def require(option: str, value: object, holds: bool, expected: str) -> None:
+def _shown(value: object) -> str:
+    match value:
+        case True:
+            return "given"
+        case None | False | ():
+            return "not set"
+        case tuple():
+            return " ".join(map(str, value))
+    return str(value)
+
+
+def require(name: str, value: object, holds: bool, expected: str) -> None:
     """Refuse an option's value unless it is what is `expected`."""
     if not holds:
-        raise UsageError("value_invalid", option=option, expected=expected, given=f"{value!r:.80}")
+        raise UsageError(f"{option(name)} must be {expected}, not {value!r:.80}.")
 
 
 def checked_cut_height(cut_height: CutHeight) -> CutHeight:
     """A valid cut, in its one spelling: "1.0max" is "max"."""
-    value = multiple_of_max(cut_height) if isinstance(cut_height, str) else cut_height
     expected = "'max', a multiple such as '1.5max', or a number, 0 or more"
-    require("cut_height", cut_height, _within(value, 0, math.inf), expected)
     if not isinstance(cut_height, str):
+        require("cut_height", cut_height, _within(cut_height, 0), expected)
         return cut_height
-    return "max" if value == 1 else f"{abs(value):.12g}max"
+    multiple = multiple_of_max(cut_height)
+    require("cut_height", cut_height, multiple >= 0, expected)
+    if multiple == 1:
+        return "max"
+    return f"{abs(multiple):.12g}max"
 
 
 def multiple_of_max(cut_height: str) -> float:
@@ -190,5 +198,34 @@ def is_positive(value: object) -> bool:
     return _within(value, sys.float_info.min, sys.float_info.max)
 
 
-def _within(value: object, low: float, high: float, kind: type[Real] | type[Integral] = Real) -> bool:
+def _within(value: object, low: float, high: float = math.inf, kind: type[Real] | type[Integral] = Real) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool) and low <= float(value) <= high
+
+
+def _is_limit(value: object) -> bool:
+    """Whether it is above 0. Infinity stands for no limit."""
+    return _within(value, sys.float_info.min)
+
+
+def _is_band(rates: tuple[float, ...]) -> bool:
+    return not rates or (len(rates) == 2 and all(map(is_positive, rates)) and rates[0] < rates[1])
+
+
+# Each setting, the test of its value, and that test in words.
+_RANGES: list[tuple[str, Callable[[Any], bool], str]] = [
+    ("high_pass", _is_limit, "above 0"),
+    ("low_pass", _is_limit, "above 0"),
+    ("fd_threshold", _is_limit, "above 0"),
+    ("dvars_threshold", _is_limit, "above 0"),
+    ("head_radius", is_positive, "a number above 0"),
+    ("max_time", is_positive, "a number above 0"),
+    ("motion_filter", _is_band, "two rates in breaths a minute, the lower one first"),
+    (
+        "wavelet_scale",
+        lambda scale: _within(scale, 1, MAX_WAVELET_SCALE, Integral),
+        f"a whole number from 1 to {MAX_WAVELET_SCALE}",
+    ),
+    ("dummy_scans", lambda n: n == "auto" or _within(n, 0, kind=Integral), "auto or a whole number, 0 or more"),
+    ("min_time", lambda seconds: _within(seconds, 0), "0 or more"),
+    ("min_coverage", lambda share: _within(share, 0, 1), "from 0 to 1"),
+]

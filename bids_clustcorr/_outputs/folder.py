@@ -4,24 +4,32 @@ import os
 import shlex
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from bids_clustcorr._command import Command
 from bids_clustcorr._datasets.run import SOURCE_DATASET
 from bids_clustcorr._errors import AnalysisReplacedError, DataError, OutputError, UsageError
-from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import names_in, read_json
-from bids_clustcorr._messages import Message
-from bids_clustcorr._outputs import names
-from bids_clustcorr._outputs.files import json_text, locked, read_own_json, remove, write_file, write_if_changed
+from bids_clustcorr._outputs import legacy, names
+from bids_clustcorr._outputs.files import (
+    json_text,
+    locked,
+    read_own_json,
+    reading,
+    remove,
+    write_file,
+    write_if_changed,
+)
 from bids_clustcorr._outputs.group_call import keep_exclusions
 from bids_clustcorr._outputs.group_files import group_files
 from bids_clustcorr._outputs.provenance import generated_by
-from bids_clustcorr._outputs.records import SOFTWARE, AtlasEntry, provenance, settings_in
+from bids_clustcorr._outputs.records import SOFTWARE, AtlasEntry, provenance, settings_in, value_in
 from bids_clustcorr._pickles import public
-from bids_clustcorr._settings import Settings, setting_differences, setting_words
+from bids_clustcorr._settings import Settings, command_words, setting_differences, setting_words
 from bids_clustcorr._version import __version__
+from bids_clustcorr._wording import counted, flag
 
 DESCRIPTION = "dataset_description.json"
 _NAME = "Clustering-based functional connectomes"
@@ -38,13 +46,45 @@ of the same name that describes it. The HTML files are reports that open in any 
 
 
 @dataclass(frozen=True)
+class Inputs:
+    """The options with which the participant level found its runs and atlases. Each field is the option of its name."""
+
+    atlas_labels: Path | None = None
+    runs: Path | None = None
+    bids_filter_file: Path | None = None
+    space: str | None = None
+    datasets: tuple[str, ...] = ()
+    extra_confounds: Path | None = None
+
+    @classmethod
+    def of(cls, command: Command) -> "Inputs":
+        selection = command.selection
+        return cls(
+            atlas_labels=command.atlas_labels,
+            runs=selection.runs_table,
+            bids_filter_file=selection.filter_file,
+            space=selection.space or None,
+            datasets=command.datasets,
+            extra_confounds=selection.extra_confounds,
+        )
+
+    def words(self) -> list[str]:
+        """What a later command must say to find the same runs and atlases. `shlex.join` quotes them for a shell."""
+        return command_words({flag(name): value for name, value in vars(self).items()})
+
+
+@dataclass(frozen=True)
 class Analysis:
     """The settings of a folder, and its atlases by label."""
 
     settings: Settings
     atlases: Mapping[str, AtlasEntry]
-    input_options: tuple[str, ...] = ()  # the flags with which the latest participant level found its runs and atlases
+    inputs: Inputs = Inputs()  # of the latest participant level
     pipelines: tuple[str, ...] = ()  # that made the inputs, each with its version
+
+    @property
+    def input_options(self) -> tuple[str, ...]:  # TRANSITION
+        return tuple(self.inputs.words())
 
     def argument(self, label: str) -> str | None:
         """What to give `--atlas` to ask for an atlas again."""
@@ -53,16 +93,26 @@ class Analysis:
             return None
         return atlas.argument or f"{label}={atlas.source}"
 
+    def to_json(self) -> dict[str, Any]:
+        return provenance(self.settings) | {
+            "Atlases": {label: self.atlases[label].to_json() for label in sorted(self.atlases)},
+            "Inputs": asdict(self.inputs),
+            "Pipelines": sorted(set(self.pipelines)),
+        }
+
 
 def read_analysis(root: Path) -> Analysis | None:
     path = root / names.ANALYSIS
     if not path.exists():
         return None
-    content = read_own_json(path)
-    atlases = {label: AtlasEntry.from_json(atlas) for label, atlas in content.get("Atlases", {}).items()}
-    return Analysis(
-        settings_in(content, path), atlases, tuple(content.get("InputOptions", ())), tuple(content.get("Pipelines", ()))
-    )
+    with reading(path):
+        content = read_own_json(path)
+        return Analysis(
+            settings_in(content),
+            {label: AtlasEntry.from_json(atlas) for label, atlas in content.get("Atlases", {}).items()},
+            value_in(content, "Inputs", Inputs, default=legacy.inputs_of(content.get("InputOptions", []))),
+            value_in(content, "Pipelines", tuple[str, ...], default=()),
+        )
 
 
 def stored_analysis(root: Path) -> Analysis | None:
@@ -74,14 +124,15 @@ def stored_analysis(root: Path) -> Analysis | None:
 
 def check_destination(root: Path, source: Path) -> None:
     """Refuse a folder that is the input, belongs to something else, or cannot be written."""
-    inside = root.resolve().is_relative_to(source.resolve()) and root.resolve().relative_to(source.resolve()).parts
-    if inside == () or (inside and inside[0].startswith("sub-")):
-        raise UsageError("output_is_input", folder=source)
+    if root.resolve().is_relative_to(source.resolve()):
+        inside = root.resolve().relative_to(source.resolve())
+        if not inside.parts or inside.parts[0].startswith("sub-"):
+            raise UsageError(f"OUTPUT_DIR must not be the input data's own folder, {source}. Choose a new one.")
     existing = next(folder for folder in (root, *root.parents) if os.path.lexists(folder))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise OutputError("output_not_writable", root=root, existing=existing)
+        raise OutputError(f"{root} cannot be written: {existing} is not a folder that you may write to.")
     if is_other_dataset(root):
-        raise OutputError("output_is_other_dataset", root=root)
+        raise OutputError(f"{root} holds another dataset, whose files would be overwritten. Choose a new folder.")
 
 
 def is_other_dataset(root: Path) -> bool:
@@ -97,31 +148,40 @@ def holds(root: Path, wanted: Analysis) -> bool:
     return present is not None and not _differences(present, wanted)
 
 
-def require_analysis(root: Path, own: Analysis) -> None:
+def require_analysis(root: Path, analysis: Analysis) -> None:
     """Stop a job whose folder has since been given to another analysis."""
-    if not holds(root, own):
-        raise AnalysisReplacedError("analysis_replaced", root=root)
+    if not holds(root, analysis):
+        raise AnalysisReplacedError(
+            f"Another job has replaced the analysis in {root} with one of other settings or atlases, "
+            "so this one stops.",
+            "Give each analysis a folder of its own.",
+        )
 
 
 def check_analysis(root: Path, wanted: Analysis) -> None:
     """Refuse settings or atlases that differ from those of the results in the folder."""
-    present = read_analysis(root)
-    if present and (differences := _differences(present, wanted)):
-        joining = None
-        if present.settings != wanted.settings:
-            joining = Message("give_own_settings", words=shlex.join(setting_words(present.settings)) or "the defaults")
-        n_lost = sum(paths.record.exists() for paths in contradicted(root, wanted))
-        loss = Message("remove_results", n_results=n_lost) if n_lost else Message("replace_empty_analysis")
-        raise UsageError("another_analysis", root=root, differences=differences, joining=joining, loss=loss)
+    present = read_analysis(root) or wanted
+    differences = _differences(present, wanted)
+    if not differences:
+        return
+    n_lost = sum(paths.record.exists() for paths in contradicted(root, wanted))
+    loss = f"remove its {counted(n_lost, 'result')}" if n_lost else "replace it, since it has no result yet"
+    remedy = f"For a new analysis, choose another OUTPUT_DIR, or give --overwrite to {loss}."
+    if present.settings != wanted.settings:
+        words = shlex.join(setting_words(present.settings)) or "the defaults"
+        remedy = f"To add to it, give its own settings: {words}.\n{remedy}"
+    raise UsageError(f"{root} holds another analysis: {'; '.join(differences)}.", remedy)
 
 
 def contradicted(root: Path, wanted: Analysis) -> list[names.ResultPaths]:
     """The results that `claim` would remove."""
-    stale = _stale_atlases(read_analysis(root) or wanted, wanted)
-    participants = names.participants_in(root) if stale else []
-    return [
-        paths for label in participants for paths in names.results_of(root, label) if paths.entities["atlas"] in stale
-    ]
+    labels = _contradicted_atlases(read_analysis(root) or wanted, wanted)
+    if not labels:
+        return []
+    results = []
+    for participant in names.participants_in(root):
+        results += [paths for paths in names.results_of(root, participant) if paths.entities["atlas"] in labels]
+    return results
 
 
 def claim(root: Path, wanted: Analysis, source: Path, overwrite: bool) -> None:
@@ -130,103 +190,108 @@ def claim(root: Path, wanted: Analysis, source: Path, overwrite: bool) -> None:
         if not overwrite:
             check_analysis(root, wanted)
         present = read_analysis(root) or wanted
-        if stale := _stale_atlases(present, wanted):
-            _remove_results(root, stale)
-        atlases = {label: atlas for label, atlas in present.atlases.items() if label not in stale}
-        atlases = dict(sorted({**atlases, **wanted.atlases}.items()))
-        entries = {label: atlas.to_json() for label, atlas in atlases.items()}
-        content = provenance(wanted.settings) | {"Atlases": entries, "InputOptions": list(wanted.input_options)}
-        earlier = () if present.settings != wanted.settings else present.pipelines
-        content["Pipelines"] = sorted({*earlier, *wanted.pipelines})
-        write_if_changed(root / names.ANALYSIS, json_text(content))
-        if stale:  # again, for what an older job has written meanwhile. From now on, it sees that it must stop
-            _remove_results(root, stale)
-        describe_folder(root, source, atlases)
+        labels = _contradicted_atlases(present, wanted)
+        _remove_results(root, labels)
+
+        atlases = {label: atlas for label, atlas in present.atlases.items() if label not in labels}
+        atlases.update(wanted.atlases)
+        pipelines = wanted.pipelines
+        if present.settings == wanted.settings:
+            pipelines += present.pipelines
+        analysis = Analysis(wanted.settings, atlases, wanted.inputs, pipelines)
+        write_if_changed(root / names.ANALYSIS, json_text(analysis.to_json()))
+
+        # An older job may have written meanwhile. From here on it sees that it must stop.
+        _remove_results(root, labels)
+        _describe_folder(root, source, atlases)
 
 
-def _differences(present: Analysis, wanted: Analysis) -> list[Finding]:
-    atlases = [
-        Message("atlas_label_taken", label=label, source=present.atlases[label].source)
-        for label in _clashing_atlases(present, wanted)
-    ]
-    return setting_differences(present.settings, wanted.settings) + atlases
+def _differences(present: Analysis, wanted: Analysis) -> list[str]:
+    differences = setting_differences(present.settings, wanted.settings)
+    for label in _clashing_atlases(present, wanted):
+        source = present.atlases[label].source
+        differences.append(f"the label {label} belongs to the atlas {source} (give yours another, as LABEL=PATH)")
+    return differences
 
 
-def _stale_atlases(present: Analysis, wanted: Analysis) -> list[str]:
-    return list(present.atlases) if present.settings != wanted.settings else _clashing_atlases(present, wanted)
+def _contradicted_atlases(present: Analysis, wanted: Analysis) -> list[str]:
+    """The labels whose results cannot stay."""
+    if present.settings != wanted.settings:
+        return list(present.atlases)
+    return _clashing_atlases(present, wanted)
 
 
 def _clashing_atlases(present: Analysis, wanted: Analysis) -> list[str]:
     """Labels that would pass to another atlas. One that was only edited, or only moved, is still the same."""
-    return [
-        label
-        for label, old in present.atlases.items()
-        for other, new in wanted.atlases.items()
-        if label.lower() == other.lower()
-        and (label != other or (old.source != new.source and old.digest != new.digest))
-    ]
+    clashing = []
+    for label, old in present.atlases.items():
+        new = wanted.atlases.get(label)
+        if new:
+            clashes = old.source != new.source and old.digest != new.digest
+        else:
+            clashes = label.lower() in map(str.lower, wanted.atlases)  # some file systems ignore case
+        if clashes:
+            clashing.append(label)
+    return clashing
 
 
 def _remove_results(root: Path, atlases: list[str]) -> None:
+    """Remove the results of these atlases, and all that was made from them."""
+    if not atlases:
+        return
     keep_exclusions(root)
     remove([*group_files(root), root / names.METHODS, root / names.CITATION])
     remove(root / names.atlas_description(label) for label in atlases)
     for participant in names.participants_in(root):
         results = names.results_of(root, participant)
-        stale = [paths for paths in results if paths.entities["atlas"] in atlases]
-        still_used = {paths.design for paths in results if paths not in stale}
-        if stale:
-            remove([root / names.participant_report(participant)])
-        for paths in stale:
-            remove(paths.own_files() + ([] if paths.design in still_used else paths.shared_files()))
+        leaving = [paths for paths in results if paths.entities["atlas"] in atlases]
+        staying_runs = {paths.run_name for paths in results if paths not in leaving}
+        for paths in leaving:
+            remove([root / names.participant_report(participant), *paths.own_files()])
+            if paths.run_name not in staying_runs:
+                remove(paths.shared_files())
             for folder in (*paths.regions.parents[:2], *paths.report_arrays.parents[:2], paths.left_out.parent):
-                with suppress(OSError):
-                    if not names_in(folder):
-                        folder.rmdir()
+                with suppress(OSError):  # it is not empty
+                    folder.rmdir()
 
 
-def describe_folder(root: Path, source: Path, atlases: Mapping[str, AtlasEntry]) -> None:
+def _describe_folder(root: Path, source: Path, atlases: Mapping[str, AtlasEntry]) -> None:
     """What the user wrote is kept: a README, lines of .bidsignore, and what an atlas's description left open."""
-    write_if_changed(root / DESCRIPTION, _dataset(source))
+    description = {
+        "Name": _NAME,
+        "BIDSVersion": "1.11.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": SOFTWARE, "Version": __version__}],
+        "FormatVersion": names.FORMAT_VERSION,
+        "DatasetLinks": {SOURCE_DATASET: source.as_uri()},
+        "HowToAcknowledge": f"See {names.CITATION.as_posix()}.",
+    }
+    write_if_changed(root / DESCRIPTION, json_text(description))
     if not any(name.partition(".")[0] == "README" for name in names_in(root)):
         write_file(root / "README", _README)
     for label, atlas in atlases.items():
-        path = root / names.atlas_description(label)
-        write_if_changed(path, _atlas(label, atlas, path))
+        _describe_atlas(root / names.atlas_description(label), label, atlas)
+
     ignore = root / ".bidsignore"
-    theirs = ignore.read_text(encoding="utf-8", errors="replace").splitlines() if ignore.is_file() else []
-    write_if_changed(ignore, "".join(f"{line}\n" for line in dict.fromkeys([*theirs, *names.BIDSIGNORE])))
+    patterns = []
+    if ignore.is_file():
+        patterns = ignore.read_text(encoding="utf-8", errors="replace").splitlines()
+    write_if_changed(ignore, "\n".join(dict.fromkeys([*patterns, *names.BIDSIGNORE])) + "\n")
 
 
-def _dataset(source: Path) -> str:
-    return json_text(
-        {
-            "Name": _NAME,
-            "BIDSVersion": "1.11.0",
-            "DatasetType": "derivative",
-            "GeneratedBy": [{"Name": SOFTWARE, "Version": __version__}],
-            "FormatVersion": names.FORMAT_VERSION,
-            "DatasetLinks": {SOURCE_DATASET: source.as_uri()},
-            "HowToAcknowledge": f"See {names.CITATION.as_posix()}.",
-        }
-    )
-
-
-def _atlas(label: str, atlas: AtlasEntry, path: Path) -> str:
-    content: dict[str, Any] = {
-        "Name": label,
-        "Description": f"The regions of the connectomes that are labelled atlas-{label}, from {atlas.source}.",
-        "License": "Not known: see the atlas's source.",
-    }
+def _describe_atlas(path: Path, label: str, atlas: AtlasEntry) -> None:
+    content: dict[str, Any] = {"Name": label, "License": "Not known: see the atlas's source."}
     with suppress(DataError, OSError):
-        content |= {key: value for key, value in read_json(path).items() if key != "Description"}
+        content |= read_json(path)
+    content["Description"] = f"The regions of the connectomes that are labelled atlas-{label}, from {atlas.source}."
     credits = atlas.credits
-    known = {
-        "Name": credits.name,
-        "License": credits.licence,
-        "ReferencesAndLinks": credits.citation and credits.citation.splitlines(),
-    }
-    return json_text(content | {key: value for key, value in known.items() if value})
+    if credits.name:
+        content["Name"] = credits.name
+    if credits.licence:
+        content["License"] = credits.licence
+    if credits.citation:
+        content["ReferencesAndLinks"] = credits.citation.splitlines()
+    write_if_changed(path, json_text(content))
 
 
 @public

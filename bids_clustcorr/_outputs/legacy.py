@@ -1,12 +1,13 @@
-"""Output folders of formats 1 and 2, which versions 0.1 and 0.2 wrote. No other module knows of them.
+"""What versions 0.1 to 0.3 wrote otherwise than today's does. No other module knows of these differences.
 
-Each function takes what such a folder holds, and gives it as today's format has it. Format 2 added three settings,
-the regions' networks and centroids, and segments. Format 3 added the cause of each stored message, so this is the one
-place where a sentence is searched. The phrases are those that were released, and never change.
+Each function takes what an older folder holds, and gives it as today's format has it. Format 2 added three
+settings, the regions' networks and centroids, and segments. Format 3 added the cause of each stored message, so
+this is the one place where a sentence is searched. The phrases are those that were released, and never change.
 """
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,14 +18,24 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._atlases.label_rules import network_and_hemisphere
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._outputs.files import read_array, read_rows
+from bids_clustcorr._outputs.files import read_array, read_own_json, read_rows
 from bids_clustcorr._outputs.names import ResultPaths
-from bids_clustcorr._settings import ESTIMATORS, Settings
+from bids_clustcorr._settings import Settings
 
+_ESTIMATORS = ["clustered", "regional", "voxelwise"]  # of every result of formats 1 and 2, which did not list them
 # Format 1 spelled these settings in every fingerprint, whatever their values.
 ALWAYS_IN_FINGERPRINT = (
-    *("denoise", "confounds", "high_pass", "low_pass", "wavelet_scale", "fd_threshold", "dvars_threshold"),
-    *("dummy_scans", "min_time", "min_coverage", "cut_height"),
+    "denoise",
+    "confounds",
+    "high_pass",
+    "low_pass",
+    "wavelet_scale",
+    "fd_threshold",
+    "dvars_threshold",
+    "dummy_scans",
+    "min_time",
+    "min_coverage",
+    "cut_height",
 )
 # By cause, a pattern that tells a stored warning. One that quotes another comes before it.
 _WARNINGS = {
@@ -90,31 +101,52 @@ def corrections_to(settings: Settings) -> str:
 
 def upgraded_record(content: dict[str, Any], paths: ResultPaths) -> dict[str, Any]:
     """The content of a regions.json."""
+    content = upgraded_note(content)
     if content["FormatVersion"] == 1:
         sources = content.get("Sources", [])
-        content = content | {
-            "BrainMask": any("mask" in source.rpartition("/")[2] for source in sources),
-            "CosineRegressors": _count_cosines(paths),
-            "Sources": [quote(os.fsencode(source), safe="/+:") for source in sources],  # it did not escape its names
-        }
+        content["BrainMask"] = any("mask" in source.rpartition("/")[2] for source in sources)
+        content["CosineRegressors"] = _count_cosines(paths)
+        content["Sources"] = [quote(os.fsencode(source), safe="/+:") for source in sources]  # it escaped no name
     if content["FormatVersion"] < 3:
-        segments = {name: upgraded_note(facts) for name, facts in content.get("Pieces", {}).items()}
-        # These formats gave a segment all of the whole run's cosines.
-        is_cut = segments or "being cut short" in content.get("DegreesOfFreedomLost", ())
-        is_stale = bool(is_cut and content.get("CosineRegressors")) or None
-        content = content | {"Estimators": list(ESTIMATORS), "Pieces": segments, "SegmentsOutdated": is_stale}
-    return upgraded_note(content)
+        content["Estimators"] = _ESTIMATORS
+        content["Pieces"] = {name: upgraded_note(facts) for name, facts in content.get("Pieces", {}).items()}
+        is_cut = content["Pieces"] or "being cut short" in content.get("DegreesOfFreedomLost", ())
+        if is_cut and content.get("CosineRegressors"):  # a segment was given all of the whole run's cosines
+            content["SegmentsOutdated"] = True
+    return content
 
 
 def upgraded_note(content: dict[str, Any]) -> dict[str, Any]:
-    """Anything that holds a `Reason` or `Warnings`, with their causes."""
-    if "Reason" in content and "ReasonCause" not in content:
-        cause = "below_min_time" if "--min-time" in str(content["Reason"]) else "earlier_reason"
-        content = content | {"ReasonCause": {"Cause": cause, "Values": {}}}
-    if len(content.get("Warnings", ())) != len(content.get("WarningCauses", ())):
-        causes = [{"Cause": _cause_of(text), "Values": {}} for text in content.get("Warnings", ())]
-        content = content | {"WarningCauses": causes}
+    """A copy of anything that holds a `Reason` or `Warnings`, with their causes."""
+    content = dict(content)
+    if "Reason" in content:
+        cause = "below_min_time" if "--min-time" in content["Reason"] else "earlier_reason"
+        content.setdefault("ReasonCause", _without_values(cause))
+    warnings = content.get("Warnings", ())
+    if len(warnings) != len(content.get("WarningCauses", ())):
+        content["WarningCauses"] = [_without_values(_cause_of(warning)) for warning in warnings]
     return content
+
+
+def later_warnings(paths: ResultPaths) -> dict[str, Any]:
+    """The note in which versions 0.2 and 0.3 kept the warnings that arose after a result was finished."""
+    if not paths.later_warnings.exists():
+        return {}
+    return upgraded_note(read_own_json(paths.later_warnings))
+
+
+def inputs_of(words: Sequence[str]) -> dict[str, Any]:
+    """The `Inputs` of analysis.json, from the words of a command that it had as `InputOptions`."""
+    inputs: dict[str, Any] = {}
+    name = ""
+    for word in words:
+        if word.startswith("--"):
+            name = word.removeprefix("--").replace("-", "_")
+        elif name == "datasets":
+            inputs.setdefault(name, []).append(word)
+        else:
+            inputs[name] = word
+    return inputs
 
 
 def call_of(sidecar: dict[str, Any], runs_table: Path) -> dict[str, Any]:
@@ -123,30 +155,40 @@ def call_of(sidecar: dict[str, Any], runs_table: Path) -> dict[str, Any]:
     Where all of a participant's runs that could count were listed, the rule was about the participant.
     """
     rows = read_rows(runs_table)
-    counted = [row for row in rows if (row["included"] or "").lower() == "true"]
-    participants, runs, rules = {row["participant_id"] for row in counted}, {row["run"] for row in counted}, []
-    for row in (row for row in rows if "(--exclude)" in (row["reason"] or "")):
+    counted = [row for row in rows if str(row["included"]).lower() == "true"]
+    participants = {row["participant_id"] for row in counted}
+    runs = {row["run"] for row in counted}
+    rules = []
+    for row in rows:
+        if "(--exclude)" not in str(row["reason"]):
+            continue
         cells = {"participant_id": row["participant_id"]}
         if row["participant_id"] in participants:
-            cells |= {"run": row["run"]} | ({"atlas": row["atlas"]} if row["run"] in runs else {})
-        reason = str(row["reason"])
-        rules.append({"Cells": cells, "Reason": reason, "ReasonCause": {"Cause": "excluded", "Values": {}}})
+            cells["run"] = row["run"]
+        if row["run"] in runs:
+            cells["atlas"] = row["atlas"]
+        rules.append({"Cells": cells, "Reason": row["reason"], "ReasonCause": _without_values("excluded")})
     return {"Rules": rules, "MaxFD": sidecar.get("Selection", {}).get("MaxFD"), "Met": []}
 
 
 def used_empty_volumes(paths: ResultPaths) -> bool:
-    """Whether a result seems to hold volumes that are all zero, which these formats kept.
+    """Whether a result seems to hold volumes that are all zero, which formats 1 and 2 kept.
 
     Such a volume is far from all others where the signals have their means, and at their very centre where not.
     """
-    with suppress(DataError):
+    try:
         series = read_array(paths.mean_series)
-        series = series[:, ~np.isnan(series).any(axis=0)]
-        far = np.abs(series - np.median(series, axis=0))
-        typical = np.median(far, axis=0)
-        is_central = (np.abs(series) < 1e-3 * typical).all(axis=1).any() or len(np.unique(series, axis=0)) < len(series)
-        return bool(series.shape[1] > 2 and (is_central or ((far > 40 * typical) & (series < 0)).all(axis=1).any()))
-    return False
+    except DataError:
+        return False
+    series = series[:, ~np.isnan(series).any(axis=0)]
+    if series.shape[1] <= 2:
+        return False
+    distance = np.abs(series - np.median(series, axis=0))
+    typical = np.median(distance, axis=0)
+    is_central = (np.abs(series) < 1e-3 * typical).all(axis=1)
+    is_far_below = ((distance > 40 * typical) & (series < 0)).all(axis=1)
+    has_copies = len(np.unique(series, axis=0)) < len(series)
+    return bool(is_central.any() or is_far_below.any() or has_copies)
 
 
 def upgraded_region(row: dict[str, str | None], name: str) -> dict[str, str | None]:
@@ -163,7 +205,14 @@ def upgraded_report_arrays(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray
 
 
 def _cause_of(warning: str) -> str:
-    return next((cause for cause, pattern in _WARNINGS.items() if re.search(pattern, warning)), "earlier_warning")
+    for cause, pattern in _WARNINGS.items():
+        if re.search(pattern, warning):
+            return cause
+    return "earlier_warning"
+
+
+def _without_values(cause: str) -> dict[str, Any]:
+    return {"Cause": cause, "Values": {}}
 
 
 def _count_cosines(paths: ResultPaths) -> int:

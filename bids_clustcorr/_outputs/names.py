@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,11 @@ class ResultPaths:
         return join(self.entities)
 
     @property
+    def participant(self) -> str:
+        """The label, without sub-."""
+        return self.entities["sub"]
+
+    @property
     def run_name(self) -> str:
         return join(without(self.entities, "atlas"))
 
@@ -92,11 +98,13 @@ class ResultPaths:
 
     @property
     def report_arrays(self) -> Path:
-        return self.root / f"sub-{self.entities['sub']}" / "figures" / f"{self.name}_report.npz"
+        return self.root / f"sub-{self.participant}" / "figures" / f"{self.name}_report.npz"
 
     def matrix(self, estimator: str, desc: str | None = None) -> Path:
         """The connectome or, by `desc`, that of a segment of the run, or its edges' se, p or adjacency."""
-        return self._functional("relmat.tsv", stat=estimator, **({"desc": desc} if desc else {}))
+        if desc:
+            return self._functional("relmat.tsv", stat=estimator, desc=desc)
+        return self._functional("relmat.tsv", stat=estimator)
 
     def listed(self, path: Path) -> str:
         """One of its files, as the record lists it."""
@@ -110,19 +118,21 @@ class ResultPaths:
 
         Users give such names to tables of their own, so the record or a sidecar of ours has to vouch for each.
         """
-        named = {parse(name)[0].get("desc", "") for name in names_in(self.regions.parent) if name.startswith(self.name)}
-        descs = sorted(desc for desc in named if desc in _OPTIONAL_DESCS or Segment.named(desc))
-        tables = {self.matrix(estimator, desc): desc for desc in descs for estimator in ESTIMATORS}
-        return {
-            table: desc
-            for table, desc in tables.items()
-            if _mentions(sidecar_of(table), '"FormatVersion"') or _mentions(self.record, table.name)
-        }
+        descs = {desc_of(name) for name in names_in(self.regions.parent) if name.startswith(self.name)}
+        tables = {}
+        for desc, estimator in product(sorted(descs), ESTIMATORS):
+            if desc in _OPTIONAL_DESCS or Segment.named(desc):
+                table = self.matrix(estimator, desc)
+                if _mentions(sidecar_of(table), '"FormatVersion"') or _mentions(self.record, table.name):
+                    tables[table] = desc
+        return tables
 
     def own_files(self) -> list[Path]:
         """Every file that this result alone can have, in the order of removal: the record first, and sidecars last."""
         files = [
-            *(self.regions, self.mean_series, self.cluster_series),
+            self.regions,
+            self.mean_series,
+            self.cluster_series,
             *map(self.matrix, ESTIMATORS),
             *self.further_matrices(),
             *map(self.clusters, (".nii.gz", ".dlabel.nii", ".tsv")),
@@ -135,7 +145,7 @@ class ResultPaths:
         return [self.design, sidecar_of(self.design)]
 
     def _status(self, folder: Path) -> Path:
-        return self.root / folder / f"sub-{self.entities['sub']}" / f"{self.name}_status.json"
+        return self.root / folder / f"sub-{self.participant}" / f"{self.name}_status.json"
 
     def _functional(self, ending: str, **entities: str) -> Path:
         folders = [f"{key}-{self.entities[key]}" for key in ("sub", "ses") if key in self.entities]
@@ -152,16 +162,22 @@ class Segment:
         """Its `desc` in file names: half1, first120s, or first90p5s for 90.5 s."""
         if self.seconds is None:
             return f"half{self.half}"
-        return f"first{np.format_float_positional(float(self.seconds), trim='-').replace('.', 'p')}s"
+        seconds = np.format_float_positional(float(self.seconds), trim="-")
+        return f"first{seconds.replace('.', 'p')}s"
 
     @property
     def words(self) -> str:
-        return f"first {self.seconds:g} s" if self.seconds else f"{'first' if self.half == 1 else 'second'} half"
+        if self.seconds:
+            return f"first {self.seconds:g} s"
+        return "first half" if self.half == 1 else "second half"
 
     @classmethod
     def named(cls, name: str) -> "Segment | None":
-        if match := re.fullmatch(r"half([12])|first([0-9]+(?:p[0-9]+)?)s", name):
-            return cls(half=int(match[1])) if match[1] else cls(seconds=float(match[2].replace("p", ".")))
+        if name in ("half1", "half2"):
+            return cls(half=int(name[-1]))
+        match = re.fullmatch(r"first([0-9]+(?:p[0-9]+)?)s", name)
+        if match:
+            return cls(seconds=float(match[1].replace("p", ".")))
         return None
 
 
@@ -180,6 +196,12 @@ def atlas_description(label: str) -> Path:
     return Path(f"atlas-{label}_description.json")
 
 
+def desc_of(name: str) -> str:
+    """The `desc` entity in the name or the listed path of a file. Empty if it has none."""
+    entities, _ = parse(name.rpartition("/")[2])
+    return entities.get("desc", "")
+
+
 def sidecar_of(path: Path) -> Path:
     stem, _, ending = path.name.rpartition("_")
     return path.with_name(f"{stem}_{ending.partition('.')[0]}.json".removeprefix("_"))
@@ -193,9 +215,9 @@ def participants_in(root: Path) -> list[str]:
 def results_of(root: Path, participant: str) -> list[ResultPaths]:
     """Every result of a participant that has any file: finished, left out or interrupted."""
     top = root / f"sub-{participant}"
-    sessions = [top / name for name in names_in(top) if name.startswith("ses-")]
+    folders = [top / name / "func" for name in names_in(top) if name.startswith("ses-")]
     found: dict[str, ResultPaths] = {}
-    for folder in (*(parent / "func" for parent in (top, *sessions)), root / _LEFT_OUT / top.name):
+    for folder in (top / "func", *folders, root / _LEFT_OUT / top.name):
         names = set(names_in(folder))
         for entities, _ in map(parse, names):
             if entities.get("sub") == participant and "atlas" in entities:
@@ -212,4 +234,6 @@ def _mentions(path: Path, words: str) -> bool:
 
 
 def _has_a_file(paths: ResultPaths, folder: Path, names: set[str]) -> bool:
-    return paths.record.name in names or any(p.parent == folder and p.name in names for p in paths.own_files())
+    if paths.record.name in names:  # the usual case, and much the quicker test
+        return True
+    return any(path.parent == folder and path.name in names for path in paths.own_files())

@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from bids_clustcorr._errors import DataError, UnavailableError
+from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.files import read_json
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import json_text, read_own_json, write_file
@@ -39,7 +39,7 @@ def participant_commands(root: Path) -> list[str]:
     """The participant level's latest commands, each once, and the earliest first."""
     commands = []
     for path in sorted((root / names.PROVENANCE).glob("*_participant_*.json"))[-_MOST_READ:]:
-        with suppress(DataError, UnavailableError, KeyError):
+        with suppress(DataError, KeyError):
             commands.append(str(read_own_json(path)["Command"]))
     return list(dict.fromkeys(commands))
 
@@ -59,14 +59,19 @@ def versions() -> dict[str, str]:
 
 def generated_by(source: Path) -> list[dict[str, Any]]:
     """What a dataset says of the programs that made it. Before BIDS 1.4, that was its PipelineDescription."""
-    with suppress(DataError):
+    try:
         content = read_json(source / "dataset_description.json")
-        given = content.get("GeneratedBy") or content.get("PipelineDescription")
-        return [entry for entry in (given if isinstance(given, list) else [given]) if isinstance(entry, dict)]
-    return []
+    except DataError:
+        return []
+    entries = content.get("GeneratedBy") or content.get("PipelineDescription")
+    if not isinstance(entries, list):
+        entries = [entries]
+    return [entry for entry in entries if isinstance(entry, dict)]
 
 
 def pipeline_of(source: Path) -> tuple[str, ...]:
     """The name and the version of the program that made a dataset, if it says. BIDS lists the latest first."""
-    named = [entry for entry in generated_by(source) if entry.get("Name")]
-    return tuple(f"{entry['Name']} {entry.get('Version') or ''}".strip() for entry in named[:1])
+    for entry in generated_by(source):
+        if entry.get("Name"):
+            return (f"{entry['Name']} {entry.get('Version') or ''}".strip(),)
+    return ()

@@ -1,37 +1,36 @@
 """What an output folder says of each run and atlas: its result's record, or why it has no result.
 
 A record is the result's regions.json. It is written last and removed first, so a result is finished exactly when it is
-there. Three notes in logs/ may stand beside it, since a finished result's own files do not change: that the run is
-left out, that its source is gone, and warnings that arose later.
+there. Two notes in logs/ may stand beside it, since a finished result's own files do not change: that the run is left
+out, and that its source is gone.
 """
 
 import json
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
+
+import msgspec
 
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._denoising.design import Design
-from bids_clustcorr._entities import Entities, parse
-from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._entities import Entities
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._options import OUTPUT_KINDS, OptionalOutputs, Threshold
 from bids_clustcorr._outputs import legacy
 from bids_clustcorr._outputs.files import (
-    damaged,
     json_text,
     read_matrix,
     read_own_json,
     read_table_bytes,
-    remove,
-    write_file,
+    reading,
+    write_if_changed,
 )
-from bids_clustcorr._outputs.names import FORMAT_VERSION, HALVES, ResultPaths, Segment, results_of
+from bids_clustcorr._outputs.names import FORMAT_VERSION, HALVES, ResultPaths, Segment, desc_of, results_of
 from bids_clustcorr._reliability.qc import FLAGGED_CAUSES
 from bids_clustcorr._settings import Settings
 from bids_clustcorr._version import __version__
@@ -39,6 +38,11 @@ from bids_clustcorr._wording import natural_order
 
 SOFTWARE = "bids-clustcorr"
 T = TypeVar("T")
+Count = int | float  # NaN if it is not known
+
+NOT_FINISHED = Cause("not_finished", "The participant level began a result, and did not finish it.")
+SOURCE_GONE = Cause("source_gone", "A result's run is no longer in the dataset.")
+
 ESTIMATOR_MEANINGS = {
     "clustered": "The mean correlation between the average signals of two regions' Ward clusters.",
     "regional": "The correlation between the average signals of two regions.",
@@ -55,7 +59,9 @@ REGION_COLUMNS = {
     "intra_cluster_r": "The same within each cluster of two voxels or more, averaged over these clusters.",
     "network": "The network that it belongs to, from the atlas's table or from its name.",
     "hemisphere": "L or R; n/a if it is in both, or if that is not known.",
-    **{axis: f"The {axis} coordinate of its centroid in the atlas, in mm." for axis in "xyz"},
+    "x": "The x coordinate of its centroid in the atlas, in mm.",
+    "y": "The y coordinate of its centroid in the atlas, in mm.",
+    "z": "The z coordinate of its centroid in the atlas, in mm.",
     "neighbour_r": "The mean correlation between its voxels that share a face; n/a where there is no grid of voxels.",
 }
 SERIES_COLUMNS = ("index", "name", "coverage", "network", "hemisphere")  # those that need no voxels
@@ -73,9 +79,9 @@ CLUSTER_COLUMNS = {
 class VolumeMetrics:
     """What denoising does to a run or a segment."""
 
-    n_volumes: float = math.nan
-    volumes_kept: float = math.nan
-    degrees_of_freedom: float = math.nan
+    n_volumes: Count = math.nan
+    volumes_kept: Count = math.nan
+    degrees_of_freedom: Count = math.nan
     mean_fd: float = math.nan
     degrees_lost: Mapping[str, int] = field(default_factory=dict)
     tr: float | None = None
@@ -84,10 +90,18 @@ class VolumeMetrics:
 
     @classmethod
     def of(cls, design: Design) -> "VolumeMetrics":
-        counts = len(design.used), int(design.kept.sum()), max(design.degrees_of_freedom, 0)
-        n_marked = None if design.marked is None else int((design.marked & design.censored).sum()) or None
+        n_marked = 0
+        if design.marked is not None:
+            n_marked = int((design.marked & design.censored).sum())
         return cls(
-            *counts, design.mean_displacement, design.losses, design.tr, design.confounds.motion_format, n_marked
+            n_volumes=len(design.used),
+            volumes_kept=int(design.kept.sum()),
+            degrees_of_freedom=max(design.degrees_of_freedom, 0),
+            mean_fd=design.mean_displacement,
+            degrees_lost=design.losses,
+            tr=design.tr,
+            motion_format=design.confounds.motion_format,
+            n_marked=n_marked or None,
         )
 
 
@@ -96,7 +110,7 @@ class RegionMetrics:
     """The means over a result's regions."""
 
     coverage: float = math.nan
-    n_regions_missing: float = math.nan
+    n_regions_missing: Count = math.nan
     intra_region_r: float = math.nan
     intra_cluster_r: float = math.nan
     neighbour_r: float = math.nan
@@ -121,7 +135,9 @@ class SegmentRecord:
     reason: Finding | None = None
 
     def to_json(self) -> dict[str, Any]:
-        return reason_json(self.reason) if self.reason else to_json(self) | to_json(self.volumes)
+        if self.reason:
+            return reason_json(self.reason)
+        return to_json(self) | to_json(self.volumes)
 
 
 @dataclass(frozen=True)
@@ -147,11 +163,12 @@ class Record:
     fingerprint: str = ""  # of all that the values depend on
     files: Mapping[str, int] = field(default_factory=dict)  # each with its size
     checksums: Mapping[str, str] = field(default_factory=dict)  # of its tables, by name. Older results have none
+    revision: str | None = None  # a digest of the tables that the group level reads. Older results have none
     segments: Mapping[Segment, SegmentRecord] = field(default_factory=dict)
     segments_outdated: bool | None = None  # an earlier release denoised them, or the run's first seconds, wrongly
     threshold: Threshold | None = None
-    own_warnings: tuple[Finding, ...] = ()
-    later_warnings: tuple[Finding, ...] = ()
+    warnings: tuple[Finding, ...] = ()
+    own_warnings: tuple[Finding, ...] = ()  # TRANSITION
     source_gone: bool = False  # the participant level has seen that its BOLD file is no longer there
 
     @property
@@ -160,26 +177,36 @@ class Record:
 
     @property
     def participant(self) -> str:
-        return f"sub-{self.paths.entities['sub']}"
+        return f"sub-{self.entities['sub']}"
 
     @property
     def space(self) -> str:
-        return self.paths.entities.get("space", "native")
+        return self.entities.get("space", "native")
 
     @property
-    def warnings(self) -> list[Finding]:
-        return [*self.own_warnings, *with_new_causes(self.later_warnings, self.own_warnings)]
+    def state(self) -> str:
+        """Words that change whenever anything that the group level takes from the result does.
+
+        `group/call.json` keeps them, so those of a result that an earlier release wrote must stay as they are.
+        """
+        state = self.fingerprint[:16]
+        if self.revision:
+            state += f" {self.revision}"
+        if self.source_gone:
+            state += " gone"
+        return state
 
     @property
     def metrics(self) -> dict[str, float]:
         """Its numbers, by their names in runs.tsv. NaN stands for one that is not known."""
-        counts = ("n_volumes", "volumes_kept", "degrees_of_freedom", "mean_fd")
-        heterogeneity = self.regions.intra_cluster_r - self.regions.intra_region_r
-        return (
-            {name: getattr(self.volumes, name) for name in counts}
-            | vars(self.regions)
-            | {"heterogeneity": heterogeneity}
-        )
+        return {
+            "n_volumes": self.volumes.n_volumes,
+            "volumes_kept": self.volumes.volumes_kept,
+            "degrees_of_freedom": self.volumes.degrees_of_freedom,
+            "mean_fd": self.volumes.mean_fd,
+            **vars(self.regions),
+            "heterogeneity": self.regions.intra_cluster_r - self.regions.intra_region_r,
+        }
 
     @property
     def has_voxels(self) -> bool:
@@ -188,7 +215,8 @@ class Record:
     @property
     def flags(self) -> list[str]:
         """Those that its warnings about the data stand for."""
-        return list(dict.fromkeys(FLAGGED_CAUSES[w.cause] for w in self.warnings if w.cause in FLAGGED_CAUSES))
+        flags = [FLAGGED_CAUSES[warning.cause] for warning in self.warnings if warning.cause in FLAGGED_CAUSES]
+        return list(dict.fromkeys(flags))
 
     @property
     def voxel_sides(self) -> str | None:
@@ -198,8 +226,7 @@ class Record:
     @property
     def descs(self) -> set[str]:
         """The `desc` of each further matrix that it holds."""
-        matrices = (name.rpartition("/")[2] for name in self.files if name.endswith("_relmat.tsv"))
-        return {desc for name in matrices if (desc := parse(name)[0].get("desc"))}
+        return {desc_of(name) for name in self.files if name.endswith("_relmat.tsv")} - {""}
 
     @property
     def optional_outputs(self) -> OptionalOutputs:
@@ -232,7 +259,9 @@ class Record:
 
     def to_json(self) -> dict[str, Any]:
         content: dict[str, Any] = described({column: REGION_COLUMNS[column] for column in self.region_columns})
-        content |= self.sidecar() | to_json(self.regions) | _warnings_json(self.own_warnings)
+        content |= self.sidecar() | to_json(self.regions)
+        content["Warnings"] = [warning.sentences for warning in self.warnings]
+        content["WarningCauses"] = list(map(_cause_json, self.warnings))
         if self.segments:
             content["Pieces"] = {segment.name: facts.to_json() for segment, facts in self.segments.items()}
         if self.threshold:
@@ -258,6 +287,7 @@ class AtlasEntry:
         return from_json(cls, content, credits=from_json(AtlasCredits, content))
 
 
+_REQUIRED_KEYS = ("Atlas", "Estimators", "Fingerprint", "RegionNames", "VolumesKept")
 # The key under which each plain field is stored.
 _KEYS: dict[type, dict[str, str]] = {
     VolumeMetrics: {
@@ -306,6 +336,7 @@ _KEYS: dict[type, dict[str, str]] = {
         "files": "Files",
         "segments_outdated": "SegmentsOutdated",
         "checksums": "Checksums",
+        "revision": "Revision",
     },
 }
 
@@ -317,7 +348,23 @@ def to_json(part: object) -> dict[str, Any]:
 
 
 def from_json(kind: type[T], content: Mapping[str, Any], **others: Any) -> T:
-    return kind(**{name: content[key] for name, key in _KEYS[kind].items() if content.get(key) is not None}, **others)
+    """A record or one of its parts, from its plain fields in `content` and from its `others`."""
+    types = _field_types(kind)
+    for name, key in _KEYS[kind].items():
+        if content.get(key) is not None:
+            others[name] = value_in(content, key, types[name])
+    return kind(**others)
+
+
+_field_types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
+
+
+def value_in(content: Mapping[str, Any], key: str, kind: Any, default: Any = None) -> Any:
+    """A stored value as a `kind`, such as `list[str]`. One of another type is a ValueError that names its key."""
+    try:
+        return msgspec.convert(content.get(key, default), kind, dec_hook=lambda custom, text: custom(text))
+    except msgspec.ValidationError as error:
+        raise ValueError(f"{key}: {error}") from error
 
 
 def provenance(settings: Settings) -> dict[str, Any]:
@@ -326,31 +373,28 @@ def provenance(settings: Settings) -> dict[str, Any]:
     return {"FormatVersion": FORMAT_VERSION, "GeneratedBy": generated_by, "Settings": asdict(settings)}
 
 
-def settings_in(content: Mapping[str, Any], source: Path) -> Settings:
+def settings_in(content: Mapping[str, Any]) -> Settings:
     """The settings of a sidecar. One that the writing release did not have takes its default."""
-    try:
-        stored = {f.name: content["Settings"].get(f.name, f.default) for f in fields(Settings)}
-        values: dict[str, Any] = {name: float(v) if v == "inf" else v for name, v in stored.items()}
-        values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
-        return Settings(**values)
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise damaged(source, error) from error
+    values = {name: math.inf if value == "inf" else value for name, value in content["Settings"].items()}
+    return msgspec.convert(values, Settings)
 
 
-def optional_outputs_of(
-    descs: Collection[str], segments: Collection[Segment], threshold: Threshold | None
-) -> OptionalOutputs:
+def optional_outputs_of(descs: set[str], segments: Collection[Segment], threshold: Threshold | None) -> OptionalOutputs:
     """The optional outputs that matrices with these `descs` belong to."""
-    held: dict[str, Any] = {name: any(desc in descs for desc in kind.descs) for name, kind in OUTPUT_KINDS.items()}
-    held["threshold"] = threshold if held["threshold"] else None
-    durations = tuple(sorted(segment.seconds for segment in segments if segment.seconds))
-    return OptionalOutputs(**held, halves=HALVES[0] in segments, durations=durations)
+    held = {name for name, kind in OUTPUT_KINDS.items() if descs.intersection(kind.descs)}
+    return OptionalOutputs(
+        save_distributions="save_distributions" in held,
+        save_uncertainty="save_uncertainty" in held,
+        halves=HALVES[0] in segments,
+        durations=tuple(sorted(segment.seconds for segment in segments if segment.seconds)),
+        threshold=threshold if "threshold" in held else None,
+    )
 
 
-def with_new_causes(found: Iterable[Finding], known: Iterable[Finding]) -> tuple[Finding, ...]:
-    """The warnings that tell something new. One cause is told once, though its values or its words may have changed."""
-    causes = {message.cause for message in known}
-    return tuple(message for message in dict.fromkeys(found) if message.cause not in causes)
+def with_new_findings(known: Sequence[Finding], found: Iterable[Finding]) -> tuple[Finding, ...]:
+    """The `known` warnings, and those `found` that have another cause or segment. Other words make none new."""
+    told = {(warning.cause, warning.values.get("segment")) for warning in known}
+    return (*known, *(warning for warning in found if (warning.cause, warning.values.get("segment")) not in told))
 
 
 def stored_warnings(records: Sequence[Record], name_of: Callable[[Record], str]) -> list[tuple[str, Finding]]:
@@ -369,9 +413,11 @@ def read_record(paths: ResultPaths) -> Record:
         return record_of_note(paths, read_own_json(paths.left_out))
     if paths.record.exists():
         record = read_result(paths)
-        if all(path.exists() for path in (paths.regions, *map(paths.matrix, record.estimators))):
-            return replace(record, later_warnings=_later_warnings(paths), source_gone=paths.source_gone.exists())
-    return Record(paths, Message("not_finished"))
+        tables = [paths.regions, *map(paths.matrix, record.estimators)]
+        if all(table.exists() for table in tables):
+            warnings = with_new_findings(record.warnings, _warnings_in(legacy.later_warnings(paths)))
+            return replace(record, warnings=warnings, source_gone=paths.source_gone.exists())
+    return Record(paths, NOT_FINISHED.found("Not finished: run the participant level again."))
 
 
 def read_result(paths: ResultPaths) -> Record:
@@ -381,94 +427,75 @@ def read_result(paths: ResultPaths) -> Record:
 
 def record_of_result(paths: ResultPaths, content: dict[str, Any]) -> Record:
     """The record in the content of a regions.json, of any format."""
-    settings = settings_in(content, paths.record)
-    try:
+    with reading(paths.record):
         content = legacy.upgraded_record(content, paths)
-        if missing := {"RegionNames", "Atlas", "VolumesKept", "Fingerprint", "Estimators"} - content.keys():
-            raise ValueError(f"it lacks {min(missing)}")
-        segments = {Segment.named(name): _segment(facts) for name, facts in content.get("Pieces", {}).items()}
+        for key in _REQUIRED_KEYS:
+            if key not in content:
+                raise ValueError(f"it lacks {key}")
+        credits = from_json(AtlasCredits, content["Atlas"])
         return from_json(
             Record,
             content,
             paths=paths,
-            settings=settings,
+            settings=settings_in(content),
             volumes=from_json(VolumeMetrics, content),
             regions=from_json(RegionMetrics, content),
-            atlas=from_json(AtlasRecord, content["Atlas"], credits=from_json(AtlasCredits, content["Atlas"])),
+            atlas=from_json(AtlasRecord, content["Atlas"], credits=credits),
             region_columns=[column for column in REGION_COLUMNS if column in content],
-            segments={segment: facts for segment, facts in segments.items() if segment},
+            segments=_segments_in(content),
             threshold=Threshold.parse(content["Threshold"]) if "Threshold" in content else None,
-            own_warnings=_warnings_in(content),
+            warnings=_warnings_in(content),
         )
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise damaged(paths.record, error) from error
 
 
 def record_of_note(paths: ResultPaths, content: dict[str, Any]) -> Record:
     """The record in the content of a note that says why a run has no result."""
-    try:
+    with reading(paths.left_out):
         return Record(paths, reason_in(legacy.upgraded_note(content)), volumes=from_json(VolumeMetrics, content))
-    except (LookupError, TypeError, AttributeError) as error:
-        raise damaged(paths.left_out, error) from error
 
 
 def mark_left_out(paths: ResultPaths, settings: Settings, reason: Finding, volumes: VolumeMetrics | None) -> None:
-    content = provenance(settings) | reason_json(reason) | (to_json(volumes) if volumes else {})
-    _write_note(paths.left_out, content)
+    content = provenance(settings) | reason_json(reason)
+    if volumes:
+        content |= to_json(volumes)
+    write_if_changed(paths.left_out, json_text(content))
 
 
-def mark_source(paths: ResultPaths, is_gone: bool) -> None:
-    _write_note(paths.source_gone, reason_json(Message("source_gone")) if is_gone else None)
+def mark_source_gone(paths: ResultPaths) -> None:
+    reason = SOURCE_GONE.found("The participant level no longer found the run that this result was made from.")
+    write_if_changed(paths.source_gone, json_text({"FormatVersion": FORMAT_VERSION} | reason_json(reason)))
 
 
-def finding_json(finding: Finding) -> dict[str, Any]:
+def reason_json(reason: Finding) -> dict[str, Any]:
+    return {"Reason": reason.fact, "ReasonCause": _cause_json(reason)}
+
+
+def reason_in(content: Mapping[str, Any]) -> Finding:
+    return _finding(value_in(content, "Reason", str), content["ReasonCause"])
+
+
+def _cause_json(finding: Finding) -> dict[str, Any]:
     values = json.loads(json.dumps(finding.values, default=lambda inner: inner.cause))  # CATALOGUE
     return {"Cause": finding.cause, "Values": values}
 
 
-def finding_in(content: Mapping[str, Any], sentences: str) -> Finding:
-    return Finding(content["Cause"], sentences, values=content["Values"])
-
-
-def reason_json(reason: Finding) -> dict[str, Any]:
-    return {"Reason": reason.fact, "ReasonCause": finding_json(reason)}
-
-
-def reason_in(content: Mapping[str, Any]) -> Finding:
-    return finding_in(content["ReasonCause"], content["Reason"])
-
-
-def _segment(facts: Mapping[str, Any]) -> SegmentRecord:
-    reason = reason_in(facts) if "Reason" in facts else None
-    return from_json(SegmentRecord, facts, volumes=from_json(VolumeMetrics, facts), reason=reason)
-
-
-def _warnings_json(warnings: Sequence[Finding]) -> dict[str, Any]:
-    return {"Warnings": [w.sentences for w in warnings], "WarningCauses": list(map(finding_json, warnings))}
+def _finding(sentences: str, cause: Mapping[str, Any]) -> Finding:
+    return Finding(value_in(cause, "Cause", str), sentences, values=value_in(cause, "Values", dict))
 
 
 def _warnings_in(content: Mapping[str, Any]) -> tuple[Finding, ...]:
-    return tuple(map(finding_in, content.get("WarningCauses", ()), content.get("Warnings", ())))
+    return tuple(map(_finding, value_in(content, "Warnings", list[str], []), content.get("WarningCauses", [])))
 
 
-def _later_warnings(paths: ResultPaths) -> tuple[Finding, ...]:
-    if not paths.later_warnings.exists():
-        return ()
-    return _warnings_in(legacy.upgraded_note(read_own_json(paths.later_warnings)))
-
-
-def _write_note(path: Path, content: Mapping[str, Any] | None) -> None:
-    """Write or remove a note. One whose sentences alone would change is left as it is."""
-    if content is None:
-        if path.exists():
-            remove([path])
-        return
-    text = json_text({"FormatVersion": FORMAT_VERSION, **content})
-    sentences = dict.fromkeys(("Reason", "Warnings"))
-    with suppress(DataError):
-        if read_own_json(path) | sentences == json.loads(text) | sentences:
-            return
-    write_file(path, text)
+def _segments_in(content: Mapping[str, Any]) -> dict[Segment, SegmentRecord]:
+    segments = {}
+    for name, facts in content.get("Pieces", {}).items():
+        segment = Segment.named(name)
+        if segment and "Reason" in facts:
+            segments[segment] = SegmentRecord(reason=reason_in(facts))
+        elif segment:
+            segments[segment] = from_json(SegmentRecord, facts, volumes=from_json(VolumeMetrics, facts))
+    return segments
 
 
 def described(columns: Mapping[str, str]) -> dict[str, dict[str, str]]:

@@ -1,6 +1,7 @@
 """One run's files for one atlas: writing them, and reading its regions and its report's arrays."""
 
 import colorsys
+import hashlib
 import io
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -19,6 +20,7 @@ from numpy.typing import NDArray
 from bids_clustcorr._arrays import Ints
 from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._io.grids import Grayordinates, Grid, Voxels
+from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._outputs import legacy
 from bids_clustcorr._outputs.files import (
     Content,
@@ -26,15 +28,18 @@ from bids_clustcorr._outputs.files import (
     damaged,
     json_text,
     read_rows,
+    reading,
     remove,
     table_lines,
     write_file,
     write_if_changed,
 )
-from bids_clustcorr._outputs.names import ResultPaths, sidecar_of
+from bids_clustcorr._outputs.names import ResultPaths, desc_of, sidecar_of
 from bids_clustcorr._outputs.records import CLUSTER_COLUMNS, Record, described
 
 _GOLDEN_RATIO = 0.618034  # as a step in hue, it keeps neighbouring numbers far apart
+# The `desc` of the tables from which the group level takes nothing.
+_NOT_FOR_THE_GROUP = {"clusters", *OUTPUT_KINDS["save_uncertainty"].descs, *OUTPUT_KINDS["save_distributions"].descs}
 
 # Arrays by name:
 #   displacement, dummies, censored, trimmed     one value a volume
@@ -87,33 +92,50 @@ def write_result(record: Record, files: Sequence[ResultFile]) -> None:
 
     `record.files` are those that stand, if a finished result is being added to.
     """
-    paths, sidecar, contents = record.paths, record.sidecar(), dict[Path, Content]()
+    paths = record.paths
+    sidecar = record.sidecar()
+    contents: dict[Path, Content] = {}
     for path, content, about in files:
         if about is not None:
-            contents[sidecar_of(path)] = json_text(about | sidecar | about)
+            contents[sidecar_of(path)] = json_text(about | sidecar | about)  # its own keys come first, and prevail
         contents[path] = content
     if not record.files:
         remove(path for path in paths.own_files() if path not in contents)  # the record first
-    written = {path: write_file(path, content) for path, content in contents.items()}
-    sizes = {**record.files, **{paths.listed(path): size for path, (size, _) in written.items()}}
-    checksums = {path.name: checksum for path, (_, checksum) in written.items() if path.suffix == ".tsv"}
-    record = replace(record, files=sizes, checksums=dict(sorted({**record.checksums, **checksums}.items())))
-    write_file(paths.record, json_text(record.to_json()))
+
+    sizes = dict(record.files)
+    checksums = dict(record.checksums)
+    for path, content in contents.items():
+        written = write_file(path, content)
+        sizes[paths.listed(path)] = written.size
+        if path.suffix == ".tsv":
+            checksums[path.name] = written.checksum
+    _write_record(record, sizes, checksums)
 
 
-def disown(record: Record, files: Sequence[ResultFile]) -> Record:
+def remove_replaced(record: Record, files: Sequence[ResultFile]) -> Record:
     """Remove a result's files that are to be replaced, so that after an interruption none passes for the old."""
-    paths = [path for file in files for path in (file.path, sidecar_of(file.path)) if record.has_file(path)]
-    if not paths:
+    replaced = [path for file in files for path in (file.path, sidecar_of(file.path)) if record.has_file(path)]
+    if not replaced:
         return record
-    replaced = set(map(record.paths.listed, paths))
-    record = replace(record, files={name: size for name, size in record.files.items() if name not in replaced})
-    gone = {path.name for path in paths}
-    record = replace(record, checksums={name: own for name, own in record.checksums.items() if name not in gone})
-    if any("_desc-adjacency_" in name for name in replaced):
-        record = replace(record, threshold=None)
+    sizes = dict(record.files)
+    checksums = dict(record.checksums)
+    for path in replaced:
+        sizes.pop(record.paths.listed(path), None)
+        checksums.pop(path.name, None)
+        if desc_of(path.name) == "adjacency":
+            record = replace(record, threshold=None)
+    record = _write_record(record, sizes, checksums)
+    remove(replaced)
+    return record
+
+
+def _write_record(record: Record, sizes: dict[str, int], checksums: dict[str, str]) -> Record:
+    """Write a record that lists these files, and return it."""
+    checksums = dict(sorted(checksums.items()))
+    for_the_group = [checksum for name, checksum in checksums.items() if desc_of(name) not in _NOT_FOR_THE_GROUP]
+    revision = hashlib.sha256("".join(for_the_group).encode()).hexdigest()[:16]
+    record = replace(record, files=sizes, checksums=checksums, revision=revision)
     write_file(record.paths.record, json_text(record.to_json()))
-    remove(paths)
     return record
 
 
@@ -126,9 +148,13 @@ def cluster_files(record: Record, grid: Grid, clusters: Ints, regions: list[dict
         {"index": i, "name": name, "region_index": region["index"], "region_name": region["name"], "n_voxels": sizes[i]}
         for i, (name, region) in enumerate(zip(names, parents, strict=True), start=1)
     ]
+    about = {
+        "Description": "The Ward clusters of each region.",
+        **_sampling(record.paths, grid),
+        "SpatialReference": record.sources[0],
+        **described(CLUSTER_COLUMNS),
+    }
     extension, image = cluster_image(grid, clusters, names)
-    about: dict[str, Any] = {"Description": "The Ward clusters of each region.", **_sampling(record.paths, grid)}
-    about |= {"SpatialReference": record.sources[0]} | described(CLUSTER_COLUMNS)
     return [
         ResultFile(record.paths.clusters(extension), image, about),
         ResultFile(record.paths.clusters(".tsv"), table_lines(list(CLUSTER_COLUMNS), rows), about),
@@ -179,13 +205,11 @@ def _dlabel(grid: Grayordinates, clusters: Ints, names: Sequence[str]) -> bytes:
 def read_regions(record: Record) -> list[StoredRegion]:
     """One result's regions."""
     path = record.paths.regions
-    try:
+    with reading(path):
         rows = sorted(read_rows(record.verified(path)), key=lambda row: int(row["index"] or ""))
         if len(rows) != len(record.region_names):
             raise ValueError(f"it has {len(rows)} rows for {len(record.region_names)} regions")
         return [_region(row, name) for row, name in zip(rows, record.region_names, strict=True)]
-    except (KeyError, ValueError) as error:
-        raise damaged(path, error) from error
 
 
 def _region(row: dict[str, str | None], name: str) -> StoredRegion:
