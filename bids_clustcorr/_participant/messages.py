@@ -1,106 +1,134 @@
 """What the participant level tells the user: before the work, after it, or instead of it."""
 
 import logging
+import textwrap
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from bids_clustcorr._command import ClosingMessage
+from bids_clustcorr._command import ClosingMessage, Command
 from bids_clustcorr._errors import AppError, DataError, OutputError
 from bids_clustcorr._findings import Finding, by_runs, tally
-from bids_clustcorr._messages import Message
-from bids_clustcorr._options import OptionalOutputs
-from bids_clustcorr._participant.outcomes import FAILURES, Outcome
+from bids_clustcorr._participant.compute import AddOutputs
+from bids_clustcorr._participant.outcomes import CrashError, Done, Exclude, Fail, Incomplete, Outcome, Skip, has_result
 from bids_clustcorr._participant.planning import RunPlan
 from bids_clustcorr._scheduling.resources import megabytes, report_bytes
 from bids_clustcorr._wording import counted, natural_order, of_runs
 
 logger = logging.getLogger(__name__)
-_MOST_NAMED = 12
+_MOST_NAMED = 12  # runs with the same fault
 
 
-def dry_run(plans: list[RunPlan], with_reports: bool) -> ClosingMessage:
+def dry_run(plans: list[RunPlan], command: Command) -> ClosingMessage:
     lines = []
+    warnings = []
     for plan in plans:
-        lines += [plan.pair.run.name, *(f"    {role:<10} {fact}" for role, fact in _facts(plan, with_reports))]
-    warnings = by_runs((plan.pair.run.name, warning) for plan in plans for warning in plan.warnings)
-    lines += [f"Warning: {warning}" for warning in warnings]
+        lines.append(plan.pair.run.name)
+        lines += [f"    {role:<10} {fact}" for role, fact in _facts(plan, command)]
+        warnings += [(plan.pair.run.name, warning) for warning in plan.warnings]
+    lines += [f"Warning: {warning}" for warning in by_runs(warnings)]
+
     n_tasks = sum(plan.task is not None for plan in plans)
     total = _runs_or_results([plan.pair.run.name for plan in plans])
     lines.append(f"Of {total}, {n_tasks} would be computed. Nothing was written.")
-    return ClosingMessage("\n".join(lines), _failure([o for plan in plans for o in plan.settled], bool(n_tasks)))
+    return ClosingMessage("\n".join(lines), _closing_error([result for plan in plans for result in plan.results]))
 
 
-def _facts(plan: RunPlan, with_reports: bool) -> Iterator[tuple[str, str]]:
-    run, volumes = plan.pair.run, plan.volumes
-    for role, path in (*(("bold", path) for path in run.bold_files), ("mask", run.mask), ("confounds", run.confounds)):
-        yield role, run.display_path(path) if path else "none"
+def _facts(plan: RunPlan, command: Command) -> Iterator[tuple[str, str]]:
+    """The lines of a dry run about one run, each as a heading and a fact."""
+    run = plan.pair.run
+    for path in run.bold_files:
+        yield "bold", run.display_path(path)
+    yield "mask", run.display_path(run.mask) if run.mask else "none"
+    yield "confounds", run.display_path(run.confounds) if run.confounds else "none"
     yield "TR", f"{plan.tr:g} s" if plan.tr else "unknown"
-    if volumes and volumes.motion_format:
-        yield "motion", f"in the order and the units of {volumes.motion_format}"
+
+    volumes = plan.volumes
     if volumes:
+        if volumes.motion_format:
+            yield "motion", f"in the order and the units of {volumes.motion_format}"
         degrees = f"{volumes.degrees_of_freedom} degrees of freedom"
         yield "volumes", f"{volumes.volumes_kept} of {volumes.n_volumes} kept, {degrees}"
-    settled = {outcome.paths.entities["atlas"]: outcome for outcome in plan.settled}
+
+    results = {result.paths.entities["atlas"]: result for result in plan.results}
     for atlas in plan.pair.atlases:
         table = f", names from {atlas.table.name}" if atlas.table else ""
         yield "atlas", f"{atlas.label} ({atlas.image.name}{table})"
-        if outcome := settled.get(atlas.label):
-            kind = "problem" if outcome.status in FAILURES else outcome.status
-            yield kind, outcome.reason.fact if outcome.reason else "up to date"
-        elif plan.task and any(result.atlas == atlas and result.is_finished for result in plan.task.results):
-            yield "finished", "only optional outputs would be added"
+        match results[atlas.label]:
+            case Skip():
+                yield "skipped", "up to date"
+            case AddOutputs():
+                yield "finished", "only optional outputs would be added"
+            case Exclude(reason=reason):
+                yield "excluded", reason.fact
+            case Fail(error=error):
+                yield "problem", error.fact
+
     if plan.task:
-        needed = max(plan.task.size(1), report_bytes(plan.n_regions) if with_reports else 0)
+        needed = plan.task.size(1)
+        if not command.no_reports:
+            needed = max(needed, report_bytes(plan.n_regions))
         yield "memory", f"about {megabytes(needed)} MB"
 
 
-def announce(plans: list[RunPlan], optional_outputs: OptionalOutputs) -> None:
-    """Tell of problems before the long part."""
+def announce(plans: list[RunPlan], command: Command) -> None:
+    """Tell of problems before the long part. Remedies for failures wait until the end."""
     found = []
     for plan in plans:
-        is_finished = not plan.task and all(outcome.has_result for outcome in plan.settled)
-        told = [warning for o in plan.settled for warning in o.warnings] if is_finished else list(plan.warnings)
+        if all(isinstance(result, Skip) for result in plan.results):
+            continue
+        findings = list(plan.warnings)
         if len(plans) > 1:
-            told += [Message("fact_of", message=o.reason) for o in plan.settled if o.status in FAILURES]
-        found += [(plan.pair.run.name, message) for message in told]
-    warn(by_runs(found))
-    if optional_outputs.threshold:
-        warn(optional_outputs.threshold.warnings)
+            findings += [replace(result.reason, remedy="") for result in plan.results if isinstance(result, Fail)]
+        found += [(plan.pair.run.name, finding) for finding in findings]
+    _warn(by_runs(found))
+    if command.optional_outputs.threshold:
+        _warn(command.optional_outputs.threshold.warnings)
 
 
 def closing(
-    outcomes: list[Outcome], root: Path | None, with_reports: bool = False, other_errors: Sequence[Exception] = ()
+    outcomes: list[Outcome], other_errors: Sequence[Exception], root: Path | None = None, with_reports: bool = False
 ) -> ClosingMessage:
     """What is said at the end. `root` is the output folder, or None if it was not touched."""
     outcomes = sorted(outcomes, key=lambda outcome: natural_order(outcome.paths.name))
-    written = [outcome for outcome in outcomes if outcome.status == "done" or outcome.result_is_valid]
-    warn(by_runs((outcome.paths.run_name, warning) for outcome in written for warning in outcome.warnings))
+    warnings = []
+    exclusions = []
+    for outcome in outcomes:
+        if isinstance(outcome, Done | Incomplete):
+            warnings += [(outcome.paths.run_name, warning) for warning in outcome.warnings]
+        elif isinstance(outcome, Exclude):
+            exclusions.append((outcome.paths.name, outcome.reason))
+    _warn(by_runs(warnings))
+
     lines = [_counts(outcomes)]
-    lines += [f"Excluded {reason}" for reason in by_runs(_reasons(o for o in outcomes if o.status == "excluded"))]
+    lines += [f"Excluded {reason}" for reason in by_runs(exclusions)]
     if root is None:
         lines.append("The output folder is unchanged.")
-    elif any(outcome.has_result for outcome in outcomes):
+    elif any(map(has_result, outcomes)):
         reports = ", with a report for each participant (sub-*.html)" if with_reports and not other_errors else ""
         lines.append(f"The results are in {root}{reports}.")
-    errors = [error for error in (_failure(outcomes), *other_errors) if error]
-    others = [error.message for error in errors[1:] if isinstance(error, AppError)]
-    warn(message for message, _ in tally((str(number), other) for number, other in enumerate(others)))
+
+    errors = [error for error in (_closing_error(outcomes), *other_errors) if error]
+    further = [(error.fact, error.reason) for error in errors[1:] if isinstance(error, AppError)]
+    _warn([reason for reason, _ in tally(further)])
     return ClosingMessage("\n".join(lines), errors[0] if errors else None)
 
 
-def warn(warnings: Iterable[Finding]) -> None:
-    for warning in warnings:
-        logger.warning(warning)
+def _warn(findings: list[Finding]) -> None:
+    for finding in findings:
+        logger.warning(finding)
 
 
 def _counts(outcomes: list[Outcome]) -> str:
-    counts = Counter("failed" if o.status in FAILURES else o.status for o in outcomes if not o.result_is_valid)
-    parts = [f"{counts['done']} done", f"{counts['skipped']} skipped as up to date"]
-    parts += [f"{counts['excluded']} excluded", f"{counts['failed']} failed"]
-    if n_lacking := sum(outcome.result_is_valid for outcome in outcomes):
-        parts.append(f"{n_lacking} finished but without an optional output")
-    return f"{_runs_or_results([outcome.paths.run_name for outcome in outcomes])}: {', '.join(parts)}."
+    counts = Counter(outcome.status for outcome in outcomes)
+    text = (
+        f"{_runs_or_results([outcome.paths.run_name for outcome in outcomes])}: {counts[Done.status]} done, "
+        f"{counts[Skip.status]} skipped as up to date, {counts[Exclude.status]} excluded, {counts[Fail.status]} failed"
+    )
+    if counts[Incomplete.status]:
+        text += f", {counts[Incomplete.status]} finished but without an optional output"
+    return f"{text}."
 
 
 def _runs_or_results(run_names: list[str]) -> str:
@@ -108,28 +136,32 @@ def _runs_or_results(run_names: list[str]) -> str:
     return counted(len(run_names), "run" if len(set(run_names)) == len(run_names) else "result")
 
 
-def _failure(outcomes: list[Outcome], more_to_come: bool = False) -> AppError | None:
-    if failures := [outcome for outcome in outcomes if outcome.status in FAILURES]:
-        parts = []
-        if lost := _causes(outcome for outcome in failures if not outcome.result_is_valid):
-            parts.append(Message("runs_without_result", causes=lost))
-        if lacking := _causes(outcome for outcome in failures if outcome.result_is_valid):
-            parts.append(Message("optional_output_failed", causes=lacking))
-        if any(outcome.status == "crashed" for outcome in failures):
-            return AppError("runs_crashed", parts=parts)
-        only_writing = all(outcome.reason and outcome.reason.cause == "cannot_write" for outcome in failures)
-        return (OutputError if only_writing else DataError)("runs_failed", parts=parts)
-    if not more_to_come and all(outcome.status == "excluded" for outcome in outcomes):
-        return DataError("all_below_min_time")
-    return None
+def _closing_error(results: Sequence[object]) -> AppError | None:
+    """The error that the command ends with, given the plans or the outcomes of all its results."""
+    if all(isinstance(result, Exclude) for result in results):
+        return DataError("--min-time excludes every run, so there is no result.")
+    failures = [result for result in results if isinstance(result, Fail)]
+    if not failures:
+        return None
+    lost = [failure for failure in failures if not has_result(failure)]
+    incomplete = [failure for failure in failures if has_result(failure)]
+    text = "\n".join(
+        _failure_lines("There is no result for these runs:", lost)
+        + _failure_lines("An optional output could not be added to these results, which stand:", incomplete)
+    )
+    if any(isinstance(failure.error, CrashError) for failure in failures):
+        return AppError(f"A fault in bids-clustcorr has occurred, which we ask you to report.\n{text}")
+    if all(isinstance(failure.error, OutputError) for failure in failures):
+        return OutputError(text)
+    return DataError(text)
 
 
-def _causes(failures: Iterable[Outcome]) -> list[Finding]:
-    return [
-        Message("runs_and_cause", runs=names if len(names) <= _MOST_NAMED else [of_runs(names)], reason=reason)
-        for reason, names in tally(_reasons(failures))
-    ]
-
-
-def _reasons(outcomes: Iterable[Outcome]) -> list[tuple[str, Finding]]:
-    return [(outcome.paths.name, outcome.reason) for outcome in outcomes if outcome.reason]
+def _failure_lines(heading: str, failures: list[Fail]) -> list[str]:
+    """Each fault once, below the results that it cost."""
+    if not failures:
+        return []
+    lines = [heading]
+    for reason, names in tally((failure.paths.name, failure.reason) for failure in failures):
+        lines += names if len(names) <= _MOST_NAMED else [of_runs(names)]
+        lines.append(textwrap.indent(f"{reason.fact}\n{reason.remedy}".strip(), "    "))
+    return lines

@@ -1,144 +1,134 @@
-"""What became of each run, and of the earlier results that this command does not make."""
+"""What became of one run with one atlas, and how the output folder is told of it."""
 
+import copy
 import logging
 import traceback
-from collections.abc import Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Literal
+from typing import ClassVar
 
-from bids_clustcorr._atlases.matching import RunWithAtlases
-from bids_clustcorr._datasets.run import Run, source_path
+from bids_clustcorr._command import Command
 from bids_clustcorr._errors import (
     AnalysisReplacedError,
     AppError,
-    DataError,
     OutputError,
     OutputForbiddenError,
     UnavailableError,
-    system_refused,
+    in_users_terms,
 )
-from bids_clustcorr._findings import Finding
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._io.files import is_absent
-from bids_clustcorr._messages import Message
-from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import remove
-from bids_clustcorr._outputs.folder import Analysis, contradicted
 from bids_clustcorr._outputs.names import ResultPaths
-from bids_clustcorr._outputs.records import (
-    VolumeMetrics,
-    mark_left_out,
-    mark_source,
-    read_result,
-)
-from bids_clustcorr._settings import Settings
+from bids_clustcorr._outputs.records import VolumeMetrics, mark_left_out
 
 logger = logging.getLogger(__name__)
 
-# "unavailable" is a failure that says nothing about the data, and "crashed" one that is our fault.
-Status = Literal["done", "skipped", "excluded", "failed", "unavailable", "crashed"]
-FAILURES = ("failed", "unavailable", "crashed")
+EARLIER_FILES_REMAIN = Cause(
+    "earlier_files_remain",
+    "A run that had a result has since failed or been excluded. Its files stay, but do not count.",
+)
+
+
+class CrashError(AppError):
+    """A fault in this program. Its traceback stands in the place of a remedy."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one run with one atlas."""
-
     paths: ResultPaths
-    status: Status
-    reason: Finding | None = None
-    warnings: tuple[Finding, ...] = ()
-    volumes: VolumeMetrics | None = None
-    result_is_valid: bool = False  # only an optional output has failed
-    spares_result: bool = False  # the failure says nothing against an earlier result
-
-    @property
-    def has_result(self) -> bool:
-        return self.result_is_valid or self.status in ("done", "skipped")
+    status: ClassVar[str]
 
 
 @dataclass(frozen=True)
-class EarlierResults:
-    source: Path  # the folder of the runs
-    removed: list[names.ResultPaths]  # by --overwrite
-    sources: list[tuple[names.ResultPaths, bool]]  # each with whether its run is gone
+class Done(Outcome):
+    """The result was computed, or added to."""
+
+    warnings: tuple[Finding, ...] = ()  # those that only the work could find
+    status = "done"
+
+
+@dataclass(frozen=True)
+class Skip(Outcome):
+    """The result is up to date."""
+
+    status = "skipped"
+
+
+@dataclass(frozen=True)
+class Exclude(Outcome):
+    """The run is sound, but the settings rule it out."""
+
+    reason: Finding
+    volumes: VolumeMetrics
+    status = "excluded"
+
+
+@dataclass(frozen=True)
+class Fail(Outcome):
+    """There is no result, and an earlier one no longer counts."""
+
+    error: AppError
+    volumes: VolumeMetrics | None = None
+    status = "failed"
 
     @property
-    def warnings(self) -> list[Finding]:
-        warnings, removed = [], {paths.name for paths in self.removed}
-        if removed:
-            participants = list(dict.fromkeys(f"sub-{paths.entities['sub']}" for paths in self.removed))
-            warnings.append(Message("overwrite_removes", results=len(removed), participants=participants))
-        if orphans := [paths.name for paths, is_gone in self.sources if is_gone and paths.name not in removed]:
-            warnings.append(Message("results_without_source", results=orphans, folder=self.source))
-        return warnings
-
-    def keep(self) -> None:
-        """Leave what was found beside the results, for the reports and the group level."""
-        for paths, is_gone in self.sources:
-            mark_source(paths, is_gone and paths.record.exists())
+    def reason(self) -> Finding:
+        return self.error.reason
 
 
-def failure(paths: ResultPaths, error: Exception, result_is_valid: bool = False) -> Outcome:
-    """What an error means for one result. One that stops the whole command is raised again."""
-    if isinstance(error, OutputForbiddenError):
-        error = UnavailableError(error.message)
-    if isinstance(error, OutputError | AnalysisReplacedError | CancelledError):
+class Postpone(Fail):
+    """A failure that says nothing about the data, so an earlier result still counts."""
+
+
+@dataclass(frozen=True)
+class Incomplete(Fail):
+    """Only an optional output has failed. The result stands."""
+
+    warnings: tuple[Finding, ...] = ()
+    status = "incomplete"
+
+
+def has_result(outcome: Outcome) -> bool:
+    return isinstance(outcome, Done | Skip | Incomplete)
+
+
+def explained(error: Exception) -> AppError:
+    """An error as the user is told of it. One that stops the whole command is raised again."""
+    if isinstance(error, AnalysisReplacedError | CancelledError):
         raise error
-    if isinstance(error, OSError) and not isinstance(error, AppError):
-        error = UnavailableError(system_refused(error).reason)
-    if isinstance(error, MemoryError):
-        error = UnavailableError("The machine ran out of memory.", "Give a lower --mem-mb.")
-    if not isinstance(error, DataError):
-        trace = "".join(traceback.format_exception(error))
-        reason = Message("crashed", kind=type(error).__name__, detail=str(error).partition("\n")[0], trace=trace)
-        return Outcome(paths, "crashed", reason, result_is_valid=result_is_valid)
-    status: Status = "unavailable" if isinstance(error, UnavailableError) else "failed"
-    return Outcome(paths, status, error.message, result_is_valid=result_is_valid, spares_result=status == "unavailable")
+    known = in_users_terms(error)
+    if known is None:
+        first_line = str(error).partition("\n")[0]
+        return CrashError(f"{type(error).__name__}: {first_line}", "".join(traceback.format_exception(error)))
+    if isinstance(known, OutputError) and not isinstance(known, OutputForbiddenError):
+        raise known
+    return copy.copy(known)  # without its traceback, whose frames hold the run's arrays
 
 
-def record_outcomes(outcomes: list[Outcome], settings: Settings, overwrite: bool) -> None:
-    """Tell the group level which runs have no result, and why."""
-    for outcome in outcomes:
-        if outcome.has_result:
-            if outcome.paths.left_out.exists():
-                remove([outcome.paths.left_out])
-        elif not outcome.spares_result or is_absent(outcome.paths.record):
-            assert outcome.reason is not None
-            if outcome.paths.record.exists() and overwrite and outcome.status != "crashed":
-                remove(outcome.paths.own_files())
-            elif outcome.paths.record.exists():
-                logger.warning(Message("earlier_files_remain", result=outcome.paths.name))
-            mark_left_out(outcome.paths, settings, outcome.reason, outcome.volumes)
+def failure(paths: ResultPaths, error: Exception, volumes: VolumeMetrics | None = None) -> Fail:
+    """What an error means for a result that was to be computed."""
+    error = explained(error)
+    if isinstance(error, UnavailableError | OutputForbiddenError):
+        return Postpone(paths, error, volumes)
+    return Fail(paths, error, volumes)
 
 
-def survey(
-    root: Path, analysis: Analysis, pairs: Sequence[RunWithAtlases], participants: tuple[str, ...]
-) -> EarlierResults:
-    runs = [pair.run for pair in pairs]
-    sources = _sources(root, runs, participants)
-    return EarlierResults(runs[0].root, contradicted(root, analysis), sources)
-
-
-def _sources(root: Path, runs: Sequence[Run], participants: tuple[str, ...]) -> list[tuple[names.ResultPaths, bool]]:
-    """Each result of these participants (or of all), and whether its run is gone: deleted, or given another name."""
-    source, names_of = runs[0].root, dict[str, set[str]]()
-    for run in runs:
-        names_of.setdefault(run.source_uri(run.bold), set()).add(names.ResultPaths.of(root, run.entities, "").run_name)
-    current = {name for run_names in names_of.values() for name in run_names}
-
-    def is_gone(paths: names.ResultPaths) -> bool:
-        if paths.run_name in current or paths.left_out.exists():
-            return False
-        with suppress(DataError, LookupError):  # without a readable record there is no result to count
-            uri = read_result(paths).sources[0]
-            return uri in names_of or is_absent(source_path(uri, source))
-        return False
-
-    found = []
-    for participant in participants or names.participants_in(root):
-        with suppress(UnavailableError):  # a colleague's folder, perhaps
-            found += [(paths, is_gone(paths)) for paths in names.results_of(root, participant)]
-    return found
+def record_outcome(outcome: Outcome, command: Command) -> None:
+    """Tell the group level whether a run has no result, and why."""
+    paths = outcome.paths
+    if has_result(outcome):
+        if paths.left_out.exists():
+            remove([paths.left_out])
+        return
+    assert isinstance(outcome, Exclude | Fail)
+    if isinstance(outcome, Postpone) and not is_absent(paths.record):
+        return
+    if paths.record.exists():
+        crashed = isinstance(outcome, Fail) and isinstance(outcome.error, CrashError)
+        if command.overwrite and not crashed:
+            remove(paths.own_files())
+        else:
+            fact = f"{paths.name}: its earlier files remain, but the group level leaves them out."
+            logger.warning(EARLIER_FILES_REMAIN.found(fact))
+    mark_left_out(paths, command.settings, outcome.reason, outcome.volumes)

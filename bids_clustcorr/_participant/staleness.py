@@ -3,6 +3,7 @@
 import hashlib
 from contextlib import suppress
 from dataclasses import fields
+from typing import NamedTuple
 
 from bids_clustcorr._atlases.atlas import Atlas
 from bids_clustcorr._errors import DataError
@@ -15,12 +16,38 @@ from bids_clustcorr._participant.checks import CheckedRun
 from bids_clustcorr._settings import Settings
 
 
+class Stored(NamedTuple):
+    """What the output folder has of a result."""
+
+    record: Record | None = None  # None unless the result is finished and up to date
+    stale_outputs: OptionalOutputs = OptionalOutputs()  # it had these, and they must be made again
+
+
+def check_stored(paths: ResultPaths, fingerprint: str, groupings_digest: str | None) -> Stored:
+    """The one test of staleness. The two digests are those that the result would have if it were computed today."""
+    try:
+        record = read_result(paths)
+    except DataError:
+        return Stored(None, _outputs_on_disk(paths))
+    outputs = record.optional_outputs
+    has_same_groupings = record.atlas.groupings_digest in (None, groupings_digest)
+    if record.fingerprint != fingerprint or not has_same_groupings or not _is_intact(record):
+        return Stored(None, outputs)
+    if not record.checksums and legacy.used_empty_volumes(paths):
+        return Stored(None, outputs)
+    if record.segments_outdated:
+        return Stored(record, OptionalOutputs(halves=outputs.halves, durations=outputs.durations))
+    return Stored(record)
+
+
 def fingerprint(checked: CheckedRun, atlas: Atlas) -> str:
     """A digest of all that a result depends on. Released folders hold it, so it must not change without cause."""
-    bold, design, masks = checked.run.bold, checked.design, [] if checked.mask is None else [checked.mask]
-    digest = hashlib.sha256(f"{bold.name} {checked.stamp} {design.tr} {list(design.regressors)}".encode())
-    for array in (design.used, design.displacement, *design.regressors.values(), *masks):
-        digest.update(array.tobytes())
+    design = checked.design
+    run = f"{checked.run.bold.name} {checked.stamp} {design.tr} {list(design.regressors)}"
+    digest = hashlib.sha256(run.encode(errors="surrogateescape"))  # a file's name need not be UTF-8
+    for array in (design.used, design.displacement, *design.regressors.values(), checked.mask):
+        if array is not None:
+            digest.update(array.tobytes())
     if checked.source_steps is not None:  # what another app's sidecars say goes into the record
         digest.update(f"{design.confounds.mean_fd} {checked.source_steps}".encode())
     digest.update(_spelled(design.settings).encode())
@@ -29,39 +56,34 @@ def fingerprint(checked: CheckedRun, atlas: Atlas) -> str:
 
 def _spelled(settings: Settings) -> str:
     """Every field that is not at its default, so that a new setting is covered, and changes no finished result."""
-    words = [
-        f"{setting.name}={value!r}"
-        for setting in fields(settings)
-        if repr(value := getattr(settings, setting.name)) != repr(setting.default)
-        or setting.name in legacy.ALWAYS_IN_FINGERPRINT
-    ]
+    words = []
+    for setting in fields(settings):
+        value = repr(getattr(settings, setting.name))
+        if value != repr(setting.default) or setting.name in legacy.ALWAYS_IN_FINGERPRINT:
+            words.append(f"{setting.name}={value}")
     return f"Settings({', '.join(words)}){legacy.corrections_to(settings)}"
 
 
-def finished_record(paths: ResultPaths, wanted: str, groupings_digest: str | None) -> Record | None:
-    """The result's record, if it has the `wanted` fingerprint, and all its files are as they were written."""
-    with suppress(DataError, OSError):
-        record = read_result(paths)
-        if (
-            record.fingerprint == wanted
-            and record.atlas.groupings_digest in (None, groupings_digest)
-            and record.files
-            and all((paths.root / name).stat().st_size == size for name, size in record.files.items())
-            and all(record.verified(paths.regions.with_name(name)) for name in record.checksums)
-            and all(path.exists() for path in paths.shared_files())
-            and (record.checksums or not legacy.used_empty_volumes(paths))
-        ):
-            return record
-    return None
+def _is_intact(record: Record) -> bool:
+    """Whether all its files are as they were written."""
+    paths = record.paths
+    try:
+        sizes = {name: (paths.root / name).stat().st_size for name in record.files}
+        for name in record.checksums:
+            record.verified(paths.regions.with_name(name))
+    except (DataError, OSError):
+        return False
+    return bool(sizes) and sizes == record.files and all(path.exists() for path in paths.shared_files())
 
 
-def earlier_outputs(paths: ResultPaths) -> OptionalOutputs:
-    """The optional outputs of a result that is to be made again. If its record is lost, its files tell them."""
-    with suppress(DataError):
-        return read_result(paths).optional_outputs
-    tables, threshold = paths.further_matrices(), None
-    for table in (table for table, desc in tables.items() if desc == "adjacency"):
-        with suppress(DataError, KeyError):
-            threshold = Threshold.parse(read_own_json(sidecar_of(table))["Threshold"])
+def _outputs_on_disk(paths: ResultPaths) -> OptionalOutputs:
+    """The optional outputs of a result whose record is lost, as far as its files tell them."""
+    tables = paths.further_matrices()
+    threshold = None
+    for table, desc in tables.items():
+        if desc == "adjacency":
+            with suppress(DataError, KeyError):
+                threshold = Threshold.parse(read_own_json(sidecar_of(table))["Threshold"])
     descs = set(tables.values())
-    return optional_outputs_of(descs, list(filter(None, map(Segment.named, descs))), threshold)
+    segments = [segment for segment in map(Segment.named, descs) if segment]
+    return optional_outputs_of(descs, segments, threshold)
