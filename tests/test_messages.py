@@ -5,7 +5,7 @@ import json
 import pytest
 
 from bids_clustcorr import ClusteredConnectivity
-from tests.studies import LABELS, bold, contents
+from tests.studies import LABELS, bold, contents, only
 
 
 def test_an_option_is_a_flag_for_the_command_and_an_argument_in_python(study):
@@ -16,18 +16,14 @@ def test_an_option_is_a_flag_for_the_command_and_an_argument_in_python(study):
 
 
 @pytest.mark.parametrize("more", [(), ("--threshold", "r=0.1", "--durations", 400)])
-def test_a_folder_with_other_sentences_is_finished_and_left_as_it_is(study, more):
+def test_a_result_with_other_sentences_is_finished_and_left_as_it_is(study, more):
     study.add(mask=LABELS < 4)
     study.add("sub-02_task-rest", bold(1, 50))
     study.run("--min-time", 120, *more).expect(0, "1 done", "1 excluded")
     assert study.sidecar()["Warnings"]
-    for path in [*study.out.rglob("*_regions.json"), *study.out.rglob("*_status.json")]:
-        content = json.loads(path.read_text("utf-8"))
-        if "Reason" in content:
-            content["Reason"] = "Other words."
-        else:
-            content["Warnings"] = ["Other words."] * len(content["Warnings"])
-        path.write_text(json.dumps(content), "utf-8")
+    content = study.sidecar()
+    content["Warnings"] = ["Other words."] * len(content["Warnings"])
+    only(study.out, "*_regions.json").write_text(json.dumps(content), "utf-8")
     before = contents(study.out)
     study.run("--min-time", 120, *more).expect(0, "1 skipped")
     assert contents(study.out) == before

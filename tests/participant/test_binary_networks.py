@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control
 
-from bids_clustcorr._participant import checks
+from bids_clustcorr._participant import compute
 from tests.studies import ESTIMATORS, LABELS, only, read, save
 
 TWELVE = (1 + np.arange(LABELS.size).reshape(LABELS.shape) // 12).astype(np.int16)
@@ -27,7 +27,7 @@ def network(study):
 
 def test_each_rule_keeps_its_edges_and_another_needs_no_bold(study, network, monkeypatch):
     study.run("--save-uncertainty").expect(0)
-    monkeypatch.setattr(checks, "read_signals", lambda *_: pytest.fail("The BOLD was read"))
+    monkeypatch.setattr(compute, "read_run", lambda *_: pytest.fail("The BOLD was read"))
     rules = {
         "density=0.2": lambda r, p: r >= np.sort(r)[-11],
         "r=0.1": lambda r, p: r > 0.1,
@@ -35,8 +35,8 @@ def test_each_rule_keeps_its_edges_and_another_needs_no_bold(study, network, mon
     }
     for rule, keeps in rules.items():
         said = study.run("--threshold", rule).expect(0, "1 done").text
-        for told in (said, " ".join(study.sidecar()["Warnings"])):
-            assert ("does not suit all three" in told) == (rule == "r=0.1")
+        for told in (said, str(study.sidecar()["WarningCauses"])):
+            assert ("one_r_for_all" in told) == (rule == "r=0.1")
         for estimator in ESTIMATORS:
             adjacency, wanted = (
                 network(estimator, "adjacency"),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import pytest
 
-from bids_clustcorr._participant.checks import fingerprint
+from bids_clustcorr._participant.staleness import fingerprint
 from bids_clustcorr._settings import Settings
 
 

@@ -3,12 +3,12 @@
 import re
 import shlex
 import shutil
+import json
 
 import pytest
 
 from tests.atlases.test_named_atlases import IMAGE, SPACE
-from tests.messages import Cause
-from tests.studies import LABELS, bold, command, contents, save
+from tests.studies import LABELS, bold, command, confounds, contents, save
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_forgotten_settings(study):
     study.add()
     study.run("--denoise", "motion", "--fd-threshold", "inf", "--motion-filter", 6, 9).expect(0)
     before = contents(study.out)
-    text = study.run().expect(2, Cause("another_analysis"), "--overwrite to remove its 1 result.").text
+    text = study.run().expect(2, "--motion-filter", "--overwrite", "1 result").text
     study.run(*shlex.split(re.search(r"its own settings: (.*)\.\n", text)[1])).expect(0, "1 skipped")
     assert contents(study.out) == before
 
@@ -53,9 +53,9 @@ def test_a_first_attempt_without_a_result_can_be_replaced_and_forgotten(study):
         study.add(f"sub-01_ses-{session}_task-rest", bold(session) * (LABELS > 0)[..., None], seed=session)
     outside = save(study.atlas.with_name("outside.nii.gz"), ((LABELS == 0) * [1, 2, 2]).astype("i2"))
     study.run("--atlas", outside).expect(65, "2 failed")
-    study.run("--denoise", "motion").expect(2, Cause("replace_empty_analysis"))
+    study.run("--denoise", "motion").expect(2, "--denoise", "--overwrite", "no result")
     study.run().expect(0, "2 done")
-    study.group(reports=True).expect(0, f"delete their files in {study.out / 'logs/left-out'}")
+    study.group(reports=True).expect(0, str(study.out / "logs/left-out"))
     assert "since every run is left out" in (study.out / "group.html").read_text("utf-8")
     for path in study.out.glob("logs/left-out/*/*_atlas-outside_*"):
         path.unlink()
@@ -66,5 +66,29 @@ def test_an_overwrite_that_can_compute_nothing_removes_nothing(study):
     study.add()
     study.run().expect(0)
     before = contents(study.out)
-    study.run("--confounds", "absent", "--overwrite").expect(65, Cause("overwrite_removes"), "is unchanged")
+    study.run("--confounds", "absent", "--overwrite").expect(65, "--overwrite removes 1 result", "is unchanged")
     assert contents(study.out) == before
+
+
+def test_advice_quotes_names_for_the_shell(study, tmp_path, without_atlas):
+    study.add(table=confounds().rename(columns={"csf": "O'Neil 2"}), space=f"space-{SPACE}")
+    atlas = save(tmp_path / "O'Neil 2" / "parcels.nii.gz", LABELS)
+    labels = shutil.copy(study.table, atlas.with_name("O'Neil 2.tsv"))
+    options = ["--atlas", atlas, "--atlas-labels", labels, "--confounds", "O'Neil 2"]
+    study.run(*options).expect(0)
+    settings = re.search(r"(--denoise .*)\.\n", study.run(*options[:4]).expect(2).text)[1]
+    inputs = re.search(r"Give (--atlas-labels .*) again", study.run(*options[:2], *options[4:]).expect(2).text)[1]
+    atlases = re.search(r"give (--atlas .*)\.\n", without_atlas(*options[4:], "--dry-run").expect(0).text)[1]
+    without_atlas(*shlex.split(f"{settings} {inputs} {atlases}")).expect(0, "1 skipped")
+
+
+def test_input_options_that_version_0_3_stored_as_words_are_known(study, tmp_path):
+    study.add()
+    atlas = ["--atlas", save(tmp_path / "parcels.nii.gz", LABELS)]
+    study.run(*atlas, "--atlas-labels", study.table).expect(0)
+    path = study.out / "logs/analysis.json"
+    content = json.loads(path.read_text("utf-8"))
+    assert content.pop("Inputs")["atlas_labels"] == str(study.table)
+    content["InputOptions"] = ["--atlas-labels", str(study.table), "--space", "T1w", "--datasets", "a=/b c", "d"]
+    path.write_text(json.dumps(content), "utf-8")
+    study.run(*atlas).expect(2, shlex.join(content["InputOptions"]))

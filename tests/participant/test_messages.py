@@ -2,10 +2,7 @@
 
 import json
 
-from bids_clustcorr._findings import tally
-from bids_clustcorr._messages import Message
 from bids_clustcorr._outputs.records import read_records
-from tests.messages import Cause
 from tests.studies import LABELS, bold, only, save
 
 
@@ -13,29 +10,42 @@ def test_a_warning_that_many_runs_share_is_given_once_with_their_count(study):
     for number in range(6):
         study.add(f"sub-{number}_task-rest", bold(number, 20 + number), mask=LABELS < 4)
     for options in (["--dry-run"], []):
-        text = study.run(*options).expect(0, "and 5 other runs: Only 19 degrees").text
-        assert text.count("degrees of freedom are left") == 1
-    assert text.count("cannot be estimated") == 1
+        text = study.run(*options).expect(0, "and 5 other runs", "19 degrees").text
+        assert text.count("[few_degrees]") == 1
+    assert text.count("[regions_lost]") == 1
     assert all(len(record.warnings) == 2 for record in read_records(study.out, "012345"))
 
 
 def test_merged_messages_keep_their_subjects_and_say_whose_figures_they_give(study):
     for number in range(4):
         study.add(f"sub-{number}_task-rest", bold(number, 40 + number))
-    text = study.run("--durations", 100, 200, 300, 400).expect(0, Cause("first_of_many")).text
+    text = study.run("--durations", 100, 200, 300, 400).expect(0, "first run's").text
     assert [text.count(f"no result for the first {seconds} s") for seconds in (100, 200, 300, 400)] == [1] * 4
-    lost = [
-        (f"sub-{i}", Message("regions_lost", regions=["a"] * i, label=f"S{size}"))
-        for size in (100, 200)
-        for i in range(5)
-    ]
-    assert [message.values["message"].values["label"] for message, _ in tally(lost)] == ["S100", "S200"]
 
 
 def test_an_error_that_many_runs_share_is_given_once(study):
     for number in range(14):
         study.add(f"sub-{number}_task-rest")
-    assert study.run("--confounds", "absent").expect(65, "and 13 other runs").text.count("has no column") == 2
+    assert study.run("--confounds", "absent").expect(65, "and 13 other runs").text.count("absent") == 2
+
+
+def test_a_fault_in_many_listed_runs_is_given_once(study, tmp_path):
+    rows = [f"rat{number}_rest.nii,{number}" for number in range(30)]
+    for number in range(30):
+        save(study.root / f"rat{number}_rest.nii", bold(n_volumes=1))
+    table = tmp_path / "runs.csv"
+    table.write_text("\n".join(["bold,subject", *rows]))
+    text = study.run("--runs", table).expect(65, "30 failed", "and 29 other runs").text
+    assert text.count("_rest.nii") == 2  # before the work, and at the end
+
+
+def test_a_note_gives_the_latest_reason(study):
+    study.add()
+    study.add("sub-02_task-rest")
+    for ending in ("desc-brain_mask.nii.gz", "desc-preproc_bold.nii.gz"):
+        study.path(ending).write_text("junk")
+        study.run().expect(65)
+        assert ending in read_records(study.out, ["01"])[0].reason.fact
 
 
 def test_a_dry_run_gives_the_header_s_tr_even_for_a_run_with_a_problem(study):
@@ -45,18 +55,15 @@ def test_a_dry_run_gives_the_header_s_tr_even_for_a_run_with_a_problem(study):
     study.run("--dry-run", "--confounds", "absent").expect(65, "TR         1.5 s")
 
 
-def test_a_finished_result_gains_a_warning_that_it_lacks(study):
-    study.add()
+def test_warnings_that_an_earlier_release_kept_in_a_note_are_read_once(study):
+    study.add(mask=LABELS < 4)
     study.run().expect(0)
-    record = only(study.out, "*regions.json").read_bytes()
-    sidecar = study.path("desc-preproc_bold.json")
-    sidecar.unlink()
-    study.run().expect(0, "1 skipped", Cause("tr_from_header"))
-    assert read_records(study.out, ["01"])[0].warnings[-1].cause == "tr_from_header"
-    sidecar.write_text(json.dumps({"RepetitionTime": 2}))
-    study.run().expect(0, "1 skipped")
-    assert read_records(study.out, ["01"])[0].warnings == []
-    assert only(study.out, "*regions.json").read_bytes() == record
+    causes = ["regions_lost", "tr_from_header"]
+    note = {"FormatVersion": 3, "Warnings": ["a", "b"], "WarningCauses": [{"Cause": c, "Values": {}} for c in causes]}
+    path = study.out / "logs/later-warnings/sub-01/sub-01_task-rest_atlas-test_status.json"
+    path.parent.mkdir(parents=True)
+    path.write_text(json.dumps(note))
+    assert [warning.cause for warning in read_records(study.out, ["01"])[0].warnings] == causes
 
 
 def test_the_warnings_of_a_participant_s_own_atlas_are_given(study, tmp_path):
@@ -68,7 +75,7 @@ def test_the_warnings_of_a_participant_s_own_atlas_are_given(study, tmp_path):
 
 def test_a_motion_filter_that_looks_given_in_hertz_is_queried(study):
     study.add()
-    study.run("--motion-filter", 0.31, 0.43, "--dry-run").expect(0, "multiply a frequency in Hz by 60")
+    study.run("--motion-filter", 0.31, 0.43, "--dry-run").expect(0, "[motion_filter_in_hertz]")
     assert "Hz" not in study.run("--motion-filter", 6, 9, "--dry-run").text
 
 

@@ -15,7 +15,6 @@ from bids_clustcorr._outputs.files import locked
 from bids_clustcorr._outputs.records import read_records
 from bids_clustcorr._participant import compute as run_task
 from bids_clustcorr._participant import level
-from tests.messages import Cause
 from tests.studies import LABELS, contents, expected, only, save
 
 
@@ -43,7 +42,7 @@ def after_the_checks(monkeypatch, action):
 
 @pytest.mark.parametrize("finished", [False, True])
 @pytest.mark.parametrize(
-    ("error", "code"), [(DataError("tr_needed"), 65), (MemoryError(), 65), (ZeroDivisionError(), 1)]
+    ("error", "code"), [(DataError("No TR."), 65), (MemoryError(), 65), (ZeroDivisionError(), 1)]
 )
 def test_an_extra_that_fails_costs_nothing_else(study, monkeypatch, error, code, finished):
     data, options = study.add(), ["--save-uncertainty", "--durations", 100, "--threshold", "density=0.5"]
@@ -60,19 +59,19 @@ def test_an_extra_that_fails_costs_nothing_else(study, monkeypatch, error, code,
     assert record(study).optional_outputs.save_uncertainty
 
 
-@pytest.mark.parametrize("step", ["checks.read_signals", "optional_outputs.discoveries"])
+@pytest.mark.parametrize("step", ["compute.read_run", "optional_outputs.discoveries"])
 def test_a_result_stands_if_its_extra_cannot_read(study, monkeypatch, step):
     study.add()
     study.run().expect(0)
-    monkeypatch.setattr(f"bids_clustcorr._participant.{step}", raising(DataError("tr_needed")))
-    study.run("--threshold", "fdr=0.05").expect(65, Cause("optional_output_failed"), Cause("tr_needed"))
+    monkeypatch.setattr(f"bids_clustcorr._participant.{step}", raising(DataError("No TR.")))
+    study.run("--threshold", "fdr=0.05").expect(65, "1 finished but without", "No TR.")
     assert record(study).reason is None
 
 
 def test_a_fault_with_one_atlas_leaves_the_other_s_result(study, tmp_path, monkeypatch):
     study.add()
-    other, estimate = save(tmp_path / "other.nii", LABELS % 4), run_task.estimate_connectome
-    monkeypatch.setattr(run_task, "estimate_connectome", lambda *a: estimate(*a) if len(a[1].regions) == 4 else 1 / 0)
+    other, estimate = save(tmp_path / "other.nii", LABELS % 4), run_task.make_connectome
+    monkeypatch.setattr(run_task, "make_connectome", lambda *a: estimate(*a) if len(a[1].regions) == 4 else 1 / 0)
     assert study.run("--atlas", study.atlas, other).code == 1
     assert [found.reason is None for found in read_records(study.out, ["01"])] == [False, True]
 
@@ -81,7 +80,7 @@ def test_an_input_that_changes_after_the_checks_does_not_leave_old_matrices_as_n
     study.add()
     study.run().expect(0)
     after_the_checks(monkeypatch, lambda: study.add(seed=1))
-    study.run("--save-uncertainty").expect(65, Cause("changed_meanwhile"))
+    study.run("--save-uncertainty").expect(65, "changed meanwhile")
     study.run("--save-uncertainty").expect(0, "1 done")
     study.assert_gives(expected(study.add(seed=1)))
 

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bids_clustcorr._participant import checks
-from tests.messages import Cause
+from bids_clustcorr._participant import compute
 from tests.promises.record_release import RELEASED
 from tests.studies import ESTIMATORS, LABELS, Study, bold, command, confounds, contents, only, read, save
 
@@ -66,9 +65,7 @@ def test_a_piece_that_is_too_short_is_left_out_with_its_reason(study):
     options = ["--denoise", "simple", "--retest-by", "half", "--durations", 1, 100.5, 500]
     study.run(*options).expect(
         0,
-        Cause("segment_left_out", segment="first half"),
-        "Too few degrees",
-        Cause("run_shorter_than_segment", needed=250),
+        "[segment_left_out]", "first half", "degrees", "250 volumes",
     )
     assert [name for name, facts in study.sidecar()["Pieces"].items() if "Reason" not in facts] == ["first100p5s"]
     assert len(list(study.out.rglob("*stat-clustered*relmat.tsv"))) == 2
@@ -81,14 +78,14 @@ def test_min_time_judges_the_whole_run_and_a_short_run_is_told_of(study):
     study.add("sub-02_task-rest", tr=0.72)
     study.run("--max-time", 300, "--min-time", 300).expect(0, "1 done", "1 excluded")
     assert study.sidecar()["VolumesKept"] == 416
-    study.run("--max-time", 300, "--overwrite").expect(0, Cause("shorter_than_max_time", seconds_kept=72.0))
-    study.run().expect(2, Cause("setting_differs", flag="--max-time", there="300.0"))
+    study.run("--max-time", 300, "--overwrite").expect(0, "[shorter_than_max_time]", "72")
+    study.run().expect(2, "--max-time is 300.0")
 
 
 def test_a_run_is_read_once_for_all_its_pieces_and_atlases(study, tmp_path, monkeypatch):
     study.add()
-    other, reads, original = save(tmp_path / "other.nii", LABELS[::-1]), [], checks.read_signals
-    monkeypatch.setattr(checks, "read_signals", lambda *given: reads.append(1) or original(*given))
+    other, reads, original = save(tmp_path / "other.nii", LABELS[::-1]), [], compute.read_run
+    monkeypatch.setattr(compute, "read_run", lambda *given: reads.append(1) or original(*given))
     study.run("--atlas", study.atlas, other, "--retest-by", "half", "--durations", 100, 120).expect(0)
     assert len(reads) == 1 and len(list(study.out.rglob("*stat-regional*relmat.tsv"))) == 10
 

@@ -16,7 +16,6 @@ from benchmarks.speed.timing import python
 from bids_clustcorr import read_results
 from bids_clustcorr._participant import compute, planning
 from tests.group.helpers import retested
-from tests.messages import Cause
 from tests.studies import COMMAND, LABELS, bold, contents, save
 
 
@@ -35,13 +34,13 @@ def forbid(monkeypatch, owner, name, part):
 def test_an_unreadable_participant_costs_only_that_one(study, monkeypatch):
     retested(study, 3)
     forbid(monkeypatch, os, "listdir", "fmriprep/sub-1")
-    study.run().expect(65, "4 done", Cause("folder_unreadable"))
+    study.run().expect(65, "4 done", "fmriprep/sub-1", "Permission denied")
 
 
 def test_an_unwritable_participant_costs_only_that_one(study, monkeypatch):
     retested(study, 3)
     forbid(monkeypatch, Path, "mkdir", "/out/sub-1")
-    study.run().expect(73, "4 done", "2 failed", Cause("cannot_write"))
+    study.run().expect(73, "4 done", "2 failed", "out/sub-1", "Permission denied")
 
 
 @pytest.mark.parametrize("part", ["regions.json", "clustered_relmat.tsv"])
@@ -49,7 +48,7 @@ def test_a_result_that_may_not_be_read_is_not_called_damaged(study, monkeypatch,
     retested(study, 2)
     study.run().expect(0)
     forbid(monkeypatch, Path, "open", f"sub-1_ses-a_task-rest_atlas-test_{'' if 'json' in part else 'stat-'}{part}")
-    assert not study.group().expect(65, Cause("result_unreadable")).tells(Cause("damaged"))
+    assert not study.group().expect(65, part, "Permission denied").tells("damaged")
 
 
 def test_a_fault_in_one_runs_check_costs_no_other_run_nor_its_own_result(study, monkeypatch):
@@ -69,11 +68,11 @@ def test_a_forgotten_option_withdraws_nothing(study, tmp_path):
     study.run(*atlas).expect(0, "1 skipped")
     study.run(*atlas, "--save-uncertainty").expect(0, "1 done")
     before = contents(study.out)
-    study.run(*atlas[:2]).expect(2, Cause("options_forgotten", flags=["--atlas-labels"]))
+    study.run(*atlas[:2]).expect(2, f"--atlas-labels {study.table}")
     assert contents(study.out) == before and read_results(study.out).runs.included.all()
 
 
-@pytest.mark.parametrize("step", ["estimate_connectome", "write_result"])
+@pytest.mark.parametrize("step", ["make_connectome", "write_result"])
 def test_a_job_whose_analysis_is_replaced_stops(study, monkeypatch, step):
     retested(study, 2)
     original = getattr(compute, step)
@@ -85,7 +84,7 @@ def test_a_job_whose_analysis_is_replaced_stops(study, monkeypatch, step):
         return original(*arguments)
 
     monkeypatch.setattr(compute, step, overtaken)
-    study.run("--nprocs", 1).expect(2, Cause("analysis_replaced"))
+    study.run("--nprocs", 1).expect(2, "Another job", str(study.out))
     results = read_results(study.out)
     assert results.settings["denoise"] == "motion" and set(results.runs.participant_id) == {"sub-1"}
 

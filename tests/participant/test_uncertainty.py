@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from bids_clustcorr._arrays import edges_of
-from tests.messages import Cause
 from tests.studies import ESTIMATORS, LABELS, NAMES, bold, confounds, expected, only, read, save
 
 
@@ -21,7 +20,7 @@ def test_the_files_hold_what_python_gives_and_keep_tiny_p_values(study):
     data += 30 * np.random.default_rng(1).standard_normal(400).astype(np.float32)
     data[LABELS == 4] = 5
     result = expected(study.add(data=data))
-    assert "effective degrees" not in study.run("--save-uncertainty").expect(0).text
+    assert "[few_effective_degrees]" not in study.run("--save-uncertainty").expect(0).text
     for estimator in ESTIMATORS:
         assert list(written(study, estimator, "se")) == NAMES
         assert_allclose(written(study, estimator, "se"), result.standard_errors(estimator), rtol=1e-4)
@@ -60,7 +59,7 @@ def test_unrelated_regions_pass_at_the_nominal_rate_after_cleaning(study, tmp_pa
 
 def test_a_long_but_slow_run_gets_a_warning(study):
     study.add(data=bold(n_volumes=200).cumsum(axis=-1) - 1000 * np.arange(200, dtype=np.float32))
-    study.run("--save-uncertainty").expect(0, Cause("few_effective_degrees"))
-    assert any("effective degrees of freedom" in warning for warning in study.sidecar()["Warnings"])
+    study.run("--save-uncertainty").expect(0, "[few_effective_degrees]")
+    assert "few_effective_degrees" in [warning["Cause"] for warning in study.sidecar()["WarningCauses"]]
     sidecar = json.loads(only(study.out, "*stat-regional*desc-p_relmat.json").read_text("utf-8"))
     assert sidecar["MedianEffectiveDegreesOfFreedom"] < 20
