@@ -11,7 +11,8 @@ from typing import Any
 from bids_clustcorr._command import Command
 from bids_clustcorr._datasets.run import SOURCE_DATASET
 from bids_clustcorr._errors import AnalysisReplacedError, DataError, OutputError, UsageError
-from bids_clustcorr._io.files import names_in, read_json
+from bids_clustcorr._io.folders import names_in
+from bids_clustcorr._io.text import read_json
 from bids_clustcorr._outputs import legacy, names
 from bids_clustcorr._outputs.files import (
     json_text,

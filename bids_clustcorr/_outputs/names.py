@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bids_clustcorr._entities import Entities, join, parse, without
-from bids_clustcorr._io.files import names_in
+from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._settings import ESTIMATORS
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.files import read_json
+from bids_clustcorr._io.text import read_json
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import json_text, read_own_json, write_file
 from bids_clustcorr._outputs.records import SOFTWARE

@@ -1,7 +1,6 @@
 """Our tables' numbers are written and read as Python would. An edited table is read rightly, or refused."""
 
 import zlib
-from pathlib import Path
 
 import numpy as np
 import pytest

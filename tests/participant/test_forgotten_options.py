@@ -1,9 +1,9 @@
 """A command that lacks an option says which, and the advice that it gives works."""
 
+import json
 import re
 import shlex
 import shutil
-import json
 
 import pytest
 

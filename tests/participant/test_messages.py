@@ -3,7 +3,7 @@
 import json
 
 from bids_clustcorr._outputs.records import read_records
-from tests.studies import LABELS, bold, only, save
+from tests.studies import LABELS, bold, save
 
 
 def test_a_warning_that_many_runs_share_is_given_once_with_their_count(study):

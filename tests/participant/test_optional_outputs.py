@@ -41,9 +41,7 @@ def after_the_checks(monkeypatch, action):
 
 
 @pytest.mark.parametrize("finished", [False, True])
-@pytest.mark.parametrize(
-    ("error", "code"), [(DataError("No TR."), 65), (MemoryError(), 65), (ZeroDivisionError(), 1)]
-)
+@pytest.mark.parametrize(("error", "code"), [(DataError("No TR."), 65), (MemoryError(), 65), (ZeroDivisionError(), 1)])
 def test_an_extra_that_fails_costs_nothing_else(study, monkeypatch, error, code, finished):
     data, options = study.add(), ["--save-uncertainty", "--durations", 100, "--threshold", "density=0.5"]
     if finished:

@@ -51,9 +51,7 @@ def test_other_settings_need_overwrite_which_removes_only_our_results(study):
     for name in theirs:
         (study.out / name).write_text("mine")
     before, inputs = contents(study.out), contents(study.root)
-    study.run("--denoise", "motion").expect(
-        2, "--denoise is none there, and motion here", "--overwrite"
-    )
+    study.run("--denoise", "motion").expect(2, "--denoise is none there, and motion here", "--overwrite")
     study.run("--confounds", "absent", "--overwrite").expect(65)
     assert contents(study.out) == before
     study.run("--denoise", "motion", "--overwrite", "--participant-label", "01").expect(0)
@@ -174,7 +172,9 @@ def test_file_names_in_latin_1(study, tmp_path):
     study.run("--atlas", atlas, reports=True).expect(0, "1 done")
     study.assert_gives(expected(data))
     study.run("--atlas", atlas).expect(0, "1 skipped")
-    assert json.loads((study.out / "logs/analysis.json").read_text("utf-8"))["Atlases"]["parcels"]["Source"] == str(atlas)
+    assert json.loads((study.out / "logs/analysis.json").read_text("utf-8"))["Atlases"]["parcels"]["Source"] == str(
+        atlas
+    )
     assert read_results(study.out).runs.included.all()
 
 

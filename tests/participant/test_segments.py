@@ -65,7 +65,10 @@ def test_a_piece_that_is_too_short_is_left_out_with_its_reason(study):
     options = ["--denoise", "simple", "--retest-by", "half", "--durations", 1, 100.5, 500]
     study.run(*options).expect(
         0,
-        "[segment_left_out]", "first half", "degrees", "250 volumes",
+        "[segment_left_out]",
+        "first half",
+        "degrees",
+        "250 volumes",
     )
     assert [name for name, facts in study.sidecar()["Pieces"].items() if "Reason" not in facts] == ["first100p5s"]
     assert len(list(study.out.rglob("*stat-clustered*relmat.tsv"))) == 2
