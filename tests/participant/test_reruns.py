@@ -150,7 +150,7 @@ def test_edited_networks_outdate_the_group_s_tables(study, is_released):
 
 
 @pytest.mark.parametrize(
-    ("key", "value"), [("MeanFramewiseDisplacement", "n/a"), ("RegionNames", "alpha"), ("Files", [1]), ("Warnings", 3)]
+    ("key", "value"), [("MeanFramewiseDisplacement", "n/a"), ("RegionNames", "alpha"), ("Files", [1]), ("Warnings", [3])]
 )
 def test_a_record_with_a_value_of_the_wrong_type_is_named_and_made_again(study, key, value):
     study.add()
@@ -167,7 +167,7 @@ def test_a_record_with_a_value_of_the_wrong_type_is_named_and_made_again(study, 
 
 def test_file_names_in_latin_1(study, tmp_path):
     name = os.fsdecode("café".encode("latin-1"))
-    data = study.add(space=f"{name}")
+    data = study.add(f"sub-01_task-rest_acq-{name}")
     atlas = save(tmp_path / name / "parcels.nii.gz", LABELS)
     study.run("--atlas", atlas, reports=True).expect(0, "1 done")
     study.assert_gives(expected(data))
