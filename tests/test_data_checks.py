@@ -336,7 +336,7 @@ def test_extra_confounds_count_by_content_and_must_be_unambiguous(sound, tmp_pat
     for wrong, fact in (
         (extra[1:], "99 rows"),
         (extra.assign(csf=extra.breath), "csf"),
-        (extra.assign(pulse=1.0).rename(columns={"breath": ""}), "column 2"),
+        (extra.assign(pulse=1.0).rename(columns={"breath": ""}), "heading"),
     ):
         wrong.to_csv(path, sep="\t", index=False)
         sound.run(*options).expect(65, path.name, fact)

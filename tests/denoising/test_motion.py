@@ -58,7 +58,7 @@ def test_what_cannot_be_filtered_is_refused(study):
     study.run("--motion-filter", 20, 12).expect(2, "the lower one first")
     study.run("--head-radius", 0).expect(2, "above 0")
     study.add(table=confounds().drop(columns="rot_z").assign(framewise_displacement=0.1))
-    study.run("--head-radius", 5, "--fd-threshold", 1).expect(65, "--head-radius", "trans_x")
+    study.run("--head-radius", 5, "--fd-threshold", 1).expect(65, "--head-radius", "column rot_z")
     study.run("--head-radius", 5).expect(0, "[no_motion_to_adjust]")
     assert study.sidecar()["MeanFramewiseDisplacement"] is None
 
