@@ -1,36 +1,43 @@
 """Which runs each atlas is applied to: those of its format, its space and its participant."""
 
+import shlex
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from bids_clustcorr._atlases.atlas import meshes_of
 from bids_clustcorr._atlases.sources import SERVED, AtlasFiles, AtlasSource, Target
 from bids_clustcorr._atlases.space_evidence import Evidence, run_evidence
 from bids_clustcorr._atlases.space_names import (
-    FSL,
+    DEFAULT_SPACES,
     in_asked_space,
     is_asked,
     label_of_run,
     mesh_misfit,
     mesh_of,
     read_label,
-    space_key,
 )
-from bids_clustcorr._atlases.space_rule import Fit, Judgement, judge, leading
+from bids_clustcorr._atlases.space_rule import Fit, judge, leading
 from bids_clustcorr._datasets.discovery import one_variant_each
-from bids_clustcorr._datasets.run import Format, Run
+from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._errors import DataError, SelectionError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
-from bids_clustcorr._wording import natural_order
+from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._wording import joined, listing, natural_order
 
-Candidates = list[tuple[AtlasSource, list[Run]]]  # each form of an atlas, with the runs of a format that it serves
-_FILES = {"nifti": "a NIfTI label image", "cifti": "a .dlabel.nii", "gifti": "a pair of .label.gii or .annot files"}
-FORMAT_NAMES = {"nifti": "NIfTI", "cifti": "CIFTI", "gifti": "GIFTI"}
-_DEFAULTS = ("MNI152NLin2009cAsym", FSL)
+NO_IMAGE_IN_SPACE = Cause("no_image_in_space", "A scan is left out, because it has no image in the chosen space.")
+ATLAS_IS_OWN = Cause("atlas_is_own", "An atlas is one participant's own, so it is applied to nobody else.")
+SPACE_GUESSED = Cause("space_guessed", "The atlas could be in several of the runs' spaces.", "Choose with --space.")
+RUNS_MISFIT_ATLAS = Cause("runs_misfit_atlas", "A run is left out, because it is not in the atlas's space.")
+
+_FORMAT_NAMES = {"nifti": "NIfTI", "cifti": "CIFTI", "gifti": "GIFTI"}
+_ATLAS_FILES = {
+    "nifti": "a NIfTI label image",
+    "cifti": "a .dlabel.nii",
+    "gifti": "a pair of .label.gii or .annot files",
+}
+
+Candidate = tuple[AtlasSource, list[Run]]  # a form of an atlas, with the runs of a format that it serves
 
 
 @dataclass(frozen=True)
@@ -38,36 +45,51 @@ class RunWithAtlases:
     """A run and its atlases, which one reading of the run serves."""
 
     run: Run
-    atlases: tuple[AtlasFiles, ...]
+    atlases: list[AtlasFiles]
     space_was_asked_for: bool
     cohort_was_left_open: bool = False  # by --space
     guesses: dict[str, list[Finding]] = field(default_factory=dict)  # by atlas label: doubts about choosing this run
 
     def check_space(self, atlas: AtlasFiles) -> list[Finding]:
         """Refuse an atlas of another space than the run's, or return the warnings that go with the result."""
-        run, source = self.run, atlas.source
+        run = self.run
         if run.format == "series":
             return []
-        judgement, space = judge(atlas.evidence, run_evidence(run)), label_of_run(run.entities)
+        judgement = judge(atlas.evidence, run_evidence(run))
+        how = _space_option(label_of_run(run.entities))
         if judgement.fit == Fit.MISMATCH and not self.space_was_asked_for:
-            refusal = judgement.refusal(atlas.image.name, Message("insist_on_space", space=space))
-            raise DataError(source.in_general(refusal, atlas))
-        how = Message("with_space", space=space)
+            raise DataError(judgement.describe(atlas.name), f"Use an atlas in the run's space, or insist with {how}.")
         if run.from_table and "space" not in run.entities:
-            how = Message("with_space_column")
-        elif run.from_table and (atlas.dataset or source.entry) and read_label(run.space).kind == "family":
-            how = Message("with_exact_space")  # --space would keep whichever file was taken
-        warnings = judgement.warnings(atlas.image.name, how, self.space_was_asked_for and not self.cohort_was_left_open)
-        return [*(source.in_general(warning, atlas) for warning in warnings), *self.guesses.get(atlas.label, [])]
+            how = "a space column in the table of runs"
+        elif run.from_table and atlas.source.spaces_to_pick and read_label(run.space).kind == "family":
+            how = "the space's exact name in the table of runs"  # --space would keep whichever file was taken
+        is_settled = self.space_was_asked_for and not self.cohort_was_left_open
+        return judgement.warnings(atlas.name, how, is_settled) + self.guesses[atlas.label]
+
+
+@dataclass
+class _Choice:
+    """The runs of one space and format that an atlas gets."""
+
+    form: AtlasSource
+    runs: list[Run]
+    fits: bool = False  # nothing speaks against the space and the mesh
+    guesses: list[Finding] = field(default_factory=list)  # warnings that go with each result
+    # The runs that are of another cohort, session or reference, by the reason.
+    misfits: dict[str, list[Run]] = field(default_factory=lambda: defaultdict(list))
+
+    @property
+    def scans(self) -> set[str]:
+        return _scans(self.runs).union(*map(_scans, self.misfits.values()))
 
 
 @dataclass(frozen=True)
-class SpaceChoice:
-    runs: list[Run]
-    guesses: list[Finding]  # warnings that go with each result
-    misfits: list[Run]  # of the chosen label, but of another cohort, session or reference
-    left_out: list[Finding]  # warnings about those
-    fits: bool = False  # whether nothing speaks against the space and the mesh
+class _JudgedRun:
+    run: Run
+    space: str  # in lower case, whatever its spelling and cohort
+    fit: Fit
+    reason: str
+    mesh_misfit: int
 
 
 def pair_with_atlases(
@@ -76,210 +98,226 @@ def pair_with_atlases(
     """The runs that each atlas is applied to, and warnings about those that are left out."""
     warnings: list[Finding] = []
     pairs: dict[Path, RunWithAtlases] = {}
-    owned = [_runs_of_participant(atlas, found, warnings) for atlas in atlases]
-    candidates = [_candidates(atlas, own) for atlas, own in zip(atlases, owned, strict=True)]
-    as_asked = [[(form, runs) for form, runs in some if in_asked_space(runs, asked_space)] for some in candidates]
-    for atlas, own, some, wanted in zip(atlases, owned, candidates, as_asked, strict=True):
+    formats_in_space = {run.format for run in in_asked_space(found, asked_space)}
+    served = {kind for atlas in atlases for form in atlas.forms() for kind in SERVED[form.format]}
+    for atlas in atlases:
+        runs = _runs_of_participant(atlas, found, warnings)
+        candidates = _candidates(atlas, runs)
+        in_space = [(form, some) for form, some in candidates if some[0].format in formats_in_space]
         # One --space cannot name both a volume's space and a surface's: it is meant for the atlases that can use it.
-        asked = None if any(as_asked) and not wanted else asked_space
-        seen, spaces = set(), []
-        for form, choice in _choices(wanted or some, asked):
-            runs = one_variant_each(choice.runs, warnings)
-            warnings += choice.left_out
-            seen |= {run.acquisition("echo") for run in (*runs, *choice.misfits)}
-            spaces.append(asked or runs[0].space)
-            for run in runs:
-                pair = pairs.get(run.bold) or _without_atlases(run, asked_space)
-                guesses = pair.guesses | {atlas.label: choice.guesses}
-                pairs[run.bold] = replace(
-                    pair, atlases=(*pair.atlases, form.files_for(Target.of(run))), guesses=guesses
-                )
-        if lacking := sorted({run.acquisition("echo") for run in own} - seen):
-            warnings.append(Message("no_image_in_space", space=spaces[0], runs=lacking))
-    return sorted(pairs.values(), key=lambda pair: natural_order(pair.run.name)), list(dict.fromkeys(warnings))
+        asked = None if served & formats_in_space and not in_space else asked_space
+        choices = _choices(in_space or candidates, asked)
+        for choice in choices:
+            for run in one_variant_each(choice.runs, warnings):
+                is_open = not is_asked(run.entities, asked_space, with_cohort=True)
+                pair = pairs.setdefault(run.bold, RunWithAtlases(run, [], is_asked(run.entities, asked_space), is_open))
+                pair.atlases.append(choice.form.files_for(Target.of(run)))
+                pair.guesses[atlas.label] = choice.guesses
+        warnings += _check_left_out(atlas.label, runs, choices)
+    return _in_order(pairs.values()), list(dict.fromkeys(warnings))
 
 
 def pair_series(
     found: list[Run], atlases: Sequence[AtlasSource], asked_space: str | None
 ) -> tuple[list[RunWithAtlases], list[Finding]]:
     """Each table of time series with its own atlas. No space need be judged, since the source has applied it."""
-    if asked_space and not in_asked_space(found, asked_space):
-        present = Message("runs_in_spaces", format="time series", spaces=_labels(found))
-        raise SelectionError("no_run_in_space", space=asked_space, choice=present)
-    pairs, warnings = [], list[Finding]()
+    _require_space(found, asked_space)
+    warnings: list[Finding] = []
+    pairs = []
     for atlas in atlases:
-        own = [run for run in found if run.atlas == atlas.label]
-        for space in _labels(own := in_asked_space(own, asked_space) or own):
-            runs = one_variant_each([run for run in own if label_of_run(run.entities) == space], warnings)
-            pairs += [RunWithAtlases(run, (atlas.files_for(Target.of(run)),), True) for run in runs]
-    return sorted(pairs, key=lambda pair: natural_order(pair.run.name)), list(dict.fromkeys(warnings))
-
-
-def _without_atlases(run: Run, asked: str | None) -> RunWithAtlases:
-    return RunWithAtlases(run, (), is_asked(run.entities, asked), not is_asked(run.entities, asked, with_cohort=True))
+        runs = [run for run in found if run.atlas == atlas.label]
+        by_space = defaultdict(list)
+        for run in in_asked_space(runs, asked_space) or runs:
+            by_space[label_of_run(run.entities)].append(run)
+        for variants in by_space.values():
+            for run in one_variant_each(variants, warnings):
+                pairs.append(RunWithAtlases(run, [atlas.files_for(Target.of(run))], space_was_asked_for=True))
+    return _in_order(pairs), list(dict.fromkeys(warnings))
 
 
 def _runs_of_participant(atlas: AtlasSource, runs: list[Run], warnings: list[Finding]) -> list[Run]:
     """The runs that an atlas may serve. A participant's own atlas fits nobody else's brain."""
     participant = atlas.participant
-    own = [run for run in runs if participant in (None, run.entities["sub"])]
-    if len(own) < len(runs):
-        message = Message("atlas_is_own", label=atlas.label, participant=participant)
-        if not own:
-            raise SelectionError("atlas_of_absent_participant", message=message, participant=participant)
-        warnings.append(message)
-    return own
-
-
-def _candidates(atlas: AtlasSource, runs: list[Run]) -> Candidates:
-    formats = [(form, kind) for form in atlas.forms() for kind in SERVED[form.format]]
-    formats.sort(key=lambda pair: pair[1] != pair[0].format)
-    found = [(form, some) for form, kind in formats if (some := [run for run in runs if run.format == kind])]
-    if not found:
-        raise no_such_runs(atlas, runs)
-    return found
-
-
-def _choices(candidates: Candidates, asked: str | None) -> Iterator[tuple[AtlasSource, SpaceChoice]]:
-    """The runs of one space. An atlas from --datasets goes on to scans that exist only in its other spaces."""
-    first = _first_that_fits(candidates, asked) or (candidates[0][0], _choose(*candidates[0], asked))
-    chosen: tuple[AtlasSource, SpaceChoice] | None = first
-    while chosen:
-        yield chosen
-        if not any(form.serves_other_spaces for form, _ in candidates):
-            return
-        seen = {run.acquisition("echo") for run in (*chosen[1].runs, *chosen[1].misfits)}
-        rest = [(form, [run for run in runs if run.acquisition("echo") not in seen]) for form, runs in candidates]
-        candidates = [(form, runs) for form, runs in rest if runs]
-        chosen = _first_that_fits(candidates, asked)
-
-
-def _first_that_fits(candidates: Candidates, asked: str | None) -> tuple[AtlasSource, SpaceChoice] | None:
-    for form, runs in candidates:
-        with suppress(SelectionError):
-            if (choice := _choose(form, runs, asked)).fits:
-                return form, choice
-    return None
-
-
-def _choose(form: AtlasSource, runs: list[Run], asked: str | None) -> SpaceChoice:
-    """A participant who has no atlas has no say in the choice, and is given runs like the others', to fail on."""
-    lacking = {run.bold for run in runs if form.is_individual and form.files_for(Target.of(run)).problem}
-    if served := [run for run in runs if run.bold not in lacking]:
-        choice = choose_space(form, served, asked, _meshes(form, served))
-        spaces = {run.space for run in choice.runs}
-        return replace(choice, runs=choice.runs + [run for run in runs if run.bold in lacking and run.space in spaces])
-    return SpaceChoice(
-        list({run.acquisition(): run for run in in_asked_space(runs, asked) or runs}.values()), [], [], []
-    )
-
-
-def _meshes(form: AtlasSource, runs: list[Run]) -> set[int | None]:
-    """The atlas is opened only if there is a choice of meshes."""
-    if form.format == "nifti" or form.named_meshes or len({mesh_of(run.entities) for run in runs}) == 1:
-        return form.named_meshes
-    return meshes_of(form.files_for(Target.of(runs[0])))
-
-
-def no_such_runs(atlas: AtlasSource, runs: list[Run]) -> SelectionError:
-    forms = atlas.forms()
-    run = min(runs, key=lambda run: (run.format, not run.space.startswith(("fsLR", "fsaverage"))))
-    space = Message("in_space", space=run.space) if "space" in run.entities else None
-    return SelectionError(
-        "no_runs_of_format",
-        label=atlas.label,
-        served=_format_names([form.format for form in forms]),
-        present=_format_names([run.format for run in runs]),
-        wanted=_FILES[run.format],
-        space=space,
-        density=f"(den-{run.entities['den']})" if "den" in run.entities else None,
-        where=_where_to_get(forms, run),
-    )
-
-
-def _format_names(formats: Sequence[Format]) -> list[str]:
-    return [word for kind, word in FORMAT_NAMES.items() if kind in formats]
-
-
-def _where_to_get(forms: Sequence[AtlasSource], run: Run) -> Finding | None:
-    """Where Schaefer's authors offer the surface that the run needs."""
-    size = next((form.entry.schaefer for form in forms if form.entry), None)
-    if size is None:
-        return None
-    stem = "Schaefer2018_{}Parcels_{}Networks_order".format(*size)
-    if run.space in ("fsaverage", "fsaverage5", "fsaverage6"):
-        return Message("schaefer_annot", space=run.space, stem=stem)
-    return Message("schaefer_dlabel", stem=stem)
-
-
-def choose_space(
-    source: AtlasSource, runs: list[Run], asked: str | None, meshes: Collection[int | None] = ()
-) -> SpaceChoice:
-    """The runs for the atlas. If none fits, those of the default space are returned, and each is refused later."""
-    present = Message("runs_in_spaces", format=FORMAT_NAMES[runs[0].format], spaces=_labels(runs))
-    if asked and not (runs := in_asked_space(runs, asked)):
-        raise SelectionError("no_run_in_space", space=asked, choice=present)
-    label, atlas = source.label, source.evidence_for(Target.of(runs[0]))
-    judgements = {run.bold: judge(source.evidence_for(Target.of(run)), run_evidence(run)) for run in runs}
-    misfit = {run.bold: mesh_misfit(meshes, run.entities) for run in runs}
-    by_space = defaultdict(list)
-    for run in runs:
-        by_space[space_key(read_label(run.space))].append(run)
-    fits = {key: min(judgements[run.bold].fit for run in found) for key, found in by_space.items()}
-    best = min(fits.values())
-    # A space is not chosen for being the least wrong, unless it is the participant's own, as the atlas is.
-    ranked = atlas.hints and (best <= Fit.UNSURE or leading(atlas)[0].space.is_individual)
-    tied = [key for key in fits if fits[key] == best or not ranked]
-    nearest = {key: min(misfit[run.bold] for run in by_space[key]) for key in tied}
-    tied = [key for key in tied if nearest[key] == min(nearest.values())]
-    own = [space_key(hint.space) for hint in leading(atlas)]
-    if own[:1] == ["anat"]:
-        own.insert(0, "t1w")
-    chosen = next(
-        (key for key in (*own, *map(str.lower, _DEFAULTS)) if key in tied), tied[0] if len(tied) == 1 else None
-    )
-    if chosen is None and best == Fit.MISMATCH:
-        raise SelectionError("no_run_in_atlas_space", label=label, space=leading(atlas)[0].space, choice=present)
-    if chosen is None:
-        raise SelectionError("atlas_space_unclear", label=label, choice=present)
-    guesses = []
-    # An atlas that a cohort shares, or one on a template's grid, is hardly meant for a participant's own space.
-    rivals = [
-        key
-        for key in tied
-        if key != chosen and not (read_label(key).is_individual and (atlas.is_on_mni_grid or fits[key] > fits[chosen]))
-    ]
-    if rivals and chosen not in own and best <= Fit.UNSURE:
-        guesses.append(Message("space_guessed", label=label, space=by_space[chosen][0].space))
-    runs = _best_of_each(by_space[chosen], judgements, misfit, atlas)
-    is_sound = fits[chosen] <= Fit.UNSURE and nearest[chosen] < 2
-    if asked or fits[chosen] == Fit.MISMATCH:
-        return SpaceChoice(runs, guesses, [], [], is_sound)
-    misfits = [run for run in runs if judgements[run.bold].fit == Fit.MISMATCH]
-    left_out = [
-        Message(
-            "runs_misfit_atlas",
-            label=label,
-            reason=reason,
-            runs=sorted({run.acquisition() for run in misfits if judgements[run.bold].reason == reason}),
-            space=misfits[0].space,
+    kept = [run for run in runs if participant in (None, run.entities["sub"])]
+    fact = f"The atlas {atlas.label} is sub-{participant}'s own, so it is applied to nobody else."
+    if not kept:
+        raise SelectionError(
+            fact,
+            "To give each participant their own, write {subject} for the label in its path. "
+            "If it is meant for all, take the participant out of its name, folder and sidecar.",
         )
-        for reason in dict.fromkeys(judgements[run.bold].reason for run in misfits)
-    ]
-    return SpaceChoice(
-        [run for run in runs if judgements[run.bold].fit < Fit.MISMATCH], guesses, misfits, left_out, is_sound
+    if len(kept) < len(runs):
+        warnings.append(ATLAS_IS_OWN.found(fact))
+    return kept
+
+
+def _candidates(atlas: AtlasSource, runs: list[Run]) -> list[Candidate]:
+    """Runs of a form's own format come before those that it can serve too."""
+    candidates = []
+    for form in atlas.forms():
+        for kind in SERVED[form.format]:
+            of_kind = [run for run in runs if run.format == kind]
+            if of_kind:
+                candidates.append((form, of_kind))
+    if not candidates:
+        raise _wrong_format(atlas, runs)
+    return sorted(candidates, key=lambda candidate: candidate[0].format != candidate[1][0].format)
+
+
+def _wrong_format(atlas: AtlasSource, runs: list[Run]) -> SelectionError:
+    run = min(runs, key=lambda run: (run.format, not run.space.startswith(("fsLR", "fsaverage"))))
+    present = joined(sorted({_FORMAT_NAMES[run.format] for run in runs}), "or")
+    return SelectionError(
+        f"The atlas {atlas.label} is for {_FORMAT_NAMES[atlas.format]} runs, but the selected runs are all {present}.",
+        f"Give --atlas the path of {_ATLAS_FILES[run.format]} in space {run.space}, on the grid of {run.bold.name}, "
+        f"or give --datasets a BIDS atlas dataset that has one. {atlas.where_to_get_surfaces(run.space)}",
     )
 
 
-def _best_of_each(
-    runs: list[Run], judgements: dict[Path, Judgement], misfit: dict[Path, int], atlas: Evidence
-) -> list[Run]:
-    """The best variant of each run: that of the atlas's cohort, and of its mesh or its name."""
-    spelled = {hint.space.written for hint in atlas.hints}
-    ranks = {run.bold: (judgements[run.bold].fit, misfit[run.bold], run.space not in spelled) for run in runs}
-    best = {run.acquisition(): ranks[run.bold] for run in sorted(runs, key=lambda run: ranks[run.bold], reverse=True)}
-    return [run for run in runs if ranks[run.bold] == best[run.acquisition()]]
+def _choices(candidates: list[Candidate], asked: str | None) -> list[_Choice]:
+    """The first choice that fits. An atlas from --datasets goes on to the scans that exist only in its other spaces."""
+    goes_on = any(form.has_several_files for form, _ in candidates)
+    choices = []
+    done: set[str] = set()
+    for form, runs in candidates:
+        while remaining := [run for run in runs if run.acquisition("echo") not in done]:
+            try:
+                choice = _choose(form, remaining, asked)
+            except SelectionError:
+                break
+            if not choice.fits:
+                break
+            if not goes_on:
+                return [choice]
+            choices.append(choice)
+            done |= choice.scans
+    return choices or [_choose(*candidates[0], asked)]
 
 
-def _labels(runs: list[Run]) -> list[str]:
-    return sorted({label_of_run(run.entities) for run in runs})
+def _choose(form: AtlasSource, runs: list[Run], asked: str | None) -> _Choice:
+    """A participant who has no atlas has no say in the choice, and is given runs like the others', to fail on."""
+    runs = _require_space(runs, asked)
+    served = []
+    lacking = []
+    for run in runs:
+        if form.is_individual and form.files_for(Target.of(run)).problem:
+            lacking.append(run)
+        else:
+            served.append(run)
+    if not served:
+        return _Choice(form, list({run.acquisition(): run for run in runs}.values()))
+    choice = _choose_runs(form, served, insists=bool(asked))
+    spaces = {run.space for run in choice.runs}
+    choice.runs += [run for run in lacking if run.space in spaces]
+    return choice
+
+
+def _choose_runs(form: AtlasSource, runs: list[Run], insists: bool) -> _Choice:
+    """The runs of the best space. If none fits, those of the default space are taken, and each is refused later."""
+    meshes = form.named_meshes
+    if not meshes and form.format != "nifti" and len({mesh_of(run.entities) for run in runs}) > 1:
+        meshes = meshes_of(form.files_for(Target.of(runs[0])))  # the atlas is opened only if there is a choice
+    judged = []
+    for run in runs:
+        judgement = judge(form.evidence_for(Target.of(run)), run_evidence(run))
+        space = read_label(run.space).name.lower()
+        judged.append(_JudgedRun(run, space, judgement.fit, judgement.reason, mesh_misfit(meshes, run.entities)))
+
+    atlas = form.evidence_for(Target.of(runs[0]))
+    best, is_guess = _best_of_all(form.label, atlas, judged)
+    choice = _Choice(form, [], fits=best.fit <= Fit.UNSURE and best.mesh_misfit < 2)
+    if is_guess:
+        fact = f"Nothing says exactly which space the atlas {form.label} is in, so {best.run.space} was taken."
+        choice.guesses.append(SPACE_GUESSED.found(fact, subject=form.label))
+    for each in _best_of_each_scan(atlas, [each for each in judged if each.space == best.space]):
+        if best.fit < each.fit == Fit.MISMATCH and not insists:
+            choice.misfits[each.reason].append(each.run)
+        else:
+            choice.runs.append(each.run)
+    return choice
+
+
+def _best_of_all(label: str, atlas: Evidence, judged: list[_JudgedRun]) -> tuple[_JudgedRun, bool]:
+    """The best run of the space that the atlas is meant for, and whether another space would do as well."""
+    spaces = [hint.space for hint in leading(atlas)]
+    judged = sorted(judged, key=lambda each: each.fit)
+    best_fit = judged[0].fit
+    tied = judged
+    # A space is not chosen for being the least wrong, unless it is the participant's own, as the atlas is.
+    if best_fit <= Fit.UNSURE or (spaces and spaces[0].is_individual):
+        tied = [each for each in tied if each.fit == best_fit]
+    best_mesh = min(each.mesh_misfit for each in tied)
+    by_space = {each.space: each for each in reversed(tied) if each.mesh_misfit == best_mesh}
+
+    named = [space.name.lower() for space in spaces]
+    if "anat" in named:
+        named.insert(0, "t1w")
+    for name in named:
+        if name in by_space:
+            return by_space[name], False
+    for name in map(str.lower, DEFAULT_SPACES):
+        if name in by_space:
+            best = by_space.pop(name)
+            # An atlas on a template's grid is hardly meant for a participant's own space.
+            has_rival = any(not (atlas.is_on_mni_grid and read_label(rival).is_individual) for rival in by_space)
+            return best, has_rival and best_fit <= Fit.UNSURE
+    if len(by_space) == 1:
+        return by_space.popitem()[1], False
+
+    fact = f"It is unclear which space the atlas {label} is for."
+    if best_fit == Fit.MISMATCH:
+        fact = f"The atlas {label} is in {spaces[0]}, and no run is."
+    raise _space_needed(fact, [each.run for each in judged])
+
+
+def _best_of_each_scan(atlas: Evidence, judged: list[_JudgedRun]) -> list[_JudgedRun]:
+    """The best variants of each scan: those of the atlas's cohort, then of its mesh, then of its spelling."""
+    spellings = {hint.space.written for hint in atlas.hints}
+    by_scan: dict[str, dict[tuple[int, ...], list[_JudgedRun]]] = defaultdict(dict)
+    for each in judged:
+        rank = (each.fit, each.mesh_misfit, each.run.space not in spellings)
+        by_scan[each.run.acquisition()].setdefault(rank, []).append(each)
+    return [each for by_rank in by_scan.values() for each in by_rank[min(by_rank)]]
+
+
+def _check_left_out(label: str, runs: list[Run], choices: list[_Choice]) -> list[Finding]:
+    warnings = []
+    lacking = _scans(runs)
+    for choice in choices:
+        lacking -= choice.scans
+        for reason, misfits in choice.misfits.items():
+            fact = f"The atlas {label} {reason}. These runs are left out: {listing(sorted(_scans(misfits)), 4)}."
+            warnings.append(RUNS_MISFIT_ATLAS.found(fact, f"To insist, give {_space_option(misfits[0].space)}."))
+    if lacking:
+        space = choices[0].runs[0].space
+        fact = f"These scans are left out, because they have no image in space {space}: {listing(sorted(lacking), 4)}."
+        warnings.append(NO_IMAGE_IN_SPACE.found(fact))
+    return warnings
+
+
+def _require_space(runs: list[Run], asked: str | None) -> list[Run]:
+    """The runs in the space of --space, if it is given."""
+    if not asked:
+        return runs
+    in_space = in_asked_space(runs, asked)
+    if not in_space:
+        raise _space_needed(f"No run is in space {asked}.", runs)
+    return in_space
+
+
+def _space_needed(fact: str, runs: list[Run]) -> SelectionError:
+    labels = sorted({label_of_run(run.entities) for run in runs})
+    kind = _FORMAT_NAMES.get(runs[0].format, "time series")
+    return SelectionError(f"{fact} The {kind} runs are in {listing(labels)}.", "Choose with --space.")
+
+
+def _space_option(label: str) -> str:
+    return f"--space {shlex.quote(label)}"
+
+
+def _scans(runs: list[Run]) -> set[str]:
+    return {run.acquisition("echo") for run in runs}
+
+
+def _in_order(pairs: Iterable[RunWithAtlases]) -> list[RunWithAtlases]:
+    return sorted(pairs, key=lambda pair: natural_order(pair.run.name))

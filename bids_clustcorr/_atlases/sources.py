@@ -1,51 +1,55 @@
 """What `--atlas` can name, and which of its files a run gets.
 
 An argument is one of four kinds: a file, a name from the catalogue, a name in `--datasets`, or a pattern that gives
-each participant their own. `parse_atlases` decides that once. Each kind then answers `files_for` in its own way.
+each participant their own. `parse_atlases` decides that once. Each kind then answers `files_for` in its own way, and no
+other package asks which kind it has.
 """
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
-from bids_clustcorr._atlases.catalogue import (
-    CATALOGUE,
-    AtlasCredits,
-    CatalogueEntry,
+from bids_clustcorr._atlases.atlas_datasets import (
     DatasetFile,
-    catalogue_name,
     credits_in_sidecars,
     dataset_files,
-    fetch_with_nilearn,
     files_named,
     format_of,
     inherited_table,
     is_there,
-    names_of,
+)
+from bids_clustcorr._atlases.catalogue import (
+    CATALOGUE,
+    SCHAEFER_ADDRESS,
+    AtlasCredits,
+    catalogue_name,
+    fetch_with_nilearn,
     templateflow_files,
 )
 from bids_clustcorr._atlases.labels import is_loosely_tied, table_beside
 from bids_clustcorr._atlases.space_evidence import Evidence, file_evidence, label_evidence, run_evidence
-from bids_clustcorr._atlases.space_names import entities_of, mesh_misfit, mesh_of, stem_of
+from bids_clustcorr._atlases.space_names import entities_of, mesh_misfit, mesh_of, stated, stem_of
 from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_of
 from bids_clustcorr._datasets.run import Format, Run
 from bids_clustcorr._entities import Entities, KnownLabels
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError, UsageError
-from bids_clustcorr._findings import Finding
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._io.grids import Voxels, both_hemispheres, without_hemisphere
-from bids_clustcorr._io.images import other_image_format, read_header
-from bids_clustcorr._messages import Message, close_matches
-from bids_clustcorr._wording import natural_order
+from bids_clustcorr._io.images import check_image_format, load_image
+from bids_clustcorr._wording import did_you_mean, listing, natural_order, option
+
+DRAWN_ON_ONE_BRAIN = Cause("drawn_on_one_brain", "An atlas that was drawn on one brain is used on another template.")
+COARSER_ATLAS_FILE = Cause("coarser_atlas_file", "nilearn's data folder has a named atlas only at 2 mm.")
+DATASET_WITHOUT_TABLE = Cause("dataset_without_table", "An atlas of a dataset has no table of its regions' names.")
 
 T = TypeVar("T")
 _PLACEHOLDER = re.compile(r"\{(subject|session)\}")
-_PLACEHOLDER_KEYS = {"subject": "sub", "session": "ses"}
 
 # The formats of runs that an atlas serves. Surfaces are matched vertex by vertex, whichever file holds them.
 SERVED: dict[Format, tuple[Format, ...]] = {
@@ -73,16 +77,18 @@ class Target:
 
 @dataclass(frozen=True)
 class AtlasFiles:
-    """The files of an atlas that serve one run. `load_atlas` reads them."""
+    """What a source gives for one run. Other packages take its label, and pass it on to `load_atlas`."""
 
     source: "AtlasSource"
     image: Path  # of two hemispheres, the left
     table: Path | None = None
-    table_is_optional: bool = False  # it was not asked for, and its name ties it only loosely to the image
     evidence: Evidence = field(default_factory=Evidence, compare=False)  # of the atlas's space
+    table_is_optional: bool = False  # it was not asked for, and its name ties it only loosely to the image
+    dataset: Path | None = None
     names: tuple[tuple[int, str], ...] = ()  # of the regions, where a fetcher gives them
+    left_out: tuple[int, ...] = ()  # label values that are no regions
     warnings: tuple[Finding, ...] = ()  # about the choice of these files
-    problem: Finding | None = None  # why the run has no such atlas
+    problem: DataError | None = None  # why the run has no such atlas
     labels_image: Path | None = None  # of time series: the participant's atlas, whose labels their columns have
 
     @property
@@ -90,17 +96,14 @@ class AtlasFiles:
         return self.source.label
 
     @property
-    def format(self) -> Format:
-        return "series" if self.source.format == "series" else format_of(self.image)
-
-    @property
-    def dataset(self) -> Path | None:
-        return self.source.dataset_of(self.image)
+    def name(self) -> str:
+        """For messages on spaces. A pattern stands for everyone's files, since one remedy serves them all."""
+        return self.source.pattern.name if isinstance(self.source, PatternAtlas) else self.image.name
 
 
 @dataclass(frozen=True)
 class AtlasSource(ABC):
-    """One `--atlas`. It holds no arrays."""
+    """One `--atlas`. It holds no arrays. A new kind answers the three abstract questions, and the rest is optional."""
 
     label: str
     table: Path | None  # of --atlas-labels
@@ -108,7 +111,7 @@ class AtlasSource(ABC):
     _known: dict[object, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     is_individual: ClassVar[bool] = False  # each participant has their own
-    serves_other_spaces: ClassVar[bool] = False  # it goes on to the scans that exist only in its other spaces
+    has_several_files: ClassVar[bool] = False  # for several formats, spaces or grids, among which the image picks
 
     @property
     @abstractmethod
@@ -124,9 +127,13 @@ class AtlasSource(ABC):
     def files_for(self, target: Target) -> AtlasFiles:
         """The files that suit an image best. Whether they fit it is for `judge` to say."""
 
+    def evidence_of_choice(self, target: Target) -> Evidence:
+        """What is known of the space of `files_for`, before anything is downloaded."""
+        return self.files_for(target).evidence
+
     def evidence_for(self, target: Target) -> Evidence:
         """What is known of the spaces of all the files that could serve an image."""
-        return self.files_for(target).evidence
+        return self.evidence_of_choice(target)
 
     @property
     def argument(self) -> str:
@@ -139,28 +146,29 @@ class AtlasSource(ABC):
         return None
 
     @property
-    def entry(self) -> CatalogueEntry | None:
-        """What the catalogue says of it."""
-        return None
+    def spaces_to_pick(self) -> list[str]:
+        """The spaces for which it has a file each, so that the image's space picks one."""
+        return []
 
     @property
     def named_meshes(self) -> set[int | None]:
         """The meshes of its surfaces, if their names tell."""
         return set()
 
+    @property
+    def entry(self) -> Any:  # TRANSITION
+        return CATALOGUE[self.name] if isinstance(self, NamedAtlas) else None
+
     def forms(self) -> list["AtlasSource"]:
         """The atlas in each format and from each place that has it, the preferred first."""
         return [self]
 
-    def dataset_of(self, image: Path) -> Path | None:
-        return None
+    def where_to_get_surfaces(self, space: str) -> str:
+        """A sentence for a user who has only surfaces in this space."""
+        return ""
 
     def credits(self, files: AtlasFiles) -> AtlasCredits:
         return credits_in_sidecars(files.image, files.dataset)
-
-    def in_general(self, message: Finding, files: AtlasFiles) -> Finding:
-        """A message about one run's files, as it holds for all who have this atlas."""
-        return message
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_known": {}}
@@ -168,22 +176,29 @@ class AtlasSource(ABC):
     def _labelled(self, target: str) -> str:
         return target if target == self.label else f"{self.label}={target}"
 
-    def _recall(self, key: object, find: Callable[[], T]) -> T:
+    def _recall(self, find: Callable[..., T], *arguments: object) -> T:
+        key = (find.__name__, *arguments)
         if key not in self._known:
-            self._known[key] = find()
+            self._known[key] = find(*arguments)
         return self._known[key]
 
-    def _with_table(self, image: Path, table: Path | None, inherits: bool) -> AtlasFiles:
+    def _with_table(self, image: Path, table: Path | None, inherits: bool, dataset: Path | None = None) -> AtlasFiles:
         """An image with the table that was given, or else the one that goes with it."""
-        if format_of(image) == "gifti":
+        files = AtlasFiles(self, image, table, dataset=dataset)
+        if self.format == "gifti":
             try:
-                return AtlasFiles(self, both_hemispheres(image)[0], table)
+                return replace(files, image=both_hemispheres(image)[0])
             except DataError as error:
-                return AtlasFiles(self, image, table, problem=error.message)
+                return replace(files, problem=error)
         if table:
-            return AtlasFiles(self, image, table)
-        table = table_beside(image) or (inherited_table(image, self.dataset_of(image)) if inherits else None)
-        return AtlasFiles(self, image, table, table_is_optional=is_loosely_tied(image, table))
+            return files
+        table = table_beside(image)
+        if inherits and not table:
+            table = inherited_table(image, dataset)
+        return replace(files, table=table, table_is_optional=is_loosely_tied(image, table))
+
+    def _evidence(self, image: Path) -> Evidence:
+        return self._recall(file_evidence, image, self.format != "nifti")
 
 
 @dataclass(frozen=True)
@@ -202,15 +217,12 @@ class FileAtlas(AtlasSource):
 
     @property
     def participant(self) -> str | None:
-        return entities_of(self.image).get("sub") or participant_of(self.files.evidence)
+        return entities_of(self.image).get("sub") or participant_of(self._evidence(self.image))
 
     @property
     def files(self) -> AtlasFiles:
-        def find() -> AtlasFiles:
-            files = self._with_table(self.image, self.table, inherits=False)
-            return replace(files, evidence=file_evidence(self.image, self.format != "nifti"))
-
-        return self._recall("files", find)
+        files = self._recall(self._with_table, self.image, self.table, False)
+        return replace(files, evidence=self._evidence(self.image))
 
     def files_for(self, target: Target) -> AtlasFiles:
         return self.files
@@ -230,31 +242,57 @@ class NamedAtlas(AtlasSource):
     def format(self) -> Format:
         return "nifti"
 
-    @property
-    def entry(self) -> CatalogueEntry:
-        return CATALOGUE[self.name]
+    @cached_property
+    def spaces_to_pick(self) -> list[str]:
+        return CATALOGUE[self.name].templateflow_spaces
 
-    def evidence_for(self, target: Target) -> Evidence:
-        return self._recall("evidence", lambda: label_evidence(*self.entry.spaces))
+    def evidence_of_choice(self, target: Target) -> Evidence:
+        return self._recall(label_evidence, *CATALOGUE[self.name].spaces)
 
     def files_for(self, target: Target) -> AtlasFiles:
-        space = next((hint.space.label for hint in reversed(leading(target.evidence()))), None)
-        return self._recall(("files", space), partial(self._fetch, space))
+        spaces = [hint.space.label for hint in leading(target.evidence())]
+        return self._recall(self._fetch, *spaces[-1:])
 
     def credits(self, files: AtlasFiles) -> AtlasCredits:
-        return self.entry.credits(from_templateflow=not files.names)
+        entry = CATALOGUE[self.name]
+        version = entry.version if files.names else "TemplateFlow's copy, whose region names predate CBIG v0.14.3"
+        return AtlasCredits(None, entry.title, version, entry.citation, entry.licence, entry.space_note)
 
-    def _fetch(self, space: str | None) -> AtlasFiles:
-        entry, run = self.entry, label_evidence(space) if space else Evidence()
-        nearest = min(entry.spaces, key=lambda offered: judge(label_evidence(offered), run).fit)
-        if nearest in entry.templateflow_spaces:
+    def where_to_get_surfaces(self, space: str) -> str:
+        entry = CATALOGUE[self.name]
+        if not entry.parcels:
+            return ""
+        stem = f"Schaefer2018_{entry.parcels}Parcels_{entry.networks}Networks_order"
+        file = f"HCP/fslr32k/cifti/{stem}.dlabel.nii, for fsLR at 32k or 91k,"
+        if space in ("fsaverage", "fsaverage5", "fsaverage6"):
+            file = f"FreeSurfer5.3/{space}/label/lh.{stem}.annot and its rh. partner"
+        return f"The atlas's authors offer {file} at\n  {SCHAEFER_ADDRESS}"
+
+    def _fetch(self, *run_space: str) -> AtlasFiles:
+        """The files for runs in a space, or in none that is known."""
+        entry = CATALOGUE[self.name]
+        fits = {space: judge(label_evidence(space), label_evidence(*run_space)).fit for space in entry.spaces}
+        nearest = min(fits, key=fits.__getitem__)
+        if nearest in self.spaces_to_pick:
             image, table = templateflow_files(self.name, nearest)
-            return AtlasFiles(self, image, self.table or table, evidence=file_evidence(image, surface=False))
-        image, names, warnings = fetch_with_nilearn(self.name, entry.fetchers)
-        if entry.approximate_in and not (space and judge(label_evidence(entry.space), run).fit == Fit.FITS):
-            warnings.append(entry.space_note)
-        evidence = label_evidence(entry.space, *entry.approximate_in)
-        return AtlasFiles(self, image, self.table, False, evidence, tuple(names.items()), tuple(warnings))
+            return AtlasFiles(self, image, self.table or table, self._evidence(image))
+
+        image, names = fetch_with_nilearn(self.name)
+        warnings = []
+        finest = Path(entry.fetchers[0].image).name
+        if "2mm" in image.name:
+            warnings.append(COARSER_ATLAS_FILE.found(f"{image.name} is used, since nilearn's folder lacks {finest}."))
+        if entry.space_note and fits[entry.space] != Fit.FITS:
+            warnings.append(DRAWN_ON_ONE_BRAIN.found(entry.space_note))
+        return AtlasFiles(
+            self,
+            image,
+            self.table,
+            label_evidence(entry.space, *entry.approximate_in),
+            names=tuple(names.items()),
+            left_out=tuple(value for value in names if entry.left_out and re.search(entry.left_out, names[value])),
+            warnings=tuple(warnings),
+        )
 
 
 @dataclass(frozen=True)
@@ -264,7 +302,7 @@ class DatasetAtlas(AtlasSource):
     name: str  # as the datasets spell it
     offered: tuple[DatasetFile, ...]
 
-    serves_other_spaces = True
+    has_several_files = True
 
     @property
     def origin(self) -> str:
@@ -279,31 +317,40 @@ class DatasetAtlas(AtlasSource):
         return format_of(self.offered[0].image)
 
     @property
+    def spaces_to_pick(self) -> list[str]:
+        spaces = [stated(entities_of(file.image)) for file in self.offered]
+        return sorted({space.label for space in spaces if space})
+
+    @property
     def named_meshes(self) -> set[int | None]:
         return {mesh_of(entities_of(file.image)) for file in self.offered if self.format != "nifti"}
 
     def forms(self) -> list[AtlasSource]:
-        by_format = {kind: tuple(f for f in self.offered if format_of(f.image) == kind) for kind in SERVED}
-        own: list[AtlasSource] = [replace(self, offered=files) for files in by_format.values() if files]
+        forms: list[AtlasSource] = []
+        for kind in SERVED:
+            files = tuple(file for file in self.offered if format_of(file.image) == kind)
+            if files:
+                forms.append(replace(self, offered=files))
         # Two atlases must not share a label, so the catalogue's volume serves only if the datasets have none.
         name = catalogue_name(self.name)
-        if name is None or by_format["nifti"]:
-            return own
+        if name is None or forms[0].format == "nifti":
+            return forms
         named = NamedAtlas(self.label, self.table, name)
-        is_so_called = entities_of(self.offered[0].image)["atlas"].lower() == name.lower()
-        return [*own, named] if is_so_called else [named, *own]
+        if catalogue_name(self.offered[0].atlas):
+            return [*forms, named]
+        return [named, *forms]
 
     def evidence_for(self, target: Target) -> Evidence:
         return Evidence(tuple(hint for file in self.offered for hint in leading(self._evidence(file.image))))
 
     def files_for(self, target: Target) -> AtlasFiles:
         target = replace(target, evidence=cache(target.evidence), voxel_size=cache(target.voxel_size))
-        image = min((file.image for file in self.offered), key=partial(self._distance, target))
-        return self._recall(("files", image), partial(self._files_of, image))
-
-    def dataset_of(self, image: Path) -> Path:
-        # Of two hemispheres, the dataset may list only the other.
-        return next(file.root for file in self.offered if file.image.parent == image.parent)
+        file = min(self.offered, key=lambda file: self._distance(target, file.image))
+        files = self._recall(self._with_table, file.image, self.table, True, file.root)
+        if not files.table and self.format == "nifti":
+            fact = f"No dseg.tsv applies to {file.image.name}, so its regions are called by number."
+            files = replace(files, warnings=(DATASET_WITHOUT_TABLE.found(fact),))
+        return replace(files, evidence=self._evidence(files.image))
 
     def credits(self, files: AtlasFiles) -> AtlasCredits:
         found = replace(super().credits(files), dataset=str(files.dataset), source=self.origin)
@@ -312,25 +359,16 @@ class DatasetAtlas(AtlasSource):
             return replace(found, name=found.name or entry.title, citation=found.citation or entry.citation)
         return found
 
-    def _evidence(self, image: Path) -> Evidence:
-        return self._recall(("evidence", image), partial(file_evidence, image, self.format != "nifti"))
-
     def _distance(self, target: Target, image: Path) -> tuple[float, ...]:
         """The run's space first, then its mesh or the nearest voxel size, and of two as near the finer."""
+        if len(self.offered) == 1:
+            return ()
         evidence = self._evidence(image)
         fit = judge(evidence, target.evidence()).fit, not evidence.hints
         if self.format != "nifti":
             return (*fit, mesh_misfit({mesh_of(entities_of(image))}, target.entities))
-        if len(self.offered) == 1:
-            return fit
-        size = self._recall(("size", image), partial(voxel_size_of, image))
+        size = self._recall(voxel_size_of, image)
         return (*fit, round(abs(size - target.voxel_size()), 3), size)
-
-    def _files_of(self, image: Path) -> AtlasFiles:
-        files = self._with_table(image, self.table, inherits=True)
-        if not files.table and self.format == "nifti":
-            files = replace(files, warnings=(Message("dataset_without_table", file=image.name),))
-        return replace(files, evidence=self._evidence(files.image))
 
 
 @dataclass(frozen=True)
@@ -350,46 +388,44 @@ class PatternAtlas(AtlasSource):
         return format_of(self.pattern)
 
     def files_for(self, target: Target) -> AtlasFiles:
-        if target.run is None:
-            raise DataError("pattern_in_python", file=self.pattern)
-        return self._recall((target.entities["sub"], target.entities.get("ses")), partial(self._fill_in, target.run))
+        run = target.run
+        if run is None:
+            raise DataError(f"{self.pattern} is a pattern, which only the command fills in.", "Give one file's path.")
+        # The files may have a label as the run's table or folder spells it: rat_1, for sub-rat1.
+        spellings = [(*run.spellings.get(key, ()), run.entities.get(key, "{session}")) for key in ("sub", "ses")]
+        return self._recall(self._fill_in, *spellings)
 
     def credits(self, files: AtlasFiles) -> AtlasCredits:
         return replace(super().credits(files), is_individual=True, source=self.origin)
 
-    def in_general(self, message: Finding, files: AtlasFiles) -> Finding:
-        return Finding(
-            message.cause, message.fact.replace(stem_of(files.image), stem_of(self.pattern)), message.remedy
-        )  # CATALOGUE
-
-    def _fill_in(self, run: Run) -> AtlasFiles:
-        """The files may have a label as the run's table or folder spells it: rat_1, for sub-rat1."""
-        labels = {key: run.entities[key] for key in _PLACEHOLDER_KEYS.values() if key in run.entities}
-        spellings = product(*((*run.spellings.get(key, ()), label) for key, label in labels.items()))
-        tries = [dict(zip(labels, words, strict=True)) for words in spellings]
-
-        def spelling_of(pattern: Path) -> dict[str, str]:
-            return next((words for words in tries if is_there(_filled(pattern, words))), tries[0])
-
-        words, participant = spelling_of(self.pattern), f"sub-{labels['sub']}"
-        image, table = _filled(self.pattern, words), self.table and _filled(self.table, spelling_of(self.table))
-        if "{session}" in f"{image}{table}":
-            return AtlasFiles(self, image, table, problem=Message("pattern_without_session", participant=participant))
-        for pattern, path in ((self.pattern, image), (self.table, table)):
-            if pattern and path and not is_there(path):
-                advice = _advice_on_pattern(pattern, labels, run.root)
-                problem = Message(
-                    "own_atlas_missing", participant=participant, label=self.label, path=path, advice=advice
-                )
-                return AtlasFiles(self, image, table, problem=problem)
+    def _fill_in(self, subjects: Sequence[str], sessions: Sequence[str]) -> AtlasFiles:
+        """The last spelling of each label is that of the run's entities."""
+        try:
+            image, subject, session = self._find(self.pattern, subjects, sessions)
+            table = self.table and self._find(self.table, subjects, sessions)[0]
+        except DataError as error:
+            return AtlasFiles(self, self.pattern, problem=error)
         files = self._with_table(image, table, inherits=True)
         # The path tells the space best when its labels are spelled as the run's entities are.
-        in_bids = {
-            key: f"{key}-{label}" if words[key].startswith(f"{key}-") else label for key, label in labels.items()
-        }
-        whose = labels["sub"] if "{subject}" in self.origin else None
-        evidence = file_evidence(files.image, self.format != "nifti", whose, _filled(self.pattern, in_bids))
-        return replace(files, evidence=evidence)
+        subject = re.sub("^(sub-)?.*", lambda match: (match[1] or "") + subjects[-1], subject)
+        session = re.sub("^(ses-)?.*", lambda match: (match[1] or "") + sessions[-1], session)
+        participant = subjects[-1] if "{subject}" in self.origin else None
+        bids_path = _filled(self.pattern, subject, session)
+        return replace(files, evidence=file_evidence(files.image, self.format != "nifti", participant, bids_path))
+
+    def _find(self, pattern: Path, subjects: Sequence[str], sessions: Sequence[str]) -> tuple[Path, str, str]:
+        """The participant's file, and how it spells their label and the session's."""
+        for subject, session in product(subjects, sessions):
+            path = _filled(pattern, subject, session)
+            if is_there(path):
+                return path, subject, session
+        if "{session}" in str(path):
+            raise DataError(f"sub-{subject} has a run without a session, so {{session}} cannot be filled in.")
+        raise DataError(
+            f"sub-{subject} has no atlas {self.label}: there is no file {path}.",
+            "Make it, or leave this participant out with --participant-label. If the path is wrong, note that "
+            "{subject} stands for the label without sub-, and that wildcards are not filled in.",
+        )
 
 
 @dataclass(frozen=True)
@@ -411,127 +447,153 @@ class SeriesAtlas(AtlasSource):
         return "series"
 
     def files_for(self, target: Target) -> AtlasFiles:
-        assert target.run is not None
-        root, participant = target.run.root, f"sub-{target.entities['sub']}"
-        folders = (root / "sourcedata/atlases", root / "atlases")  # as XCP-D and giga_connectome have them
-        tables = (
-            path
-            for top in folders
-            for depth in ("*", "*/*")
-            for path in sorted(top.glob(f"{depth}/*atlas-{self.label}_*dseg.tsv"))
+        run = target.run
+        assert run is not None
+        folders = (run.root / "sourcedata/atlases", run.root / "atlases")  # as XCP-D and giga_connectome have them
+        return AtlasFiles(
+            self,
+            run.bold,
+            self.table or self._recall(self._find_table, folders),
+            table_is_optional=not self.table,
+            labels_image=self._find_image(folders, run.entities["sub"]),
         )
-        table = self.table or self._recall("table", lambda: next(tables, None))
-        images = (path for top in folders for path in sorted((top / participant).rglob("*_dseg.nii.gz")))
-        # giga_connectome 0.5.0 gives the atlas's size as `desc`.
-        own = re.compile(rf"(?:^|_)(?:atlas|seg)-{self.label}(?:_|$)")
-        image = next(
-            (path for path in images if own.search(path.name) or own.search(path.name.replace("_desc-", ""))), None
-        )
-        return AtlasFiles(self, target.run.bold, table, table_is_optional=not self.table, labels_image=image)
+
+    def _find_table(self, folders: Sequence[Path]) -> Path | None:
+        for folder, depth in product(folders, ("*", "*/*")):
+            tables = sorted(folder.glob(f"{depth}/*atlas-{self.label}_*dseg.tsv"))
+            if tables:
+                return tables[0]
+        return None
+
+    def _find_image(self, folders: Sequence[Path], participant: str) -> Path | None:
+        entity = re.compile(rf"(?:^|_)(?:atlas|seg)-{self.label}_")
+        for folder in folders:
+            for path in sorted(folder.glob(f"sub-{participant}/**/*_dseg.nii.gz")):
+                # giga_connectome 0.5.0 gives the atlas's size as `desc`.
+                if entity.search(path.name) or entity.search(path.name.replace("_desc-", "")):
+                    return path
+        return None
 
 
 def series_atlases(runs: Sequence[Run], arguments: Sequence[str], table: Path | None) -> list[AtlasSource]:
     """The atlases of some time series: those that `--atlas` names, or else all."""
-    labels = sorted({str(run.atlas) for run in runs}, key=natural_order)
-    known = KnownLabels("atlas", labels)
-    if absent := [argument for argument in arguments if not known.meant(argument)]:
-        raise SelectionError("no_series_of_atlas", atlas=absent[0], labels=labels)
-    labels = list(dict.fromkeys(label for argument in arguments for label in known.meant(argument))) or labels
-    if table and len(labels) > 1:
-        raise UsageError("labels_for_several_atlases")
-    if table and not is_there(table):
-        raise MissingInputError("no_file_for_option", option="atlas_labels", path=table)
-    return [SeriesAtlas(label, table) for label in labels]
+    present = sorted({str(run.atlas) for run in runs}, key=natural_order)
+    labels = []
+    for argument in arguments:
+        meant = KnownLabels("atlas", present).meant(argument)
+        if not meant:
+            raise SelectionError(f"There are no time series of the atlas {argument}, only of {listing(present, 20)}.")
+        labels += meant
+    sources: list[AtlasSource] = [SeriesAtlas(label, table) for label in dict.fromkeys(labels or present)]
+    _check_table(table, sources)
+    return sources
 
 
 def parse_atlases(arguments: Sequence[str], table: Path | None, datasets: Sequence[str] = ()) -> list[AtlasSource]:
     """The atlases that the words after `--atlas` stand for. Each may start with `LABEL=`."""
-    if table and len(arguments) > 1:
-        raise UsageError("labels_for_several_atlases")
     offered = dataset_files(datasets)
     sources = [_parse_atlas(argument, table and table.absolute(), offered) for argument in arguments]
-    if table and not (is_there(table) or (sources[0].is_individual and _PLACEHOLDER.search(str(table)))):
-        raise MissingInputError("no_file_for_option", option="atlas_labels", path=table)
-    # Some file systems ignore case, so labels that differ only in it would share their files.
-    labels = [source.label.lower() for source in sources]
-    for place, source in enumerate(sources):
-        if (first := labels.index(labels[place])) < place:
-            is_pair = source == sources[first] and source.format == "gifti"
-            advice = Message("give_one_hemisphere") if is_pair else Message("give_own_labels")
-            clashing = arguments[first], arguments[place]
-            raise UsageError("atlases_share_label", arguments=clashing, label=source.label, advice=advice)
+    _check_table(table, sources)
+    labelled: dict[str, str] = {}
+    for argument, source in zip(arguments, sources, strict=True):
+        label = source.label.lower()  # some file systems ignore case
+        if label in labelled:
+            raise UsageError(
+                f"{labelled[label]} and {argument} would share the label {source.label}.",
+                "Give each its own, as LABEL=PATH. Of a pair of hemispheres, give only one file.",
+            )
+        labelled[label] = argument
     return sources
 
 
+def _check_table(table: Path | None, sources: list[AtlasSource]) -> None:
+    if table is None:
+        return
+    if len(sources) > 1:
+        raise UsageError("--atlas-labels serves a single atlas.", "For several, put each table beside its image.")
+    is_pattern = isinstance(sources[0], PatternAtlas) and _PLACEHOLDER.search(str(table))
+    if not (is_pattern or is_there(table)):
+        raise MissingInputError(f"{option('atlas_labels')}: there is no file {table}.")
+
+
 def _parse_atlas(argument: str, table: Path | None, offered: list[DatasetFile]) -> AtlasSource:
-    label, equals, target = argument.partition("=")
-    if not equals or is_there(Path(argument)):
-        label, target = "", argument
-    elif not re.fullmatch("[A-Za-z0-9]+", label):
-        raise UsageError("atlas_label_invalid", argument=argument)
+    label = ""
+    target = argument
+    if "=" in argument and not is_there(Path(argument)):
+        label, target = argument.split("=", 1)
+        if not re.fullmatch("[A-Za-z0-9]+", label):
+            raise UsageError(f"The label in {argument} may hold only the letters A to Z and digits.")
+
     name = catalogue_name(target)
     found, spelled = files_named(name or target, offered)
     if found:
-        return DatasetAtlas(label or re.sub("_[a-z]+-|[^A-Za-z0-9]", "", spelled), table, spelled, found)
+        return DatasetAtlas(label or re.sub("_[a-z]+-|[^A-Za-z0-9]", "", spelled), table, spelled, tuple(found))
     if name:
         return NamedAtlas(label or name, table, name)
     image = Path(target).expanduser().absolute()
     if is_there(image):
         _require_label_image(image.name)
         return FileAtlas(label or _label_of_file(image), table, _first_file(image))
-    if unknown := re.search(r"\{[^{}]*\}", _PLACEHOLDER.sub("", target)):
-        raise UsageError("unknown_placeholder", argument=argument, placeholder=unknown[0])
+    if re.search(r"\{[^{}]*\}", _PLACEHOLDER.sub("", target)):
+        raise UsageError(f"In {argument}, only {{subject}} and {{session}} can be filled in.")
     if _PLACEHOLDER.search(target):
         shared = re.sub(r"(sub-|ses-)?" + _PLACEHOLDER.pattern, "", image.name)
         return PatternAtlas(label or _label_of_file(Path(shared)), table, image)
-    in_datasets = Message("datasets_have", names=names_of(offered)) if offered else None
-    near = close_matches(target, [*CATALOGUE, *names_of(offered)])
-    raise MissingInputError("no_such_atlas", target=target, in_datasets=in_datasets, near=near)
+
+    in_datasets = sorted({file.atlas for file in offered}, key=natural_order)
+    remedy = f"An atlas of another app's output is found with {option('datasets')}."
+    if offered:
+        remedy = f"The datasets have {listing(in_datasets, 20)}."
+    raise MissingInputError(
+        f"The atlas {target} is neither a file nor one of Schaefer100 to Schaefer1000 (also with x7 or x17), AAL, "
+        f"HarvardOxford and HarvardOxfordSub.{did_you_mean(target, [*CATALOGUE, *in_datasets])}",
+        remedy,
+    )
 
 
 def _require_label_image(name: str) -> None:
     """Call a file of another kind what it is, before its name decides which runs it is for."""
     if re.search(r"(?i)\.(tsv|csv|txt|xlsx?|1d|node)$", name):
-        raise DataError("atlas_is_table", file=name)
+        raise DataError(
+            f"{name} is a table, and an atlas is an image in which each region has its own value.",
+            "If it lists the centres of spheres, draw them into such an image first. "
+            f"If it names the regions, give it to {option('atlas_labels')}.",
+        )
     if re.search(r"(?i)\.[dp](scalar|tseries|conn)\.nii$", name):
-        raise DataError("cifti_not_dlabel", file=name)
-    if not name.lower().endswith((".mgz", ".mgh")) and (problem := other_image_format(name)):
-        raise DataError(problem)
+        raise not_a_dlabel(name)
+    if not name.lower().endswith((".mgz", ".mgh")):
+        check_image_format(name)
+
+
+def not_a_dlabel(name: str) -> DataError:
+    return DataError(f"{name} is CIFTI, but a CIFTI atlas must be a dense label file, *.dlabel.nii.")
 
 
 def _first_file(image: Path) -> Path:
     """The image itself or, of a pair of surfaces, the left one."""
+    if format_of(image) != "gifti":
+        return image
     try:
-        return both_hemispheres(image)[0] if format_of(image) == "gifti" else image
+        return both_hemispheres(image)[0]
     except DataError as error:
-        raise MissingInputError("in_option", option="atlas", error=error) from error
+        raise MissingInputError(error.fact, error.remedy) from error
 
 
 def _label_of_file(image: Path) -> str:
-    stem = stem_of(Path(without_hemisphere(image.name)) if format_of(image) == "gifti" else image)
-    return re.sub("[^A-Za-z0-9]", "", entities_of(image).get("atlas") or stem) or "custom"
+    if format_of(image) == "gifti":
+        image = Path(without_hemisphere(image.name))
+    return re.sub("[^A-Za-z0-9]", "", entities_of(image).get("atlas") or stem_of(image)) or "custom"
 
 
-def _filled(pattern: Path, words: Mapping[str, str]) -> Path:
-    return Path(_PLACEHOLDER.sub(lambda match: words.get(_PLACEHOLDER_KEYS[match[1]], match[0]), str(pattern)))
-
-
-def _advice_on_pattern(pattern: Path, labels: Mapping[str, str], bids_dir: Path) -> Finding:
-    """What to do about a missing file. The pattern may be at fault, and not the participant."""
-    if re.search(r"[*?]", str(pattern)):
-        return Message("pattern_has_wildcard")
-    if is_there(_filled(pattern, {key: f"{key}-{label}" for key, label in labels.items()})):
-        return Message("pattern_needs_keys")
-    path, here = _filled(pattern, labels), Path.cwd()
-    if path.is_relative_to(here) and is_there(bids_dir / path.relative_to(here)):
-        return Message("pattern_is_relative", bids_dir=bids_dir)
-    return Message("make_own_atlas")
+def _filled(pattern: Path, subject: str, session: str) -> Path:
+    return Path(str(pattern).replace("{subject}", subject).replace("{session}", session))
 
 
 def voxel_size_of(image: Path) -> float:
     """A file's voxel size in mm. Its name stands in for an unreadable header, so that a later choice is the same."""
     with suppress(DataError):
-        if isinstance(grid := read_header(image).grid, Voxels):
+        grid = None if format_of(image) == "gifti" else load_image(image).grid
+        if isinstance(grid, Voxels):
             return grid.voxel_size
     label = entities_of(image).get("res", "").removesuffix("mm")
     return float(label) if label.isdecimal() else 2.0

@@ -1,23 +1,26 @@
 """The one rule on spaces: how well an atlas fits a run, and what the user is told of it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from bids_clustcorr._atlases.space_evidence import Evidence
-from bids_clustcorr._atlases.space_names import ANY_TEMPLATE, FAMILIES, Confidence, Space, SpaceHint
+from bids_clustcorr._atlases.space_names import Confidence, Space, SpaceHint
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._io.files import names_in, open_file
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._io.files import open_file
+
+SPACE_MISMATCH = Cause("space_mismatch", "The atlas is probably in another space than the run.")
+SPACE_CONFLICT = Cause("space_conflict", "An image's name, folder, sidecar and header disagree about its space.")
+SPACE_UNSURE = Cause("space_unsure", "Nothing shows that the atlas and the run are in one space.")
 
 _ENOUGH_TO_REFUSE = Confidence.HIGH + Confidence.MEDIUM
-_NEGLIGIBLE_MM, _VOXEL_MM = 0.5, 2
-_BRAIN_RADIUS = 80  # mm
+_NEGLIGIBLE_MM = 0.5
+_VOXEL_MM = 2
+_BRAIN_RADIUS_MM = 80
 
 
 class Fit(IntEnum):
@@ -27,258 +30,261 @@ class Fit(IntEnum):
     MISMATCH = 3  # refused, unless the user insists
 
 
-@dataclass(frozen=True)
+# Different templates that are near enough, unless the atlas's entities state its space: (atlas, run, fit).
+_NEAR_TEMPLATES = (
+    # McGill's 2009a, 2009b and 2009c show one anatomy on three grids, and the symmetric ones the same people.
+    ("MNI152NLin2009[abc](Asym)?", "MNI152NLin2009[abc]Asym", Fit.FITS),
+    ("MNI152NLin2009[abc](Sym)?", "MNI152NLin2009[abc]Sym", Fit.FITS),
+    ("MNI152NLin2009.*", "MNI152NLin2009.*", Fit.LIKELY_MISMATCH),
+    # Colin27 is one brain aligned to MNI space, and its atlases, such as AAL, are made for the other adult templates.
+    ("MNIColin27", "MNI152.*|MNI305|IXI549Space|ICBM452.*", Fit.LIKELY_MISMATCH),
+    # "MNI" is said of anything near it.
+    ("MNI|MNI152", "MNI.*|IXI549Space|ICBM452.*", Fit.LIKELY_MISMATCH),
+)
+
+
+@dataclass(frozen=True, order=True)
 class Judgement:
-    fit: Fit
-    reason: Finding | None = None  # why it may not fit. It never names the run
-    conflicts: tuple[Finding, ...] = ()  # within the evidence on either side
+    """Judgements are ordered by their fit, the best first."""
 
-    def refusal(self, atlas: str, advice: Finding) -> Finding:
-        conflicts = [Message("evidence_conflicts", conflict=conflict) for conflict in self.conflicts]
-        return Message("space_refused", atlas=atlas, reason=self.reason, conflicts=conflicts, advice=advice)
+    fit: Fit = Fit.FITS
+    reason: str = field(default="", compare=False)  # follows the atlas's name, and never names the run
+    conflicts: tuple[str, ...] = field(default=(), compare=False)  # sentences, on the evidence of either side
 
-    def warnings(self, atlas: str, how: Finding, settled: bool) -> list[Finding]:
-        """What goes with a result. `how` is the way to say that the two are in one space."""
+    def describe(self, atlas: str) -> str:
+        """Why the atlas may not fit, in whole sentences."""
+        return " ".join([f"{atlas} {self.reason}.", *self.conflicts])
+
+    def refusal(self, atlas: str, advice: object) -> str:  # TRANSITION
+        return f"{self.describe(atlas)}\n{advice}"
+
+    def warnings(self, atlas: str, how: object, settled: bool) -> list[Finding]:
+        """What goes with a result. `how` is the way to say that the two are in one space, which settles the doubts."""
+        fact = f"{atlas} {self.reason}."
+        remedy = "" if settled else f"If the atlas and the run are in one space, say so with {how}."
         warnings = []
         if self.fit > Fit.UNSURE:
-            advice = None if settled else Message("use_atlas_or_say_so", how=how)
-            warnings.append(Message("space_mismatch", atlas=atlas, reason=self.reason, advice=advice))
-        if not settled:
-            warnings += [Message("space_conflict", atlas=atlas, conflict=each, how=how) for each in self.conflicts]
-            if self.fit == Fit.UNSURE:
-                warnings.append(Message("space_unsure", atlas=atlas, reason=self.reason, how=how))
+            warnings.append(SPACE_MISMATCH.found(f"{fact} Regions may be misplaced.", remedy, subject=atlas))
+        if settled:
+            return warnings
+        for conflict in self.conflicts:
+            warnings.append(SPACE_CONFLICT.found(f"{atlas} may not fit the run. {conflict}", remedy, subject=atlas))
+        if self.fit == Fit.UNSURE:
+            warnings.append(SPACE_UNSURE.found(fact, remedy, subject=atlas))
         return warnings
 
 
 def judge(atlas: Evidence, run: Evidence) -> Judgement:
-    """Weigh the strongest claims of each side against each other. Where they tie, the best pair counts."""
-    ours = leading(run)
-    if not ours:
-        templates = [hint.space for hint in leading(atlas) if hint.confidence and not hint.space.is_individual]
-        return (
-            Judgement(Fit.UNSURE, Message("run_space_unknown", atlas=templates[0]))
-            if templates
-            else Judgement(Fit.FITS)
-        )
-    judgements = [_weigh(theirs, hint, run) for theirs in leading(atlas) for hint in ours]
-    judgement = min(judgements, key=lambda v: v.fit, default=Judgement(Fit.FITS))
-    if judgement.fit == Fit.LIKELY_MISMATCH and any(_fits_by_header(hint, run) for hint in leading(atlas)):
-        judgement = replace(judgement, fit=Fit.UNSURE if leading(atlas)[0].confidence else Fit.FITS)
-    if judgement.fit < Fit.LIKELY_MISMATCH and run.has_other_participants and participant_of(atlas) is None:
-        judgement = max(judgement, _shared_by_participants(atlas, run), key=lambda v: v.fit)
-    return replace(judgement, conflicts=(*_conflict(atlas, "atlas"), *_conflict(run, "run")))
+    """Weigh the strongest hints of each side against each other. Where they tie, the best pair counts."""
+    atlas_hints = leading(atlas)
+    if not run.hints:
+        for hint in atlas_hints:
+            if hint.confidence and not hint.space.is_individual:
+                return Judgement(Fit.UNSURE, f"is in {hint.space}, and nothing says which space the run is in")
+        return Judgement()
+
+    judgements = [_weigh(hint, run_hint, run) for hint in atlas_hints for run_hint in leading(run)]
+    judgement = min(judgements, default=Judgement())
+    if run.has_other_participants and participant_of(atlas) is None:
+        judgement = max(judgement, _judge_sharing(atlas, run))
+    return replace(judgement, conflicts=_conflicts(atlas, "atlas") + _conflicts(run, "run"))
 
 
 def leading(evidence: Evidence) -> list[SpaceHint]:
-    """The strongest claims, each made as exact as the weaker ones that agree with it allow."""
+    """The strongest hints, each made as exact as the others that agree with it allow."""
     top = max((hint.confidence for hint in evidence.hints), default=Confidence.LOW)
-    others = [hint for hint in evidence.hints if hint.confidence >= min(top, Confidence.MEDIUM)]
+    usable = [hint for hint in evidence.hints if hint.confidence >= min(top, Confidence.MEDIUM)]
     leaders = []
-    for hint in (hint for hint in evidence.hints if hint.confidence == top):
-        space, equivalents = hint.space, []
-        for other in others:
-            if space.kind == "custom" and other.source == "sidecar":  # it says what the label stands for
-                space = replace(space, reference=other.space.reference or other.space.label)
-                equivalents.append(other)
-            elif _narrows(other.space, space):
-                space = other.space
-            elif other.source == "sidecar" and space.is_individual and other.space.kind == space.kind:
-                space = replace(space, of=other.space.of or space.of)
-        leaders += [replace(hint, space=space), *equivalents]
+    for hint in usable:
+        if hint.confidence == top:
+            leaders += _made_exact(hint, usable)
     return leaders
+
+
+def _made_exact(hint: SpaceHint, others: list[SpaceHint]) -> list[SpaceHint]:
+    """The hint and, for a custom label, the spaces that its sidecar says it stands for."""
+    space = hint.space
+    equivalents = []
+    for other in others:
+        if other.source == "sidecar" and space.kind == "custom":
+            space = replace(space, reference=other.space.reference or other.space.label)
+            equivalents.append(other)
+        elif other.source == "sidecar" and space.is_individual and other.space.kind == space.kind:
+            space = replace(space, scan=other.space.scan or space.scan)
+        elif space.covers(other.space) and not other.space.covers(space):
+            space = other.space
+    return [replace(hint, space=space), *equivalents]
 
 
 def participant_of(atlas: Evidence) -> str | None:
     """The participant whose own space the atlas is in."""
-    return next((hint.space.of["sub"] for hint in leading(atlas) if "sub" in hint.space.of), atlas.participant)
-
-
-def _fits_by_header(atlas: SpaceHint, run: Evidence) -> bool:
-    """Whether a run that names no space has the code of a template, which may be the atlas's."""
-    return any(hint.source == "header" and _agree(atlas.space, hint.space) for hint in run.hints)
-
-
-def _narrows(exact: Space, vague: Space) -> bool:
-    if exact.name == vague.name:
-        return bool(exact.cohort and not vague.cohort)
-    if vague.name == ANY_TEMPLATE:
-        return not exact.is_individual
-    return exact.name in FAMILIES.get(vague.name, ()) or (
-        exact.name in FAMILIES and set(FAMILIES[exact.name]) < set(FAMILIES.get(vague.name, ()))
-    )
+    for hint in leading(atlas):
+        if "sub" in hint.space.scan:
+            return hint.space.scan["sub"]
+    return atlas.participant
 
 
 def _agree(first: Space, second: Space) -> bool:
     """Whether two descriptions can be of one space."""
-    if first.is_individual or second.is_individual:
-        guessed = first.kind_is_guessed or second.kind_is_guessed
-        return first.kind == second.kind or (guessed and first.is_individual and second.is_individual)
-    if first.cohort and second.cohort and first.cohort != second.cohort:
-        return False
-    return first.name.lower() == second.name.lower() or _narrows(first, second) or _narrows(second, first)
+    if first.is_individual and second.is_individual:
+        return first.kind == second.kind or first.kind_is_guessed or second.kind_is_guessed
+    return first.covers(second) or second.covers(first)
 
 
-def _conflict(evidence: Evidence, whose: Literal["atlas", "run"]) -> list[Finding]:
+def _conflicts(evidence: Evidence, image: str) -> tuple[str, ...]:
+    """A sentence on the first hint that contradicts the strongest one, if any does."""
     if not evidence.hints:
-        return []
+        return ()
     first = leading(evidence)[0]
     for other in evidence.hints:
         # Tools leave a template's code in an image that they move, and AFNI writes Talairach's for any template.
-        stale = other.source == "header" and (not first.space.is_individual or whose == "run")
-        alternative = other.confidence == Confidence.HIGH or "custom" in (first.space.kind, other.space.kind)
-        if not (stale or alternative or _agree(first.space, other.space)):
-            hints = [Message("space_by_source", space=each.space, source=each.source) for each in (first, other)]
-            return [Message("two_spaces", whose=whose, first=hints[0], second=hints[1])]
-    return []
+        is_stale = other.source == "header" and (image == "run" or not first.space.is_individual)
+        is_alternative = other.confidence == Confidence.HIGH or "custom" in (first.space.kind, other.space.kind)
+        if not (is_stale or is_alternative or _agree(first.space, other.space)):
+            return (f"The {image} is in {first}, but in {other}.",)
+    return ()
 
 
 def _weigh(atlas: SpaceHint, run: SpaceHint, evidence: Evidence) -> Judgement:
-    theirs, ours = atlas.space, run.space
-    clash = Message("other_space", atlas=theirs, source=atlas.source, run=ours)
-    if theirs.is_individual and ours.is_individual:
-        judgement = judge_individual(theirs, ours, evidence, clash)
-    elif atlas.confidence < Confidence.HIGH and _differ_only_in_sampling(theirs, ours):
-        judgement = Judgement(Fit.FITS)
-    elif not _agree(theirs, ours):
-        judgement = Judgement(Fit.MISMATCH, clash)
-        if atlas.confidence < Confidence.HIGH and _loosely_the_same(theirs, ours):
-            judgement = Judgement(Fit.LIKELY_MISMATCH, clash)
-    elif theirs.reference and ours.reference and theirs.reference != ours.reference:
-        judgement = Judgement(
-            Fit.LIKELY_MISMATCH, Message("other_reference_file", atlas=theirs.reference, run=ours.reference)
-        )
-    elif theirs.label.lower() == ours.label.lower() or (theirs.kind == "family" and atlas.confidence < Confidence.HIGH):
-        judgement = Judgement(Fit.FITS)
+    """Judge one hint of each side. `evidence` is the run's."""
+    if atlas.space.is_individual and run.space.is_individual:
+        judgement = _judge_individual(atlas.space, run.space, evidence)
+    elif _agree(atlas.space, run.space):
+        judgement = _judge_agreeing(atlas, run.space)
     else:
-        judgement = Judgement(Fit.UNSURE, Message("need_not_be_same_space", atlas=theirs, run=ours))
-    if judgement.fit == Fit.MISMATCH and atlas.confidence + run.confidence < _ENOUGH_TO_REFUSE:
-        return replace(judgement, fit=Fit.LIKELY_MISMATCH)
+        judgement = Judgement(_nearness(atlas, run.space), f"is in {atlas}, but the run is in {run.space}")
+
+    if atlas.confidence + run.confidence < _ENOUGH_TO_REFUSE:
+        judgement = replace(judgement, fit=min(judgement.fit, Fit.LIKELY_MISMATCH))
+    # A run that names no space may have the code of a template in its header, and that may be the atlas's.
+    header_agrees = any(hint.source == "header" and _agree(atlas.space, hint.space) for hint in evidence.hints)
+    if judgement.fit == Fit.LIKELY_MISMATCH and header_agrees:
+        judgement = replace(judgement, fit=Fit.UNSURE if atlas.confidence else Fit.FITS)
     return judgement
 
 
-def _differ_only_in_sampling(atlas: Space, run: Space) -> bool:
-    """McGill's 2009a, 2009b and 2009c show one anatomy, on three grids."""
-    theirs, ours = (re.fullmatch("MNI152NLin2009([abc])(Asym|Sym)?", space.name) for space in (atlas, run))
-    return bool(theirs and ours and theirs[1] != ours[1] and theirs[2] in (None, ours[2]))
+def _judge_agreeing(atlas: SpaceHint, run: Space) -> Judgement:
+    """Judge two names of which one covers the other."""
+    space = atlas.space
+    if space.reference and run.reference and space.reference != run.reference:
+        return Judgement(Fit.LIKELY_MISMATCH, f"is aligned to {space.reference}, but the run to {run.reference}")
+    if space.label.lower() == run.label.lower() or (space.kind == "family" and atlas.confidence < Confidence.HIGH):
+        return Judgement()
+    return Judgement(Fit.UNSURE, f"is in {space} and the run in {run}, which need not be the same")
 
 
-def _loosely_the_same(atlas: Space, run: Space) -> bool:
-    """Whether two spaces of different names may be one.
-
-    A custom label may be a study's word for the same template, and "MNI" is said of anything near it.
-
-    Colin27 is one brain aligned to MNI space, and its atlases, such as AAL, are made for use on the other templates.
-    McGill's symmetric and asymmetric templates of 2009 are averages of the same people.
-    """
-    if "custom" in (atlas.kind, run.kind):
-        return not atlas.is_individual
-    if {atlas.name, run.name} <= set(FAMILIES["MNI152NLin2009"]):
-        return True
-    if atlas.name == "MNIColin27":
-        return run.name in FAMILIES["MNI"]
-    return atlas.name in ("MNI", "MNI152") and run.name in (*FAMILIES["MNI"], *FAMILIES["NIHPD"])
+def _nearness(atlas: SpaceHint, run: Space) -> Fit:
+    """How well two spaces of different names fit."""
+    space = atlas.space
+    if atlas.confidence == Confidence.HIGH or space.is_individual:
+        return Fit.MISMATCH
+    if "custom" in (space.kind, run.kind):  # it may be a study's word for the same template
+        return Fit.LIKELY_MISMATCH
+    for atlas_names, run_names, fit in _NEAR_TEMPLATES:
+        if re.fullmatch(atlas_names, space.name) and re.fullmatch(run_names, run.name):
+            return fit
+    return Fit.MISMATCH
 
 
-def _shared_by_participants(atlas: Evidence, run: Evidence) -> Judgement:
-    """Judge one atlas for several participants' own spaces.
-
-    One atlas fits one brain. Runs that name no space may share one, which their grid or header then shows.
-    """
-    reason = Message("one_atlas_for_own_spaces")
+def _judge_sharing(atlas: Evidence, run: Evidence) -> Judgement:
+    """One atlas fits one brain. Runs that name no space may share one, which their grid or header then shows."""
     if leading(run)[0].confidence == Confidence.HIGH:
-        return Judgement(Fit.LIKELY_MISMATCH, reason)
+        return Judgement(Fit.LIKELY_MISMATCH, "can fit only one brain, but each participant is in their own space")
     if atlas.grid == run.grid or any(hint.source == "header" for hint in run.hints):
-        return Judgement(Fit.FITS)
-    return Judgement(Fit.UNSURE, Message("one_atlas_for_unnamed_spaces"))
+        return Judgement()
+    return Judgement(Fit.UNSURE, "names no participant, and the runs name no space, so each may be in its own")
 
 
-def judge_individual(atlas: Space, run: Space, evidence: Evidence, clash: Finding) -> Judgement:
-    if atlas.of.get("sub", run.of.get("sub")) != run.of.get("sub", atlas.of.get("sub")):
-        return Judgement(Fit.MISMATCH, Message("other_participants_space", participant=atlas.of["sub"]))
-    if atlas.kind != run.kind:
-        if atlas.kind_is_guessed:
-            return Judgement(Fit.LIKELY_MISMATCH, Message("probably_other_space", atlas=atlas, run=run))
-        return Judgement(Fit.MISMATCH, clash)
+def _judge_individual(atlas: Space, run: Space, evidence: Evidence) -> Judgement:
+    participant = atlas.scan.get("sub")
+    if participant and run.scan.get("sub", participant) != participant:
+        return Judgement(Fit.MISMATCH, f"is in the own space of sub-{participant}, but the run is someone else's")
+
     names = {atlas.name, run.name}
-    if len(names) > 1 and (atlas.kind == "bold" or "ACPC" in names):
-        return Judgement(Fit.MISMATCH, Message("other_named_space", atlas=atlas.name, run=run.name))
-    judgement = (_bold_reference if atlas.kind == "bold" else _anatomy)(atlas, run, evidence)
-    if len(names) > 1 and ("anat" not in names or "fsnative" in names) and judgement.fit == Fit.FITS:
-        return _rigid_move(atlas, run, evidence)
-    return judgement
+    if len(names) > 1 and ("bold" in (atlas.kind, run.kind) or "ACPC" in names):
+        is_guess = atlas.kind_is_guessed and atlas.kind != run.kind
+        return Judgement(Fit.LIKELY_MISMATCH if is_guess else Fit.MISMATCH, f"is in {atlas}, but the run is in {run}")
+    if atlas.kind == "bold":
+        return _judge_bold_reference(atlas, run, evidence)
+
+    judgement = _judge_session(atlas, run, evidence) or _judge_anatomical_scan(atlas, evidence)
+    if judgement:
+        return judgement
+    if len(names) > 1 and ("anat" not in names or "fsnative" in names):  # anat stands for a T1w or a T2w
+        return _judge_rigid_move(atlas, run, evidence)
+    return Judgement()
 
 
-def _rigid_move(atlas: Space, run: Space, evidence: Evidence) -> Judgement:
+def _judge_bold_reference(atlas: Space, run: Space, evidence: Evidence) -> Judgement:
+    """Each run has its own BOLD reference, unless the space is the session's or the participant's."""
+    keys = {"session": {"ses"}, "subject": set()}.get(run.name, run.scan.keys() - {"sub"})
+    if any(atlas.scan[key] != run.scan.get(key) for key in keys if key in atlas.scan):
+        return Judgement(Fit.MISMATCH, "is in the space of another run's BOLD reference")
+    meant = [scan for scan in evidence.references if {**scan, **atlas.scan} == {**atlas.scan, **scan}]
+    if len({tuple(map(scan.get, keys)) for scan in meant}) > 1:
+        return Judgement(Fit.UNSURE, "does not say which run's BOLD reference it is aligned to, and each has its own")
+    return Judgement()
+
+
+def _judge_session(atlas: Space, run: Space, evidence: Evidence) -> Judgement | None:
+    """A doubt about the session. A participant has one anatomical image for all sessions, or one for each."""
+    atlas_session = atlas.scan.get("ses")
+    run_session = run.scan.get("ses")
+    imaged = {scan.get("ses") for scan in evidence.references}  # None stands for an image of all sessions
+    if run_session in (atlas_session, None):
+        return None
+    if len(imaged) == 1 and (atlas_session in (*imaged, None) or "task" in atlas.scan):
+        return None
+    if atlas_session is None:
+        if not imaged or (None in imaged and run_session not in imaged):
+            return None
+        return Judgement(Fit.LIKELY_MISMATCH, "names no session, but each session has its own anatomical image")
+    if run_session in imaged and (None not in imaged or atlas_session in imaged):
+        return Judgement(Fit.MISMATCH, f"fits the anatomy of ses-{atlas_session}, but the run's session has its own")
+    return Judgement(Fit.UNSURE, f"is of ses-{atlas_session}, and the run may not be aligned to that session's anatomy")
+
+
+def _judge_anatomical_scan(atlas: Space, evidence: Evidence) -> Judgement | None:
+    """A doubt about an atlas whose `acq` or `run` none of the participant's anatomical images has."""
+    if "task" in atlas.scan or not evidence.references:  # with a task, its entities are a BOLD run's
+        return None
+    for scan in evidence.references:
+        if all(atlas.scan.get(key, scan[key]) == scan[key] for key in scan.keys() & {"acq", "run"}):
+            return None
+    return Judgement(Fit.LIKELY_MISMATCH, "is named for another anatomical scan than the dataset's")
+
+
+def _judge_rigid_move(atlas: Space, run: Space, evidence: Evidence) -> Judgement:
     """FreeSurfer's volume and fMRIPrep's T1w coincide if they were made from one image, and else need not."""
-    is_freesurfers = {atlas.name, run.name} == {"fsnative", "T1w"}
-    shift = fsnative_shift(evidence.folder, run.of.get("ses")) if is_freesurfers and evidence.folder else None
+    shift = None
+    if evidence.folder and {atlas.name, run.name} == {"fsnative", "T1w"}:
+        shift = _fsnative_shift(evidence.folder, run.scan.get("ses"))
     if shift is None:
-        return Judgement(Fit.UNSURE, Message("may_differ_rigidly", atlas=atlas, run=run))
+        return Judgement(Fit.UNSURE, f"is in {atlas} and the run in {run}, which may differ by a rigid move")
     if shift <= _NEGLIGIBLE_MM:
-        return Judgement(Fit.FITS)
+        return Judgement()
     return Judgement(
         Fit.MISMATCH if shift > _VOXEL_MM else Fit.LIKELY_MISMATCH,
-        Message("fsnative_shifted", atlas=atlas, shift=shift, run=run),
+        f"is in {atlas}, which fMRIPrep's transform puts up to {shift:.1f} mm from the run's {run}. "
+        "fMRIPrep's desc-aparcaseg_dseg.nii.gz has been moved to T1w",
     )
 
 
-def _bold_reference(atlas: Space, run: Space, evidence: Evidence) -> Judgement:
-    """Judge an atlas in the space of a BOLD reference.
-
-    Each run has its own, unless the space is the session's or the participant's.
-    """
-    keys = {"session": ["ses"], "subject": []}.get(run.name, [key for key in run.of if key != "sub"])
-    if any(atlas.of.get(key, run.of.get(key)) != run.of.get(key) for key in keys):
-        return Judgement(Fit.MISMATCH, Message("other_runs_reference"))
-    meant = [scan for scan in evidence.references if all(scan.get(k, v) == v for k, v in atlas.of.items())]
-    if len({tuple(scan.get(key) for key in keys) for scan in meant}) > 1:
-        return Judgement(Fit.UNSURE, Message("reference_unnamed"))
-    return Judgement(Fit.FITS)
-
-
-def _anatomy(atlas: Space, run: Space, evidence: Evidence) -> Judgement:
-    """Judge an atlas in the space of an anatomical image.
-
-    A participant has one anatomical image for all sessions, or one for each.
-    """
-    theirs, ours = atlas.of.get("ses"), run.of.get("ses")
-    held = {scan.get("ses") for scan in evidence.references}
-    from_a_run = "task" in atlas.of  # its entities are then that run's, and not the anatomy's
-    scans = [{key: scan[key] for key in ("acq", "run") if key in scan} for scan in evidence.references]
-    if scans and not from_a_run and all(any(atlas.of.get(k, v) != v for k, v in scan.items()) for scan in scans):
-        other_scan = Judgement(Fit.LIKELY_MISMATCH, Message("other_anatomical_scan"))
-    else:
-        other_scan = Judgement(Fit.FITS)
-    if ours in (theirs, None) or (len(held) == 1 and (theirs in held or theirs is None or from_a_run)):
-        return other_scan
-    if theirs is None:
-        if not held or (None in held and ours not in held):
-            return other_scan
-        return Judgement(Fit.LIKELY_MISMATCH, Message("anatomy_session_unnamed"))
-    if ours in held and (None not in held or theirs in held):
-        return Judgement(Fit.MISMATCH, Message("other_sessions_anatomy", session=theirs))
-    return Judgement(Fit.UNSURE, Message("anatomy_session_unsure", session=theirs))
-
-
-def fsnative_shift(participant: Path, session: str | None) -> float | None:
+def _fsnative_shift(participant: Path, session: str | None) -> float | None:
     """About the most that a point of the brain moves, in mm; None if no transform tells."""
-    try:
-        sessions = [name for name in names_in(participant) if name.startswith("ses-")]
-        for tops in ([f"ses-{session}"], [""], sessions):
-            folders = [participant / top / "anat" for top in tops]
-            paths = [f / name for f in folders for name in names_in(f) if re.search("from-fsnative_to-T1w.*txt$", name)]
-            if paths:
-                return max(map(_shift, paths))
-    except (DataError, ValueError):
-        pass
+    for folder in (f"ses-{session}/anat", "anat", "ses-*/anat"):
+        try:
+            shifts = [_largest_shift(path) for path in participant.glob(f"{folder}/[!.]*from-fsnative_to-T1w*txt")]
+        except (DataError, ValueError):
+            return None
+        if shifts:
+            return max(shifts)
     return None
 
 
-def _shift(path: Path) -> float:
-    """ITK's text format: a 3 × 3 matrix by rows, and then a translation."""
-    with open_file(path) as file:
-        line = re.search(rb"^Parameters:(.*)", file.read(4096), re.MULTILINE)
-    values = np.array(line[1].split() if line else [], dtype=float).reshape(4, 3)
-    if not np.isfinite(values).all():
-        raise ValueError(path)
-    return float(np.linalg.norm(values[3]) + _BRAIN_RADIUS * np.linalg.norm(values[:3] - np.eye(3), 2))
+def _largest_shift(transform: Path) -> float:
+    """ITK's text format has a line of parameters: a 3 × 3 matrix by rows, and then a translation."""
+    with open_file(transform) as file:
+        words = file.read(4096).partition(b"\nParameters:")[2].split()
+    values = np.asarray_chkfinite(words[:12], dtype=float).reshape(4, 3)
+    return float(np.linalg.norm(values[3]) + _BRAIN_RADIUS_MM * np.linalg.norm(values[:3] - np.eye(3), 2))

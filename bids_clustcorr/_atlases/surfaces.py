@@ -4,25 +4,26 @@ import io
 import math
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHError, MGHHeader, header_dtype
 from nibabel.spatialimages import HeaderDataError
 
 from bids_clustcorr._arrays import Ints
-from bids_clustcorr._atlases.catalogue import inherited_table
+from bids_clustcorr._atlases.atlas_datasets import inherited_table
 from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelTable
 from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Cause
 from bids_clustcorr._io.files import MAX_POINTS, MAX_VERTICES, open_file, open_image
-from bids_clustcorr._io.gifti import DataArray, decode, scan, storage_of
+from bids_clustcorr._io.gifti import gifti_metadata, read_gifti
 from bids_clustcorr._io.grids import Grayordinates, Voxels, both_hemispheres, hemisphere_of, surface_grid
-from bids_clustcorr._io.images import Header, check_affine
-from bids_clustcorr._messages import Message
+from bids_clustcorr._io.nifti import VolumeFile, check_affine
+from bids_clustcorr._wording import option
+
+TABLE_NUMBERS_OTHERWISE = Cause("table_numbers_otherwise", "A table numbers the regions differently from its dlabel.")
 
 MAX_BYTES = 2**24
 _NO_REGION = re.compile(
@@ -30,6 +31,7 @@ _NO_REGION = re.compile(
     r"([-_. ](lh?|rh?|left|right))?|.*medial.?wall.*",
     re.IGNORECASE,
 )
+_OPPOSITE_STRUCTURE = {"L": "CortexRight", "R": "CortexLeft"}
 
 
 @dataclass(frozen=True)
@@ -59,17 +61,21 @@ class Surfaces:
 
 def read_surfaces(image: Path, is_individual: bool) -> Surfaces:
     """Where both hemispheres use the same values, the right's are numbered on from the left's."""
-    left, right = map(_read, both_hemispheres(image))
-    # In an annotation, the first entry is a region like any other, unless its name says otherwise.
-    if image.name.lower().endswith(".annot"):
-        first = int(any(side.names.get(0) and not _NO_REGION.fullmatch(side.names[0]) for side in (left, right)))
-        left, right = (_counted_from(side, first) for side in (left, right))
-    left, right = _without_wall(left), _without_wall(right)
-    if not set(left.present) & set(right.present):
+    sides = [_read_hemisphere(path) for path in both_hemispheres(image)]
+    if _is_annot(image):  # its first entry is a region like any other, unless its name says otherwise
+        first = int(any(side.names.get(0) and not _NO_REGION.fullmatch(side.names[0]) for side in sides))
+        sides = [_counted_from(side, first) for side in sides]
+    left, right = map(_without_wall, sides)
+    if set(left.present).isdisjoint(right.present):
         return Surfaces(left, right, 0)
     offset = max(*left.present, *left.names, 0) - min(right.present[0] - 1, 0)
-    # One participant may lack the last left region, and their right regions must not move for that.
-    return Surfaces(left, right, 10 ** max(3, len(str(offset))) if is_individual else offset)
+    if is_individual:  # one participant may lack the last left region, and their right regions must not move for that
+        offset = 10 ** max(3, len(str(offset)))
+    return Surfaces(left, right, offset)
+
+
+def _is_annot(path: Path) -> bool:
+    return path.suffix.lower() == ".annot"
 
 
 def _counted_from(side: Hemisphere, first: int) -> Hemisphere:
@@ -80,120 +86,119 @@ def _without_wall(side: Hemisphere) -> Hemisphere:
     wall = {key for key, name in side.names.items() if _NO_REGION.fullmatch(name.strip())}
     wall |= {-1} - side.names.keys()  # what nibabel's users get for the unlabelled vertices of an annotation
     names = {key: name for key, name in side.names.items() if key not in wall}
-    return replace(side, values=np.where(np.isin(side.values, list(wall)), 0, side.values), names=names)
+    return Hemisphere(np.where(np.isin(side.values, list(wall)), 0, side.values), names)
 
 
-def _read(path: Path) -> Hemisphere:
+def _read_hemisphere(path: Path) -> Hemisphere:
     with open_file(path) as file:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
-        raise DataError("surface_atlas_too_large", file=path.name, limit=MAX_BYTES >> 20)
-    if path.name.lower().endswith(".annot"):
+        raise DataError(f"{path.name} is larger than {MAX_BYTES >> 20} MB, too large for one hemisphere's labels.")
+    if _is_annot(path):
         return Hemisphere(*parse_annot(content, path.name))
-    try:
-        array, values, names = _parse_gifti(content, path)
-    except (ValueError, ElementTree.ParseError) as error:
-        raise DataError("gifti_atlas_unreadable", file=path.name, detail=str(error)[:200]) from error
-    told = array.metadata.get("AnatomicalStructurePrimary", "")
-    if hemisphere_of(path.name) != {"CortexLeft": "L", "CortexRight": "R"}.get(told, hemisphere_of(path.name)):
-        raise DataError("hemisphere_labels_swapped", file=path.name, structure=told)
-    return Hemisphere(values, names)
 
-
-def _parse_gifti(content: bytes, path: Path) -> tuple[DataArray, Ints, dict[int, str]]:
-    items = list(scan(io.BytesIO(content)))
-    arrays = [item for item in items if isinstance(item, DataArray)]
-    if len(arrays) != 1:
-        raise ValueError(f"it has {len(arrays)} maps, and an atlas has one")
-    storage = storage_of(arrays[0], path.parent)
-    if storage.shape[0] > MAX_VERTICES or math.prod(storage.shape[1:]) > 1:
-        raise ValueError(f"its shape is {storage.shape}, not one label for each of at most {MAX_VERTICES:,} vertices")
-    stored = b"".join(decode(storage, (item for item in items if isinstance(item, str))))
-    values = np.nan_to_num(np.frombuffer(stored, storage.dtype).astype(float))
-    if (values != np.rint(values)).any() or np.abs(values).max() >= 2**31:
-        raise ValueError("its values are not all whole numbers")
-    labels = ElementTree.fromstring(content).iter("Label")  # the first GIFTI files said Index for Key
-    names = {int(label.get("Key") or label.get("Index", "")): (label.text or "").strip() for label in labels}
-    return arrays[0], values.astype(int), names
+    image = read_gifti(path)
+    structure = gifti_metadata(image, "AnatomicalStructurePrimary")
+    if structure == _OPPOSITE_STRUCTURE.get(hemisphere_of(path.name) or ""):
+        raise DataError(f"{path.name} says that it holds {structure}, against its name.", "Were the files swapped?")
+    if len(image.darrays) != 1:
+        raise DataError(f"{path.name} has {len(image.darrays)} maps, and an atlas has one.")
+    values = np.nan_to_num(np.squeeze(image.darrays[0].data).astype(float))
+    if values.ndim != 1 or values.size > MAX_VERTICES:
+        raise DataError(f"{path.name} does not hold one label for each of at most {MAX_VERTICES:,} vertices.")
+    if (values != np.rint(values)).any() or (np.abs(values) >= 2**31).any():
+        raise DataError(f"{path.name} is not an atlas, because its values are not all whole numbers.")
+    names = {label.key: (getattr(label, "label", None) or "").strip() for label in image.labeltable.labels}
+    return Hemisphere(values.astype(int), names)
 
 
 def surface_table(surfaces: Surfaces, image: Path, table: Path | None, dataset: Path | None) -> LabelTable:
     """The files' own names come before a table that is merely found: it may number the hemispheres another way."""
     if table:
-        return _from_tables(surfaces, *[read_label_table(table)] * 2)
+        given = read_label_table(table)
+        return _from_tables(surfaces, given, given)
+    embedded = _joined(
+        surfaces, LabelTable(image.name, surfaces.left.names), LabelTable(image.name, surfaces.right.names)
+    )
+    has_names = any(name for value, name in embedded.names.items() if value)
     left, right = (inherited_table(path, dataset) for path in both_hemispheres(image))
-    sides = (surfaces.left, surfaces.right)
-    if left and right and not any(side.names.get(value) for side in sides for value in side.present):
-        return _from_tables(surfaces, read_label_table(left), read_label_table(right))
-    own = _joined(surfaces, *(LabelTable(image.name, side.names) for side in sides))
     if left and right:
-        with suppress(DataError):  # if it agrees on the names, its other columns are of these regions too
-            if (found := _from_tables(surfaces, read_label_table(left), read_label_table(right))).names == own.names:
+        try:
+            found = _from_tables(surfaces, read_label_table(left), read_label_table(right))
+            if not has_names or found.names == embedded.names:  # then its other columns are of these regions too
                 return found
-    if any(side.names.get(value) for side in sides for value in side.present):
-        own = replace(own, source=Message("own_label_table", file=image.name))
-    return own
+        except DataError:
+            if not has_names:
+                raise
+    if has_names:
+        return replace(embedded, source=f"The label table in {image.name}")
+    return embedded
 
 
 def _from_tables(surfaces: Surfaces, left: LabelTable, right: LabelTable) -> LabelTable:
     """One table numbers the joined regions. Or each hemisphere has its own, or the same, for its file's values."""
-    joined = [*surfaces.left.present, *(value + surfaces.offset for value in surfaces.right.present)]
-    if left == right and left.fitting(joined):
-        return left
-    if left.fitting(surfaces.left.present) and right.fitting(surfaces.right.present):
-        return _joined(surfaces, left.fitted(surfaces.left.present), right.fitted(surfaces.right.present))
-    if left == right:
-        return left  # to be refused as any table that does not fit
-    raise DataError("hemisphere_tables_misfit", left=left.source, right=right.source)
+    left_readings = left.fitting(surfaces.left.present)
+    right_readings = right.fitting(surfaces.right.present)
+    fits_each = left_readings and right_readings
+    if left == right and (left.fitting(Hemisphere(surfaces.values, {}).present) or not fits_each):
+        return left  # if it does not fit, it is refused as any such table is
+    if not fits_each:
+        raise DataError(f"{left.source} and {right.source} do not name all the labels of their hemispheres.")
+    return _joined(surfaces, left_readings[0], right_readings[0])
 
 
 def _joined(surfaces: Surfaces, left: LabelTable, right: LabelTable) -> LabelTable:
-    def join(on_left: Mapping[int, str], on_right: Mapping[int, str]) -> tuple[dict[int, str], dict[int, str]]:
-        return (
-            {value: on_left.get(value, "") for value in surfaces.left.present},
-            {value + surfaces.offset: on_right.get(value, "") for value in surfaces.right.present},
-        )
-
-    first, second = join(left.names, right.names)
-    if (set(first.values()) & set(second.values())) - {""}:
-        first = {value: name and f"L_{name}" for value, name in first.items()}
-        second = {value: name and f"R_{name}" for value, name in second.items()}
-    columns = {
-        header: on_left | on_right
-        for header in {**left.columns, **right.columns}
-        for on_left, on_right in [join(left.columns.get(header, {}), right.columns.get(header, {}))]
-    }
+    """One table for both hemispheres. If they share a name, all names get L_ or R_ before them."""
+    left_names = _of_present(left.names, surfaces.left)
+    right_names = _of_present(right.names, surfaces.right, surfaces.offset)
+    if any(set(left_names.values()) & set(right_names.values())):
+        left_names = {value: name and f"L_{name}" for value, name in left_names.items()}
+        right_names = {value: name and f"R_{name}" for value, name in right_names.items()}
+    columns = {}
+    for header in [*left.columns, *right.columns]:
+        columns[header] = _of_present(left.columns.get(header, {}), surfaces.left)
+        columns[header] |= _of_present(right.columns.get(header, {}), surfaces.right, surfaces.offset)
     background = {0: left.names.get(0) or right.names.get(0, "")}
-    return LabelTable(left.source, background | first | second, columns=columns, warnings=left.warnings)
+    return LabelTable(left.source, background | left_names | right_names, columns=columns, warnings=left.warnings)
 
 
-def dlabel_table(source: str, own: dict[int, str], table: LabelTable | None) -> LabelTable:
+def _of_present(cells: Mapping[int, str], side: Hemisphere, offset: int = 0) -> dict[int, str]:
+    return {value + offset: cells.get(value, "") for value in side.present}
+
+
+def dlabel_table(source: str, embedded: dict[int, str], table: LabelTable | None) -> LabelTable:
     """A table that serves a volume too need not number the regions as the dlabel does.
 
     XCP-D's tables therefore have a column cifti_label, with each region's name in the dlabel.
     """
-    own = {key: name for key, name in own.items() if key}
+    names = {key: name for key, name in embedded.items() if key}
     if table is None:
-        return LabelTable(Message("own_label_table", file=source), own, is_lookup=True)
-    in_dlabel = table.columns.get("cifti_label")
-    keys = {name: key for key, name in own.items()}
-    listed = (in_dlabel or table.names).items()
-    moves = {index: keys[name] for index, name in listed if index and name in keys and name != own.get(index)}
+        return LabelTable(f"The label table in {source}", names, is_lookup=True)
+    cifti_labels = table.columns.get("cifti_label")
+    keys = {name: key for key, name in names.items()}
+    moves = {}
+    for index, name in (cifti_labels or table.names).items():
+        if index and name in keys and name != names.get(index):
+            moves[index] = keys[name]
     if not moves:
         return table
-    if in_dlabel and len({moves.get(index, index) for index in table.names}) == len(table.names):
 
-        def moved(cells: Mapping[int, str]) -> dict[int, str]:
-            return {moves.get(index, index): cell for index, cell in cells.items()}
+    def moved(cells: Mapping[int, str]) -> dict[int, str]:
+        return {moves.get(index, index): cell for index, cell in cells.items()}
 
+    if cifti_labels and len(moved(table.names)) == len(table.names):
         columns = {header: moved(cells) for header, cells in table.columns.items()}
         return replace(table, names=moved(table.names), columns=columns, alternatives=())
-    index, key = next(iter(moves.items()))
-    clash = Message("table_numbers_otherwise", table=table.source, region=own[key], index=index, image=source, key=key)
+    index, key = min(moves.items())
+    clash = TABLE_NUMBERS_OTHERWISE.found(
+        f"{table.source} gives {names[key]} the index {index}, but {source} gives it {key}. "
+        "The table's names are used, and may be those of other regions.",
+        f"Give {option('atlas_labels')} a table that numbers them as the dlabel does.",
+    )
     return replace(table, warnings=(*table.warnings, clash))
 
 
-def read_mgh_header(path: Path) -> Header:
+def load_mgh(path: Path) -> VolumeFile:
     """The affine leads to the scanner's coordinates, as a NIfTI file's does, and not to those of the surfaces."""
     with open_image(path) as stream:
         block = stream.read(header_dtype.itemsize)
@@ -205,11 +210,11 @@ def read_mgh_header(path: Path) -> Header:
         with np.errstate(all="ignore"):
             affine = raw.get_affine().astype(float)
     except (MGHError, HeaderDataError, ValueError, LookupError) as error:
-        raise DataError("not_mgh", file=path.name) from error
+        raise DataError(f"{path.name} is not a FreeSurfer volume.") from error
     if raw["version"] % 256 != 1 or min(*shape, n_volumes) < 1 or math.prod(shape) > MAX_POINTS:
-        raise DataError("mgh_too_large", file=path.name, max_points=MAX_POINTS)
+        raise DataError(f"{path.name} is not a FreeSurfer volume of at most {MAX_POINTS:,} voxels.")
     grid = Voxels(tuple(shape), check_affine(affine, path.name), int(is_oriented))
-    return Header(path, grid, n_volumes, dtype, DATA_OFFSET, 1.0, 0.0, None)
+    return VolumeFile(path, grid, n_volumes, dtype, DATA_OFFSET)
 
 
 def parse_annot(content: bytes, source: str) -> tuple[Ints, dict[int, str]]:
@@ -229,15 +234,20 @@ def parse_annot(content: bytes, source: str) -> tuple[Ints, dict[int, str]]:
         if not np.array_equal(np.sort(vertices), np.arange(len(vertices))):
             raise ValueError("it does not list each vertex once")
     except ValueError as error:
-        raise DataError("annot_unreadable", file=source, detail=error) from error
-    used, places = np.unique(colours[np.argsort(vertices)], return_inverse=True)
-    key_of = dict.fromkeys(used.tolist(), -1)
+        raise DataError(f"{source} cannot be read as a FreeSurfer annotation: {error}.") from error
+    names = {}
+    key_of_colour: dict[int, int] = {}
+    used = set(colours.tolist()) - {0}  # black is for vertices without a label
     for key, (name, colour) in entries.items():
-        if colour and colour in key_of:  # black is for vertices without a label
-            if key_of[colour] >= 0:
-                raise DataError("annot_same_colour", file=source, first=entries[key_of[colour]][0], second=name)
-            key_of[colour] = key
-    return np.array(list(key_of.values()), dtype=int)[places], {key: name for key, (name, _) in entries.items()}
+        names[key] = name
+        if colour in used and key_of_colour.setdefault(colour, key) != key:
+            raise DataError(
+                f"{source} gives {names[key_of_colour[colour]]} and {name} the same colour, "
+                "and an annotation tells regions apart by colour alone.",
+                "Make it again with a colour for each region.",
+            )
+    keys = [key_of_colour.get(colour, -1) for colour in colours[np.argsort(vertices)].tolist()]
+    return np.array(keys), names
 
 
 def _colour_table(stream: io.BytesIO) -> dict[int, tuple[str, int]]:
@@ -249,14 +259,16 @@ def _colour_table(stream: io.BytesIO) -> dict[int, tuple[str, int]]:
     _text(stream)
     entries = {}
     for position in range(_integer(stream) if is_numbered else length):
-        key, name = _integer(stream) if is_numbered else position, _text(stream)
+        key = _integer(stream) if is_numbered else position
+        name = _text(stream)
         red, green, blue, _ = _integers(stream, 4).tolist()
         entries[key] = name, red + (green << 8) + (blue << 16)
     return entries
 
 
 def _bytes(stream: io.BytesIO, count: int) -> bytes:
-    if len(block := stream.read(max(count, 0))) != count:
+    block = stream.read(max(count, 0))
+    if len(block) != count:
         raise ValueError("it ends too soon")
     return block
 

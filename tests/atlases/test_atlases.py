@@ -2,7 +2,6 @@ import nibabel as nb
 import numpy as np
 import pytest
 
-from tests.messages import Cause
 from tests.studies import AFFINE, LABELS, NAMES, bold, expected, only, save
 
 CODES = np.array([0, 2001, 2002, 4011, 9170])
@@ -23,10 +22,10 @@ def test_a_region_is_its_label_value(study, dtype):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        (np.random.default_rng(0).uniform(size=LABELS.shape), Cause("atlas_not_labels")),
-        (np.stack([LABELS == 1, LABELS == 2], axis=3).astype("f4"), Cause("several_volumes")),
-        (np.arange(8000, dtype="i2").reshape(20, 20, 20), Cause("too_many_regions")),
-        (0 * LABELS, Cause("atlas_empty")),
+        (np.random.default_rng(0).uniform(size=LABELS.shape), "whole numbers"),
+        (np.stack([LABELS == 1, LABELS == 2], axis=3).astype("f4"), "2 volumes"),
+        (np.arange(8000, dtype="i2").reshape(20, 20, 20), "7,999"),
+        (0 * LABELS, "are 0"),
     ],
 )
 def test_what_is_no_label_image_is_refused(study, values, message):
@@ -74,14 +73,14 @@ def test_a_region_that_resampling_loses_is_na(study):
 def test_an_atlas_that_barely_overlaps_the_brain_is_refused(study, shift, masked):
     study.add(mask=LABELS > 0 if masked else None)
     save(study.atlas, LABELS, AFFINE + shift * np.outer([1, 0, 0, 0], [0, 0, 0, 1]))
-    study.run().expect(65, Cause("atlas_misses_brain"))
+    study.run().expect(65, study.atlas.name, "brain")
 
 
 def test_an_atlas_of_another_space_needs_insisting_on(study):
     data = study.add(space="space-T1w")
     atlas = study.atlas.rename(study.atlas.with_name("tpl-MNI152NLin6Asym_atlas-test_dseg.nii.gz"))
     study.run("--atlas", atlas).expect(65, "MNI152NLin6Asym", "T1w", "--space")
-    study.run("--atlas", atlas, "--space", "T1w").expect(0, "Warning", Cause("space_mismatch"))
+    study.run("--atlas", atlas, "--space", "T1w").expect(0, "Warning", "[space_mismatch]")
     study.assert_gives(expected(data))
     assert list(study.matrix()) == NAMES
 
@@ -90,12 +89,10 @@ def test_two_atlases_never_share_a_label(study, tmp_path):
     data = study.add()
     other = save(tmp_path / "other" / "atlas-TEST_dseg.nii.gz", (LABELS + 1) // 2)
     study.run("--atlas", study.atlas, other).expect(2, "LABEL=PATH")
-    study.run("--atlas", f"a_b={other}").expect(2, Cause("atlas_label_invalid"))
-    study.run("--atlas", study.atlas, f"two={other}", "--atlas-labels", study.table).expect(
-        2, Cause("labels_for_several_atlases")
-    )
+    study.run("--atlas", f"a_b={other}").expect(2, "a_b=")
+    study.run("--atlas", study.atlas, f"two={other}", "--atlas-labels", study.table).expect(2, "--atlas-labels")
     study.run().expect(0)
-    study.run("--atlas", f"test={other}").expect(2, Cause("atlas_label_taken", label="test"), "--overwrite")
+    study.run("--atlas", f"test={other}").expect(2, "test", "--overwrite")
     study.run("--atlas", study.atlas, f"two={other}").expect(0, "1 done, 1 skipped")
     study.assert_gives(expected(data), "atlas-test")
     study.assert_gives(expected(data, (LABELS + 1) // 2), "atlas-two")
@@ -110,9 +107,9 @@ def test_a_missing_atlas_or_table(study):
 def test_an_image_with_no_orientation_is_never_placed_by_guess(study):
     data, mask = study.add(), study.path("desc-brain_mask.nii.gz")
     nb.Nifti1Image(np.ones(LABELS.shape, "u1"), None).to_filename(mask)
-    study.run().expect(65, mask.name, Cause("image_unoriented"))
+    study.run().expect(65, mask.name, "orientation")
     nb.Nifti1Image(data, None).to_filename(study.path("desc-preproc_bold.nii.gz"))
-    study.run().expect(65, study.atlas.name, Cause("run_unoriented"))
+    study.run().expect(65, study.atlas.name, "orientation")
     nb.Nifti1Image(LABELS, None).to_filename(study.atlas)
     study.run().expect(0)  # on one grid, there is nothing to guess
     study.assert_gives(expected(data))
@@ -134,6 +131,6 @@ def test_a_participants_own_atlas_stays_in_their_own_brain(study):
     study.run("--atlas", atlas).expect(65, "is in space T1w")
     data = study.add(space="space-T1w", seed=1)
     study.add("sub-02_task-rest", space="space-T1w")
-    study.run("--atlas", atlas, "--participant-label", "02").expect(18, Cause("atlas_is_own", participant="01"))
-    study.run("--atlas", atlas).expect(0, "1 run: 1 done", Cause("atlas_is_own"))
+    study.run("--atlas", atlas, "--participant-label", "02").expect(18, "sub-01", "{subject}")
+    study.run("--atlas", atlas).expect(0, "1 run: 1 done", "[atlas_is_own]")
     study.assert_gives(expected(data))

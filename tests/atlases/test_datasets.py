@@ -9,7 +9,6 @@ import pytest
 
 from bids_clustcorr import estimate
 from tests.cifti import DTSERIES, GRID_LABELS, save_series
-from tests.messages import Cause
 from tests.studies import AFFINE, LABELS, NAMES, bold, expected, save
 
 MNI, FSL = "MNI152NLin2009cAsym", "MNI152NLin6Asym"
@@ -106,7 +105,7 @@ def test_on_cifti_alone_the_default_is_a_dlabel_of_its_name(study, dataset, dlab
 def test_datasets_come_before_the_named_atlases(study, dataset):
     save(dataset.root / f"tpl-{MNI}_atlas-AAL_dseg.nii.gz", LABELS)
     study.add(space=f"space-{MNI}")
-    study.run("--atlas", "aal", "--datasets", dataset.root).expect(0, Cause("dataset_without_table"))
+    study.run("--atlas", "aal", "--datasets", dataset.root).expect(0, "[dataset_without_table]")
     assert "Citation" not in study.sidecar()["Atlas"]
 
 

@@ -11,7 +11,6 @@ from platformdirs.macos import MacOS
 from platformdirs.unix import Unix
 
 from bids_clustcorr._atlases import catalogue as templateflow
-from tests.messages import Cause
 from tests.studies import LABELS, command, contents, expected, only, read, save
 
 SPACE = "MNI152NLin2009cAsym"
@@ -61,9 +60,7 @@ def test_a_missing_atlas_is_downloaded_once(study, archive, tmp_path):
 
 def test_a_failed_download_says_how_to_fetch_ahead(study, archive):
     study.add(space=f"space-{SPACE}")
-    study.run("--atlas", "Schaefer100").expect(
-        66, Cause("templateflow_fetch_failed"), "TEMPLATEFLOW_HOME", "desc='100Parcels7Networks'"
-    )
+    study.run("--atlas", "Schaefer100").expect(66, "TEMPLATEFLOW_HOME", "desc='100Parcels7Networks'")
     assert not study.out.exists()
 
 

@@ -12,7 +12,6 @@ from bids_clustcorr import ClusteredConnectivity
 from bids_clustcorr._atlases.catalogue import CATALOGUE
 from bids_clustcorr._transformer.inputs import as_atlas
 from tests.cifti import DTSERIES, save_series
-from tests.messages import Cause, tells
 from tests.studies import LABELS, NAMES, contents, expected, save
 
 MNI, FSL = "MNI152NLin2009cAsym", "MNI152NLin6Asym"
@@ -87,7 +86,7 @@ def test_aal_is_approximate_off_its_own_brain(study, cache, space, is_approximat
     study.assert_gives(expected(data))
     sidecar = study.sidecar()
     assert sidecar["Atlas"]["Space"] == "MNIColin27" and "approximately" in sidecar["Atlas"]["SpaceNote"]
-    assert sidecar["Warnings"] == [sidecar["Atlas"]["SpaceNote"]] * is_approximate
+    assert [sidecar["Atlas"]["SpaceNote"] in text for text in sidecar["Warnings"]] == [True] * is_approximate
     assert study.read("*_regions.tsv")["index"].tolist() == [2001, 2002, 2003, 2004]
 
 
@@ -142,7 +141,7 @@ def test_the_real_files(real_data, cache):
     for name, file in (("AAL", "AAL.nii.gz"), ("Schaefer100x7", "Schaefer2018_*2mm.nii.gz")):
         by_name, by_path = (as_atlas(given, None, None, False) for given in (name, *real_data.glob(f"atlases/{file}")))
         assert by_name.digest == by_path.digest
-    assert tells(by_name.warnings[0], Cause("coarser_atlas_file"))
+    assert by_name.warnings[0].cause == "coarser_atlas_file"
 
 
 def test_on_cifti_alone_the_default_says_which_file_to_get(study):

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from bids_clustcorr import ClusteredConnectivity
-from tests.messages import Cause, refused
 from tests.studies import AFFINE, LABELS, NAMES, expected, only, read, save
 
 APARC = "sub-{subject}/anat/sub-{subject}_desc-aparcaseg_dseg.nii.gz"
@@ -33,9 +32,7 @@ def test_each_participant_gets_their_own_and_one_without_fails_alone(study):
     (study.root / "dataset_description.json").write_text("{}")
     (study.root / "desc-aparcaseg_dseg.tsv").write_bytes(study.table.read_bytes())
     options = "--atlas", f"aparc={study.root / APARC}"
-    study.run(*options).expect(
-        65, "2 done", Cause("own_atlas_missing", label="aparc", participant="sub-03"), Cause("not_an_image")
-    )
+    study.run(*options).expect(65, "2 done", APARC.format(subject="03"), "sub-04_desc-aparcaseg_dseg.nii.gz")
     study.assert_gives(expected(data["01"]), "01")
     lacking = study.matrix(run="02")
     assert lacking.index.tolist() == NAMES and lacking.delta.isna().all()
@@ -44,8 +41,8 @@ def test_each_participant_gets_their_own_and_one_without_fails_alone(study):
     assert (about["Individual"], about["Source"], about["Space"]) == (True, str(study.root / APARC), "T1w")
     assert record(study, "sub-01")["Warnings"] == []
     study.run(*options, "--participant-label", "02").expect(0, "1 skipped")
-    study.run(*options, "--participant-label", "03").expect(65, Cause("own_atlas_missing", participant="sub-03"))
-    study.run("--atlas", f"aparc={study.atlas}", "--space", "T1w").expect(2, Cause("atlas_label_taken"))
+    study.run(*options, "--participant-label", "03").expect(65, APARC.format(subject="03"))
+    study.run("--atlas", f"aparc={study.atlas}", "--space", "T1w").expect(2, "aparc", "--overwrite")
 
 
 @pytest.mark.parametrize("space", ["space-T1w", MNI, ""])
@@ -73,7 +70,7 @@ def test_each_session_may_have_its_own(study):
         data = add(study, "01", session=session)
         save(study.root / str(pattern).format(subject="01", session=session), labels)
     add(study, "02")
-    study.run("--atlas", pattern).expect(65, "2 done", Cause("pattern_without_session", participant="sub-02"))
+    study.run("--atlas", pattern).expect(65, "2 done", "sub-02", "{session}")
     for session, labels in own.items():
         study.assert_gives(expected(data, labels), f"ses-{session}")
 
@@ -111,8 +108,8 @@ def test_a_broken_freesurfer_volume(study, tmp_path, content):
 
 def test_patterns_that_cannot_be_filled_in(study):
     add(study, "01")
-    study.run("--atlas", "own=sub-{sub}.nii").expect(2, Cause("unknown_placeholder"))
-    with refused(ValueError, Cause("pattern_in_python")):
+    study.run("--atlas", "own=sub-{sub}.nii").expect(2, "{sub}", "{subject}")
+    with pytest.raises(ValueError, match="is a pattern"):
         ClusteredConnectivity("sub-{subject}.nii").fit()
 
 

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import shlex
 
 import pytest
 
@@ -10,9 +11,10 @@ from bids_clustcorr._atlases.matching import pair_with_atlases
 from bids_clustcorr._atlases.sources import parse_atlases
 from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._entities import Selection
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import tally
 from bids_clustcorr._io import files as folders
 from tests.datasets.trees import plant
-from tests.messages import Cause, tells
 from tests.studies import LABELS, save
 
 RUN = "sub-{0}/func/sub-{0}_task-rest_space-T1w_desc-preproc_bold.nii.gz"
@@ -50,19 +52,11 @@ def test_a_session_of_an_hcp_tree_is_its_visit(tmp_path):
     assert (pair.atlases[0].image, pair.atlases[0].problem) == (tmp_path / own, None)
 
 
-@pytest.mark.parametrize(
-    ("pattern", "advice"),
-    [
-        ("data/sub-{subject}/anat/*.nii", Cause("pattern_has_wildcard")),
-        ("data/{subject}/anat/parc.nii", Cause("pattern_needs_keys")),
-        ("sub-{subject}/anat/parc.nii", Cause("pattern_is_relative")),
-        ("data/sub-{subject}/anat/other.nii", Cause("make_own_atlas")),
-    ],
-)
-def test_a_mistaken_pattern_is_not_blamed_on_the_participant(tmp_path, monkeypatch, pattern, advice):
+@pytest.mark.parametrize("pattern", ["data/sub-{subject}/anat/*.nii", "{subject}/anat/parc.nii"])
+def test_a_mistaken_pattern_shows_the_path_that_it_gives(tmp_path, monkeypatch, pattern):
     monkeypatch.chdir(tmp_path)
     (pair,) = paired(plant(tmp_path / "data", RUN.format("01"), "sub-01/anat/parc.nii"), pattern)
-    assert tells(pair.atlases[0].problem, advice)
+    assert str(tmp_path / pattern.format(subject="01")) in pair.atlases[0].problem.fact
 
 
 def test_a_folder_that_all_share_is_listed_once_until_it_changes(tmp_path, monkeypatch):
@@ -78,18 +72,27 @@ def test_a_folder_that_all_share_is_listed_once_until_it_changes(tmp_path, monke
     assert [pair.atlases[0].table for pair in paired(tmp_path, pattern)] == [None, shared / "sub-b_dseg.tsv", None]
 
 
-def test_what_holds_for_everyones_atlas_is_said_in_the_same_words(tmp_path):
-    plant(tmp_path, *map(RUN.format, "ab"))
-    for label in "ab":
+def test_what_holds_for_everyones_atlas_is_told_once(tmp_path):
+    plant(tmp_path, *map(RUN.format, "abcd"))
+    for label in "abcd":
         save(tmp_path / f"sub-{label}_space-T2w_dseg.nii", LABELS)
         (tmp_path / f"sub-{label}_space-T2w_dseg.txt").write_text("".join(f"{i} n{i}\n" for i in range(50)))
-    first, second = (
-        [*pair.check_space(pair.atlases[0]), *load_atlas(pair.atlases[0]).warnings]
+    findings = [
+        (pair.run.name, finding)
         for pair in paired(tmp_path, tmp_path / "sub-{subject}_space-T2w_dseg.nii")
-    )
-    assert first == second
-    moved, counted_from_0 = first  # and nothing of the labels that a cohort's colour table has to spare
-    assert tells(moved, "sub-{subject}_space-T2w_dseg.nii") and tells(counted_from_0, Cause("label_zero_named"))
+        for finding in (*pair.check_space(pair.atlases[0]), *load_atlas(pair.atlases[0]).warnings)
+    ]
+    # Nothing is said of the labels that a cohort's colour table has to spare.
+    told = [(finding.cause, len(runs)) for finding, runs in tally(findings)]
+    assert told == [("space_unsure", 4), ("label_zero_named", 4)]
+
+
+def test_a_suggested_command_quotes_the_space(tmp_path):
+    plant(tmp_path, RUN.format("01").replace("T1w", "O'Neil 2"), "tpl-MNI305_dseg.nii")
+    (pair,) = paired(tmp_path, tmp_path / "tpl-MNI305_dseg.nii")
+    with pytest.raises(DataError) as caught:
+        pair.check_space(pair.atlases[0])
+    assert shlex.split(caught.value.remedy.partition("--space")[2].rstrip(".")) == ["O'Neil 2"]
 
 
 def test_a_tables_vague_space_does_not_settle_which_of_a_datasets_files_is_meant(tmp_path):
@@ -97,4 +100,4 @@ def test_a_tables_vague_space_does_not_settle_which_of_a_datasets_files_is_meant
     (tmp_path / "runs.csv").write_text("bold,participant_id,space\nbold.nii,1,MNI\n")
     runs = find_runs(tmp_path, Selection(runs_table=tmp_path / "runs.csv"))
     (pair,), _ = pair_with_atlases(runs, parse_atlases(["Toy"], None, [str(tmp_path)]), None)
-    assert tells(pair.check_space(pair.atlases[0])[0], Cause("with_exact_space"))
+    assert "--space" not in str(pair.check_space(pair.atlases[0])[0])

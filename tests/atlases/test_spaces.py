@@ -12,7 +12,6 @@ from bids_clustcorr._atlases.sources import parse_atlases
 from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError, SelectionError
-from tests.messages import Cause, tells
 from tests.studies import AFFINE, LABELS, save
 
 MNI, FSL, CHILD = "MNI152NLin2009cAsym", "MNI152NLin6Asym", "MNIPediatricAsym"
@@ -52,7 +51,7 @@ class Tree:
                 words = pair.check_space(pair.atlases[0])
                 found[pair.run.bold] = WARNED if words else QUIET
             except DataError as error:
-                words, found[pair.run.bold] = [error.message], REFUSED
+                words, found[pair.run.bold] = [error.reason], REFUSED
             assert all("--space" in str(message) for message in words) or asked
             self.said += words
         return found
@@ -275,7 +274,7 @@ def test_an_anatomical_image_may_be_a_sessions_own(tree, anatomy, atlas, outcome
     atlas = tree.image(atlas)
     assert list(map(tree.outcomes(atlas).get, runs)) == outcomes
     if None in outcomes:
-        assert tells(tree.said[0], Cause("runs_misfit_atlas"))
+        assert tree.said[0].cause == "runs_misfit_atlas"
         assert list(map(tree.outcomes(atlas, "T1w").get, runs)) == [outcome or WARNED for outcome in outcomes]
 
 
@@ -309,7 +308,7 @@ def test_one_atlas_fits_one_brain(tree, atlas, space, moved, outcomes):
     other = AFFINE + moved * np.eye(4, k=3)
     runs = [tree.run(space), tree.run(space, "sub-02_task-rest", affine=other)]
     assert list(map(tree.outcomes(tree.image(atlas)).get, runs)) == outcomes
-    assert len({text for text in tree.said if not tells(text, Cause("runs_misfit_atlas"))}) <= 1
+    assert len({finding for finding in tree.said if finding.cause != "runs_misfit_atlas"}) <= 1
 
 
 def test_a_run_that_names_no_space_is_native_for_sure_only_in_a_pipelines_folder(tree):
@@ -371,7 +370,7 @@ def test_participants_of_another_cohort_are_left_out(tree):
     young, old = tree.run(f"{CHILD}_cohort-1"), tree.run(f"{CHILD}_cohort-5", "sub-02_task-rest")
     atlas = tree.image(f"tpl-{CHILD}_cohort-5_dseg")
     assert tree.outcomes(atlas) == {old: QUIET}
-    assert tells(tree.said[0], Cause("runs_misfit_atlas")) and tells(tree.said[0], "sub-01_task-rest")
+    assert tree.said[0].cause == "runs_misfit_atlas" and "sub-01_task-rest" in tree.said[0].fact
     assert tree.outcomes(atlas, CHILD) == {young: WARNED, old: QUIET}
 
 

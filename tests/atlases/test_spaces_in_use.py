@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bids_clustcorr import ClusteredConnectivity
-from tests.messages import Cause, refused
 from tests.studies import AFFINE, LABELS, expected, save
 
 MNI, FSL, CHILD = "MNI152NLin2009cAsym", "MNI152NLin6Asym", "MNIPediatricAsym"
@@ -37,7 +36,7 @@ def test_a_known_mismatch_is_refused_unless_asked_for(study, atlas, space, asked
     assert any("misplaced" in text for text in study.sidecar()["Warnings"])
     with pytest.raises(ValueError, match=f"space='{asked}"):
         ClusteredConnectivity(atlas).fit_transform([path])
-    with pytest.warns(UserWarning, match="misplaced"):
+    with pytest.warns(UserWarning, match="space_mismatch"):
         ClusteredConnectivity(atlas, space=space or asked).fit_transform([path])
 
 
@@ -62,7 +61,7 @@ def test_the_matching_run_gives_the_values(study, atlas, space):
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert_allclose(ClusteredConnectivity(atlas).fit_transform([path])[0], expected(data).clustered, atol=1e-6)
     for given, images in ((atlas, [path, other]), (nb.load(atlas), [other])):
-        with refused(ValueError, Cause("other_space")):
+        with pytest.raises(ValueError, match=f"{FSL}.*{MNI}"):
             ClusteredConnectivity(given).fit_transform(images)
 
 
@@ -70,13 +69,13 @@ def test_the_transformer_keeps_an_own_atlas_to_its_participant(study):
     paths = [add(study, "T1w", f"sub-0{number}_task-rest")[1] for number in (1, 2)]
     fitted = ClusteredConnectivity(save(study.root / OWN, LABELS)).fit(paths)
     assert fitted.transform(paths[:1]).shape == (1, 4, 4)
-    with refused(ValueError, Cause("other_participants_space", participant="01")):
+    with pytest.raises(ValueError, match="space of sub-01"):
         fitted.transform(paths)
 
 
 def test_the_transformer_only_warns_of_an_image_that_names_no_space(study):
     data, path = add(study, "")
-    with pytest.warns(UserWarning, match="misplaced"):
+    with pytest.warns(UserWarning, match="space_mismatch"):
         (matrix,) = ClusteredConnectivity(save(study.root / f"tpl-{FSL}_dseg.nii.gz", LABELS)).fit_transform([path])
     assert_allclose(matrix, expected(data).clustered, atol=1e-6)
 

@@ -15,7 +15,6 @@ from bids_clustcorr._atlases.surfaces import parse_annot
 from bids_clustcorr._errors import DataError
 from tests.cifti import save_series, surface
 from tests.gifti import save_pair
-from tests.messages import Cause
 
 LEFT, RIGHT = np.repeat([0, 1, 2], [4, 16, 20]), np.repeat([2, 1, 0], [18, 16, 6])
 JOINED = np.concatenate([LEFT, np.where(RIGHT, RIGHT + 2, 0)])
@@ -62,7 +61,7 @@ def test_either_file_gives_both_hemispheres_apart_and_left_first(study, tmp_path
     assert regions.name.tolist() == ["L_front", "L_back", "R_front", "R_back"]
     assert regions["index"].tolist() == [1, 2, 3, 4] and regions.hemisphere.tolist() == list("LLRR")
     study.run("--atlas", left).expect(0, "1 skipped")
-    study.run("--atlas", left, right).expect(2, Cause("give_one_hemisphere"))
+    study.run("--atlas", left, right).expect(2, left.name, right.name, "hemisphere")
 
 
 @pytest.mark.parametrize("form", ["@.toy.annot", "toy.@.label.gii"])
@@ -115,9 +114,7 @@ def test_the_mesh_picks_the_runs_and_another_is_refused(study, tmp_path):
     labels = np.arange(642) % 3
     left, _ = pair(tmp_path / "@.toy.annot", labels, labels)
     add(study), add(study, "fsnative")
-    study.run("--atlas", left, "--space", "fsaverage5").expect(
-        65, Cause("other_mesh", n_vertices=642), Cause("other_mesh", n_run=40)
-    )
+    study.run("--atlas", left, "--space", "fsaverage5").expect(65, left.name, "642", "40")
     signals = add(study, "fsaverage3", 642)
     study.run("--atlas", left).expect(0, "1 done")
     study.assert_gives(estimate(signals, np.concatenate([labels, np.where(labels, labels + 2, 0)])))
@@ -143,9 +140,9 @@ def test_files_that_make_no_pair(study, tmp_path):
     add(study)
     left, right = pair(tmp_path / "toy.@.label.gii")
     write(left, LEFT, AnatomicalStructurePrimary="CortexRight")
-    study.run("--atlas", left).expect(65, Cause("hemisphere_labels_swapped"))
+    study.run("--atlas", left).expect(65, left.name, "CortexRight")
     left.write_bytes(right.read_bytes()[:-40])
-    study.run("--atlas", left).expect(65, Cause("gifti_atlas_unreadable"))
+    study.run("--atlas", left).expect(65, left.name, "GIFTI")
     right.unlink()
     study.run("--atlas", left).expect(66, "toy.R.label.gii")
     study.run().expect(18, ".label.gii or .annot files in space fsaverage5")
