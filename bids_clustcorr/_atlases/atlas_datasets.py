@@ -15,7 +15,8 @@ from bids_clustcorr._atlases.space_names import entities_of, stated, stem_of
 from bids_clustcorr._datasets.run import Format
 from bids_clustcorr._entities import without
 from bids_clustcorr._errors import DataError, MissingInputError, UsageError
-from bids_clustcorr._io.files import lookup, names_in, read_folder, read_json
+from bids_clustcorr._io.folders import names_in, read_folder
+from bids_clustcorr._io.text import lookup, read_json
 from bids_clustcorr._wording import listing, natural_order, option
 
 _IMAGE = re.compile(r"(?!(.*_)?sub-)(.*_)?atlas-[^_]+_(.*_)?(dseg|probseg)\.(nii(\.gz)?|dlabel\.nii|label\.gii)")

@@ -25,7 +25,8 @@ from bids_clustcorr._atlases.space_names import (
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._entities import Entities, parse
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.files import lookup, names_in, read_folder, read_json
+from bids_clustcorr._io.folders import names_in, read_folder
+from bids_clustcorr._io.text import lookup, read_json
 from bids_clustcorr._io.grids import Voxels
 from bids_clustcorr._io.images import load_image
 

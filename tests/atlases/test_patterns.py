@@ -13,7 +13,7 @@ from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import tally
-from bids_clustcorr._io import files as folders
+from bids_clustcorr._io import folders
 from tests.datasets.trees import plant
 from tests.studies import LABELS, save
 
