@@ -21,9 +21,9 @@ from bids_clustcorr._atlases.space_rule import leading
 from bids_clustcorr._atlases.surfaces import dlabel_table, load_mgh, read_surfaces, surface_table
 from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._findings import Cause, Finding
-from bids_clustcorr._io.limits import MAX_REGIONS
 from bids_clustcorr._io.grids import Grayordinates, Grid, Parcels, Voxels, both_hemispheres, carry
 from bids_clustcorr._io.images import Image, load_image, read_map
+from bids_clustcorr._io.limits import MAX_REGIONS
 from bids_clustcorr._wording import option
 
 _RESAMPLE_AGAIN = "Resample the original again, with nearest neighbours."

@@ -244,7 +244,7 @@ def _best_of_all(label: str, atlas: Evidence, judged: list[_JudgedRun]) -> tuple
     best_fit = judged[0].fit
     tied = judged
     # A space is not chosen for being the least wrong, unless it is the participant's own, as the atlas is.
-    if best_fit <= Fit.UNSURE or (spaces and spaces[0].is_individual):
+    if spaces and (best_fit <= Fit.UNSURE or spaces[0].is_individual):
         tied = [each for each in tied if each.fit == best_fit]
     best_mesh = min(each.mesh_misfit for each in tied)
     by_space = {each.space: each for each in reversed(tied) if each.mesh_misfit == best_mesh}
@@ -258,9 +258,7 @@ def _best_of_all(label: str, atlas: Evidence, judged: list[_JudgedRun]) -> tuple
     for name in map(str.lower, DEFAULT_SPACES):
         if name in by_space:
             best = by_space.pop(name)
-            # An atlas on a template's grid is hardly meant for a participant's own space.
-            has_rival = any(not (atlas.is_on_mni_grid and read_label(rival).is_individual) for rival in by_space)
-            return best, has_rival and best_fit <= Fit.UNSURE
+            return best, best_fit <= Fit.UNSURE and any(_is_rival(atlas, each, best) for each in by_space.values())
     if len(by_space) == 1:
         return by_space.popitem()[1], False
 
@@ -268,6 +266,11 @@ def _best_of_all(label: str, atlas: Evidence, judged: list[_JudgedRun]) -> tuple
     if best_fit == Fit.MISMATCH:
         fact = f"The atlas {label} is in {spaces[0]}, and no run is."
     raise _space_needed(fact, [each.run for each in judged])
+
+
+def _is_rival(atlas: Evidence, other: _JudgedRun, best: _JudgedRun) -> bool:
+    """An atlas that a cohort shares, or one on a template's grid, is hardly meant for a participant's own space."""
+    return not (read_label(other.space).is_individual and (atlas.is_on_mni_grid or other.fit > best.fit))
 
 
 def _best_of_each_scan(atlas: Evidence, judged: list[_JudgedRun]) -> list[_JudgedRun]:

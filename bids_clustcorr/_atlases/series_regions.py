@@ -11,8 +11,8 @@ from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import Cause, Finding
-from bids_clustcorr._io.limits import MAX_REGIONS
 from bids_clustcorr._io.images import load_image, read_map
+from bids_clustcorr._io.limits import MAX_REGIONS
 from bids_clustcorr._io.series import read_regional_series
 from bids_clustcorr._wording import listing
 

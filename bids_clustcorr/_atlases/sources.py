@@ -155,10 +155,6 @@ class AtlasSource(ABC):
         """The meshes of its surfaces, if their names tell."""
         return set()
 
-    @property
-    def entry(self) -> Any:  # TRANSITION
-        return CATALOGUE[self.name] if isinstance(self, NamedAtlas) else None
-
     def forms(self) -> list["AtlasSource"]:
         """The atlas in each format and from each place that has it, the preferred first."""
         return [self]

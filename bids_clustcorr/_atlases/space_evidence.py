@@ -26,9 +26,9 @@ from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._entities import Entities, parse
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.folders import names_in, read_folder
-from bids_clustcorr._io.text import lookup, read_json
 from bids_clustcorr._io.grids import Voxels
 from bids_clustcorr._io.images import load_image
+from bids_clustcorr._io.text import lookup, read_json
 
 # NIfTI's codes 1 (scanner) and 2 (aligned) say nothing: ANTs and FreeSurfer write 1, and SPM and nibabel 2, in any
 # space. Code 4 means MNI152, but NiPreps write it for every template.

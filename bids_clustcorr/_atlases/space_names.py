@@ -83,8 +83,10 @@ _EXTENSION = re.compile(
 )
 # FreeSurfer's files. Any project may have a folder called mri, so it takes a participant or one of its names too.
 _FREESURFERS = re.compile(r"sub-.*/(mri/[^/]+|label/[^/]+\.annot)$|/mri/(aseg|wmparc|aparc[\w.]*\+aseg)(\.\w+)*$")
-_FSL_FOLDER = re.compile(r"fsl[^/]*(/[\d.]+)?/data/(atlases|standard)(/|$)", re.IGNORECASE)
-_HCP_FOLDER = re.compile(r"(^|/)(\d{6}|HC[AD]\d+\w*)/T1w$")
+_KNOWN_FOLDERS = {
+    r"(?i)fsl[^/]*(/[\d.]+)?/data/(atlases|standard)(/|$)": FSL,
+    r"(^|/)(\d{6}|HC[AD]\d+\w*)/T1w$": "T1w",  # the Human Connectome Project's
+}
 _FSL_ATLAS = re.compile(r"-maxprob-thr\d+-[12]mm$")
 # A copy that was warped to a participant often keeps the template's name, and gains a word like these.
 _WARPED = re.compile(r"warp|(^|[\W_2])(func|bold|epi|anat|highres|subj[a-z]*|orig)([\W_]|$)", re.IGNORECASE)
@@ -303,31 +305,22 @@ def _hints_of_plain_name(stem: str) -> list[SpaceHint]:
 
 
 def _hints_of_folders(folders: Sequence[str]) -> list[SpaceHint]:
-    found = _space_of_folders(folders)
-    if found is None:
-        return []
-    # A bare word such as MNI may be the institute's name. Nothing else is called MNI152NLin6Asym.
-    is_vague = found.kind in ("custom", "family")
-    return [SpaceHint(found, Confidence.LOW if is_vague else Confidence.MEDIUM, "folder")]
-
-
-def _space_of_folders(folders: Sequence[str]) -> Space | None:
-    """The space that the nearest folder is named for."""
+    """The hint of the nearest folder that is named for a space."""
     text = "/".join(folders)
-    if _FSL_FOLDER.search(text):
-        return read_label(FSL)
-    if _HCP_FOLDER.search(text):
-        return read_label("T1w")
+    for pattern, label in _KNOWN_FOLDERS.items():
+        if re.search(pattern, text):
+            return [SpaceHint(read_label(label), Confidence.MEDIUM, "folder")]
     cohort = dict(re.findall(r"(cohort)-([^/_]+)", text))
-    for depth, folder in enumerate(reversed(folders)):
+    for folder in reversed(folders):
         space = stated(parse(folder + "_")[0] | cohort)
         if space:
-            return space
+            return [SpaceHint(space, Confidence.LOW if space.kind == "custom" else Confidence.MEDIUM, "folder")]
         space = read_label(folder, cohort.get("cohort"))
-        is_freesurfers_template = space.kind == "template" and folders[-1] in ("mri", "label")
-        if depth < 2 and space.kind != "custom" and ("MNI" in space.name or is_freesurfers_template):
-            return space
-    return None
+        is_telling = "MNI" in space.name or (space.kind == "template" and folders[-1] in ("mri", "label"))
+        if is_telling and space.kind != "custom" and folder in folders[-2:]:
+            # A bare word such as MNI may be the institute's name. Nothing else is called MNI152NLin6Asym.
+            return [SpaceHint(space, Confidence.LOW if space.kind == "family" else Confidence.MEDIUM, "folder")]
+    return []
 
 
 def mesh_of(entities: Entities) -> int | None:

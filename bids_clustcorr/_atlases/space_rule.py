@@ -55,10 +55,7 @@ class Judgement:
         """Why the atlas may not fit, in whole sentences."""
         return " ".join([f"{atlas} {self.reason}.", *self.conflicts])
 
-    def refusal(self, atlas: str, advice: object) -> str:  # TRANSITION
-        return f"{self.describe(atlas)}\n{advice}"
-
-    def warnings(self, atlas: str, how: object, settled: bool) -> list[Finding]:
+    def warnings(self, atlas: str, how: str, settled: bool) -> list[Finding]:
         """What goes with a result. `how` is the way to say that the two are in one space, which settles the doubts."""
         fact = f"{atlas} {self.reason}."
         remedy = "" if settled else f"If the atlas and the run are in one space, say so with {how}."

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from bids_clustcorr import ClusteredConnectivity
 from bids_clustcorr._atlases.catalogue import CATALOGUE
-from bids_clustcorr._transformer.inputs import as_atlas
+from bids_clustcorr._transformer.atlases import as_atlas
 from tests.cifti import DTSERIES, save_series
 from tests.studies import LABELS, NAMES, contents, expected, save
 

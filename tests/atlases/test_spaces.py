@@ -170,6 +170,7 @@ def test_the_matching_runs_are_taken_without_a_word(tree, atlas, space):
         *((f"bert/mri/{name}", 1, MNI, REFUSED) for name in ("aseg", "wmparc", "aparc.a2009s+aseg")),
         ("HarvardOxford-sub-maxprob-thr25-2mm", 4, MNI, WARNED),
         ("MNI/toy", 2, "T1w", WARNED),
+        ("tpl-MNI/toy", 2, "T1w", REFUSED),
         ("toy_T1w", 2, MNI, WARNED),
         *(
             (name, 2, MNI, QUIET)
@@ -343,6 +344,13 @@ def test_a_participants_own_space_is_no_rival_for_a_cohorts_atlas_or_one_on_a_te
     runs = [tree.run(MNI, f"sub-0{number}_task-rest") for number in range(1, 2 + is_cohort)]
     atlas = save(tree.root / "toy.nii", np.zeros(shape, np.uint8), np.diag([-size, size, size, 1]))
     assert tree.outcomes(atlas) == dict.fromkeys(runs, outcome)
+
+
+def test_an_atlas_that_names_no_space_is_not_given_to_a_studys_own_template_by_guess(tree):
+    for scan in ("sub-01_task-rest", "sub-02_task-rest"):
+        tree.run("T1w", scan), tree.run("study", scan)
+    with pytest.raises(SelectionError, match="T1w, study"):
+        tree.outcomes(tree.image("toy"))
 
 
 def test_a_header_code_picks_the_only_template(tree):
