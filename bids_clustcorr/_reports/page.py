@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bids_clustcorr._outputs.files import write_file
-from bids_clustcorr._outputs.methods import references_of, steps_done
 from bids_clustcorr._outputs.records import ESTIMATOR_MEANINGS, Record
+from bids_clustcorr._outputs.references import references_of
+from bids_clustcorr._outputs.steps import steps_done
 from bids_clustcorr._reports.svg import COLOURS
 from bids_clustcorr._version import __version__
 from bids_clustcorr._wording import counted
