@@ -153,7 +153,7 @@ def keep_exclusions(root: Path) -> None:
             remove([root / names.EXCLUSIONS])
 
 
-def about_outdated(root: Path, records: Iterable[Record], are_all: bool = True) -> Finding | None:
+def check_outdated(root: Path, records: Iterable[Record], are_all: bool = True) -> Finding | None:
     """A warning if the group's results are not those of these records, which may be only some of the folder's."""
     with suppress(DataError):
         changed = _changed_results(read_call(root), list(records), are_all)
@@ -182,3 +182,6 @@ def mark_outdated(root: Path) -> None:
     """Note that results have changed, beside group results that cannot tell so themselves."""
     if group_table(root, "runs").exists() and not (root / names.GROUP_CALL).exists():
         write_file(root / OUTDATED_MARK, "The participant level has changed results since these were made.\n")
+
+
+about_outdated = check_outdated  # TRANSITION

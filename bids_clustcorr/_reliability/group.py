@@ -68,8 +68,7 @@ class EstimatorResult:
         """By the `desc` of their matrices."""
         return {"mean": self.mean, "motion": self.qc_fc, **self.assessed.icc.edges}
 
-    @property
-    def about_levels(self) -> list[Finding]:
+    def check_levels(self) -> list[Finding]:
         """The variables whose levels differ so much that the ICC counts that as individuality."""
         findings = []
         one_row_each = {row["variable"]: row for row in self.tables["subgroups"]}
@@ -83,8 +82,7 @@ class EstimatorResult:
                 findings.append(LEVELS_RAISE_ICC.found(fact, within=within))
         return findings
 
-    @property
-    def about_retests(self) -> list[Finding]:
+    def check_retests(self) -> list[Finding]:
         """The levels that have enough participants, but too few with repeats."""
         findings = []
         for row in self.tables["subgroups"]:
@@ -96,6 +94,9 @@ class EstimatorResult:
                 )
                 findings.append(LEVEL_FEW_RETESTED.found(fact))
         return findings
+
+    about_levels = property(check_levels)  # TRANSITION
+    about_retests = property(check_retests)  # TRANSITION
 
 
 def measure_estimator(
@@ -140,7 +141,7 @@ def mean_and_qc_fc(
     return fisher_mean(participants), r, measures
 
 
-def about_noise(estimators: Mapping[str, EstimatorResult]) -> list[Finding]:
+def check_noise(estimators: Mapping[str, EstimatorResult]) -> list[Finding]:
     """Warnings about the estimators whose ICC leads that of `regional` by much, and by more than chance would give."""
     if "regional" not in estimators:
         return []
@@ -174,3 +175,6 @@ def _pictures(connectomes: Floats, repeats: Repeats) -> tuple[Agreement | None, 
         counts += np.bincount(bins[0] * DENSITY_BINS + bins[1], minlength=len(counts))
     first, second = (Connectomes.of(connectomes, rows) for rows in table[:MOST_SIMILARITIES].T)
     return agreement(first, second), counts.reshape(DENSITY_BINS, DENSITY_BINS)
+
+
+about_noise = check_noise  # TRANSITION

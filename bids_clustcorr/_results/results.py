@@ -12,7 +12,7 @@ from bids_clustcorr._arrays import Floats
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError
 from bids_clustcorr._findings import warn_caller
-from bids_clustcorr._outputs.group_call import Exclusions, about_outdated, group_root, read_call
+from bids_clustcorr._outputs.group_call import Exclusions, check_outdated, group_root, read_call
 from bids_clustcorr._outputs.group_files import SAMPLE_KEYS
 from bids_clustcorr._outputs.names import ANALYSIS, ResultPaths
 from bids_clustcorr._outputs.records import Record, reason_json, record_of_note, record_of_result, to_json
@@ -262,7 +262,7 @@ class Results:
 
     def _group_root(self) -> Path:
         """Where the group's results are read from, with a warning if they are out of date."""
-        outdated = about_outdated(self._root, self._found)
+        outdated = check_outdated(self._root, self._found)
         if outdated:
             warn_caller(outdated)
         return group_root(self._root)

@@ -7,7 +7,6 @@ first volume's spike that two scans may share.
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +16,9 @@ from bids_clustcorr._arrays import Ints
 from bids_clustcorr._entities import acquisition_entities
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import Cause, Finding
-from bids_clustcorr._outputs.files import read_array
+from bids_clustcorr._outputs.files import read_array, read_columns
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import Record
-from bids_clustcorr._outputs.run_files import read_report_arrays
 from bids_clustcorr._study.reading import Warn, Workers
 from bids_clustcorr._study.variants import warn_of_mixtures as warn_of_mixtures  # TRANSITION
 from bids_clustcorr._wording import counted, listing
@@ -191,21 +189,14 @@ def _read_steps(paths: ResultPaths) -> Steps:
     """The rises and falls of regions spread over the atlas, from the first kept volume on."""
     try:
         series = read_array(paths.mean_series, _N_VOLUMES)
-    except DataError:  # no measure needs the signals, so they may have been deleted
+        (is_kept,) = read_columns(paths.design, "kept")
+    except DataError:  # no measure needs these files, so they may have been deleted
         return np.zeros((_N_OPENING_STEPS, _N_SIGNALS), dtype=np.int8)
-    n_rows, n_regions = series.shape
+    n_regions = series.shape[1]
     chosen = np.linspace(0, n_regions - 1, min(n_regions, _N_SIGNALS)).round().astype(int)
-    volumes = _volumes_of_rows(paths, n_rows)
+    # Each row goes to its volume, so that what one result censored does not put it out of step with the other.
+    volumes = np.flatnonzero(is_kept)[: len(series)]
+    volumes -= volumes[0]
     signals = np.full((max(volumes[-1], _N_OPENING_STEPS) + 1, _N_SIGNALS), np.nan)
-    signals[volumes, : len(chosen)] = series[:, chosen]
+    signals[volumes, : len(chosen)] = series[: len(volumes), chosen]
     return np.sign(np.nan_to_num(np.diff(signals, axis=0))).astype(np.int8)
-
-
-def _volumes_of_rows(paths: ResultPaths, n_rows: int) -> Ints:
-    """The volume of each row, so that what one result censored does not put it out of step with the other."""
-    with suppress(DataError, KeyError):
-        arrays = read_report_arrays(paths.report_arrays)
-        volumes = np.flatnonzero(~(arrays["dummies"] | arrays["censored"]))
-        if len(volumes) >= n_rows:
-            return volumes[:n_rows] - volumes[0]
-    return np.arange(n_rows)

@@ -21,8 +21,9 @@ from bids_clustcorr._entities import (
 )
 from bids_clustcorr._errors import MissingInputError
 from bids_clustcorr._findings import Cause, Finding
-from bids_clustcorr._io.files import open_text
-from bids_clustcorr._io.tables import Entry, is_comment, read_named_columns
+from bids_clustcorr._io.cells import is_comment
+from bids_clustcorr._io.tables import Entry, read_named_columns
+from bids_clustcorr._io.text import read_text
 from bids_clustcorr._outputs.group_call import ExclusionRule, Exclusions, MetScan
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._study.duplicates import Copy
@@ -94,14 +95,13 @@ def _read_bare_list(path: Path) -> list[Entry] | None:
     if path.exists() and path.stat().st_size == 0:
         return []
     entries = []
-    with open_text(path) as text:
-        for number, line in text.lines():
-            if is_comment(line):
-                continue
-            label = line.strip().rstrip(",;")
-            if not _LABEL.fullmatch(label):
-                return None
-            entries.append(Entry(number, {"participant_id": label}))
+    for number, line in read_text(path).lines():
+        if is_comment(line):
+            continue
+        label = line.strip().rstrip(",;")
+        if not _LABEL.fullmatch(label):
+            return None
+        entries.append(Entry(number, {"participant_id": label}))
     return entries
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 from bids_clustcorr._entities import LABEL_ALIASES, KnownLabels, without_decimal
 from bids_clustcorr._errors import AppError, DataError, MissingInputError, UsageError
 from bids_clustcorr._findings import Cause
-from bids_clustcorr._io.tables import NamedColumns, number, read_named_columns
+from bids_clustcorr._io.cells import number
+from bids_clustcorr._io.tables import NamedColumns, read_named_columns
+from bids_clustcorr._io.text import ENCODING_GUESSED
 from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL
 from bids_clustcorr._study.reading import Warn
 from bids_clustcorr._wording import counted, did_you_mean, listing, natural_order
@@ -33,6 +35,8 @@ SMALL_LEVELS = Cause("small_levels", "A level of --group-by has too few particip
 def read_levels(path: Path, variables: Sequence[str], participants: Collection[str], warn: Warn) -> Levels:
     """Each variable's level for the participants that count, with a warning of all that weakens a comparison."""
     table = _read_table(path, variables)
+    for finding in ENCODING_GUESSED.among(table.warnings):
+        warn(finding)
     levels = {}
     for variable in variables:
         if variable not in table.columns:

@@ -1,6 +1,7 @@
 """Variants of one scan, such as its resolutions, echoes or reconstructions. One of them counts."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 from bids_clustcorr._entities import GRID, fields_apart, join, preference, variant_entities, without
 from bids_clustcorr._findings import Cause, Finding
@@ -85,43 +86,45 @@ def _ranked_versions(records: list[Record]) -> list[list[Record]]:
     return list(scans.values())
 
 
-def warn_of_mixtures(sample: Sample, warn: Warn) -> None:
-    """Warn of runs that are compared or averaged although they were labelled, processed or acquired differently."""
-    for finding in (_check_sessions(sample), _check_processing(sample), _check_acquisitions(sample)):
-        if finding:
-            warn(finding.about(sample.name))
+def check_mixtures(sample: Sample) -> list[Finding]:
+    """Find runs that are compared or averaged although they were labelled, processed or acquired differently."""
+    return [*_check_sessions(sample), *_check_processing(sample), *_check_acquisitions(sample)]
 
 
-def _check_sessions(sample: Sample) -> Finding | None:
+def warn_of_mixtures(sample: Sample, warn: Warn) -> None:  # TRANSITION
+    for finding in check_mixtures(sample):
+        warn(finding.about(sample.name))
+
+
+def _check_sessions(sample: Sample) -> Iterator[Finding]:
     mixed = [participant for participant in sample.repeats.pairs if (participant, "no-session") in sample.parts]
-    if not mixed:
-        return None
-    return SOME_WITHOUT_SESSION.found(
-        f"Some runs of {listing(mixed)} have a session and some have none. Those without count as a further session."
-    )
+    if mixed:
+        yield SOME_WITHOUT_SESSION.found(
+            f"Some runs of {listing(mixed)} have a session and some have none. "
+            "Those without count as a further session."
+        )
 
 
-def _check_processing(sample: Sample) -> Finding | None:
+def _check_processing(sample: Sample) -> Iterator[Finding]:
     of_participant = defaultdict(set)
     for record in sample.included:
         of_participant[record.participant].add(_variant_name(record))
     variants = sorted(set().union(*of_participant.values()))
     mixed = [participant for participant, names in of_participant.items() if len(names) > 1]
     if mixed:
-        return RUNS_PROCESSED_DIFFERENTLY.found(
+        yield RUNS_PROCESSED_DIFFERENTLY.found(
             f"The runs of {listing(mixed)} differ in their processing ({listing(variants)}), "
             "which counts against their reliability."
         )
-    if len(variants) > 1:
-        return PARTICIPANTS_PROCESSED_DIFFERENTLY.found(
+    elif len(variants) > 1:
+        yield PARTICIPANTS_PROCESSED_DIFFERENTLY.found(
             f"Participants differ in their processing ({listing(variants)}), which may make them easier to tell apart."
         )
-    return None
 
 
-def _check_acquisitions(sample: Sample) -> Finding | None:
+def _check_acquisitions(sample: Sample) -> Iterator[Finding]:
     if sample.retest_by == "run":  # no runs are averaged
-        return None
+        return
     of_session = defaultdict(set)
     for entities in fields_apart([record.entities for record in sample.included]):
         session = None if sample.retest_by == "half" else entities.get("ses")
@@ -129,10 +132,10 @@ def _check_acquisitions(sample: Sample) -> Finding | None:
         of_session[f"sub-{entities['sub']}", session].add(acquisition)
     mixed = {session: names for session, names in of_session.items() if len(names) > 1}
     if not mixed:
-        return None
+        return
     acquisitions = sorted(set().union(*mixed.values()))
     participants = dict.fromkeys(participant for participant, _ in mixed)
-    return ACQUISITIONS_AVERAGED.found(
+    yield ACQUISITIONS_AVERAGED.found(
         f"A {sample.retest_by} averages runs of different acquisitions ({listing(acquisitions)}) "
         f"for {listing(participants)}."
     )
