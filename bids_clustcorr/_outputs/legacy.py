@@ -16,11 +16,15 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
-from bids_clustcorr._atlases.label_rules import network_and_hemisphere
+from bids_clustcorr._atlases.networks import network_and_hemisphere
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import Cause
 from bids_clustcorr._outputs.files import read_array, read_own_json, read_rows
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._settings import Settings
+
+EARLIER_REASON = Cause("earlier_reason", "Version 0.1 or 0.2 left a run out, and stored only its sentence.")
+EARLIER_WARNING = Cause("earlier_warning", "Version 0.1 or 0.2 gave a warning, and stored only its sentence.")
 
 _ESTIMATORS = ["clustered", "regional", "voxelwise"]  # of every result of formats 1 and 2, which did not list them
 # Format 1 spelled these settings in every fingerprint, whatever their values.
@@ -120,7 +124,7 @@ def upgraded_note(content: dict[str, Any]) -> dict[str, Any]:
     """A copy of anything that holds a `Reason` or `Warnings`, with their causes."""
     content = dict(content)
     if "Reason" in content:
-        cause = "below_min_time" if "--min-time" in content["Reason"] else "earlier_reason"
+        cause = "below_min_time" if "--min-time" in content["Reason"] else EARLIER_REASON.name
         content.setdefault("ReasonCause", _without_values(cause))
     warnings = content.get("Warnings", ())
     if len(warnings) != len(content.get("WarningCauses", ())):
@@ -208,7 +212,7 @@ def _cause_of(warning: str) -> str:
     for cause, pattern in _WARNINGS.items():
         if re.search(pattern, warning):
             return cause
-    return "earlier_warning"
+    return EARLIER_WARNING.name
 
 
 def _without_values(cause: str) -> dict[str, Any]:

@@ -178,6 +178,7 @@ def cluster_image(grid: Grid, clusters: Ints, names: Sequence[str]) -> tuple[str
     """The extension and the content of the file. `clusters` is flat, and counts `names` from 1."""
     if isinstance(grid, Voxels):
         return ".nii.gz", _volume(grid, clusters)
+    assert isinstance(grid, Grayordinates)
     return ".dlabel.nii", _dlabel(grid, clusters, names)
 
 

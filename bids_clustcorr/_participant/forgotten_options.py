@@ -48,6 +48,7 @@ def check_forgotten_options(command: Command, plans: Sequence[RunPlan]) -> None:
     at_risk = []
     for plan in plans:
         for result in plan.results:
+            # A failure that is a Postpone or an Incomplete leaves the earlier result as it is.
             if type(result) in (Compute, Fail) and result.paths.record.exists():
                 at_risk.append(result.paths.name)
     if at_risk:

@@ -29,7 +29,7 @@ _USUAL_CHECK_BYTES = 50 * MB  # a mask and an atlas on the run's grid
 @dataclass
 class RunPlan:
     pair: RunWithAtlases
-    results: Sequence[Work | Outcome]  # one for each of its atlases
+    results: Sequence[Work | Outcome] = ()  # one for each of its atlases
     task: RunTask | None = None  # does the work among them
     volumes: VolumeMetrics | None = None  # None if the run could not be checked
     tr: float | None = None
@@ -74,7 +74,7 @@ class CheckTask:
             failures = [failure(self._paths(files), error) for files in self.pair.atlases]
             return RunPlan(self.pair, failures, tr=known_tr(run), warnings=list(run.warnings))  # they may tell why
 
-        plan = RunPlan(self.pair, [], volumes=VolumeMetrics.of(checked.design), tr=checked.design.tr)
+        plan = RunPlan(self.pair, volumes=VolumeMetrics.of(checked.design), tr=checked.design.tr)
         atlases: dict[AtlasFiles, MaskedAtlas] = {}
         plan.results = [self._plan_result(checked, files, plan, atlases) for files in self.pair.atlases]
         plan.n_regions = max((len(atlas.regions) for atlas in atlases.values()), default=0)

@@ -150,7 +150,8 @@ def test_edited_networks_outdate_the_group_s_tables(study, is_released):
 
 
 @pytest.mark.parametrize(
-    ("key", "value"), [("MeanFramewiseDisplacement", "n/a"), ("RegionNames", "alpha"), ("Files", [1]), ("Warnings", [3])]
+    ("key", "value"),
+    [("MeanFramewiseDisplacement", "n/a"), ("RegionNames", "alpha"), ("Files", [1]), ("Warnings", [3])],
 )
 def test_a_record_with_a_value_of_the_wrong_type_is_named_and_made_again(study, key, value):
     study.add()
