@@ -19,8 +19,6 @@ from bids_clustcorr._outputs.references import references_of
 from bids_clustcorr._outputs.steps import Steps, steps_done
 from bids_clustcorr._settings import Settings
 
-__all__ = ["participant_methods", "references_of", "steps_done", "update_citation"]  # TRANSITION
-
 # What could start markup in CommonMark, or on GitHub. The rest is left alone, so that trans_x can be copied as it is.
 _MARKUP = re.compile(
     r"""
