@@ -89,7 +89,7 @@ def test_labels_are_made_valid(root, cells, name):
         (["a.nii;1;1;1.5"], "line 2.*whole numbers"),
         (["a.nii;NA"], "line 2.*participant_id"),
         (["a.nii;1;#REF!"], "spreadsheet's error"),
-        (["a.nii;1;1;1;2"], "line 2.* 5 "),
+        (["a.nii;1;1;1;2"], "line 2.* 5"),
         ([], "no runs"),
     ],
 )
