@@ -26,6 +26,7 @@ HASH_LINES_COUNTED = Cause(
 )
 
 _ENDS_IN_NUMBERS = re.compile(r"[,;|]\s?[-\d.]+$|(\s[-\d.]+){3}$")
+_HAS_NUMBER_AT_AN_END = re.compile(r"^-?\d[\d.]*\s|\s-?\d[\d.]*$")
 _VALUE_AND_COLOUR = re.compile(r"(-?\d{1,15})(?:[\s,;]+\d[\d.]*){4}")
 
 
@@ -39,13 +40,12 @@ def read_workbench_list(text: Text) -> LabelTable | None:
             lines.append(line)
 
     values = [_VALUE_AND_COLOUR.fullmatch(content) for _, content in lines]
-    start = 0 if any(values[1:2]) else 1  # below a title
-    if not any(values[start + 1 : start + 2]) or values[start] or most(values[start::2]):
-        return None
-    if not most(values[start + 1 :: 2]):
+    if not any(values[:2]):  # the first line may be a title
+        del lines[:1], values[:1]
+    if not most(values[1::2]) or most(values[::2]):
         return None
     entries = []
-    for (line, name), value in zip(lines[start::2], [*values[start + 1 :: 2], None], strict=False):
+    for (line, name), value in zip_longest(lines[::2], values[1::2]):
         if value is None:
             raise DataError(
                 f"{text.source}: the name on line {line} is not followed by a line of five numbers.",
@@ -57,38 +57,29 @@ def read_workbench_list(text: Text) -> LabelTable | None:
 
 def read_names_first(table: Table) -> list[LabelTable]:
     """A table whose last column holds the label values."""
-    if table.delimiter == WHITESPACE:
-        return _read_spaced_names_first(table)
-    rows = list(dropwhile(lambda row: len(row.cells) == 1, table.rows()))  # below a title
-    if {len(row.cells) for row in rows} not in ({2}, {3}, {4}):
+    is_spaced = table.delimiter == WHITESPACE
+    if is_spaced:  # all that stands before the last word is one cell
+        rows = {row.line: row.text.strip().rsplit(None, 1) for row in table.rows()}
+    else:
+        rows = {row.line: row.cells for row in dropwhile(lambda row: len(row.cells) == 1, table.rows())}  # less a title
+    if set(map(len, rows.values())) not in ({2}, {3}, {4}):
         return []
-    *texts, values = zip(*(row.cells for row in rows), strict=True)
+    *texts, values = zip(*rows.values(), strict=True)
     if not is_whole(values[0]) or not most(map(is_whole, values)):
         return []
     # With a second column of numbers, nothing says which holds the values.
     if most(map(is_whole, texts[0])) or any(all(map(is_whole, column)) for column in texts):
         return []
+
     names = max(texts, key=lambda column: (len(set(column)), sum(map(len, column))))
-    entries = zip(values, names, [row.line for row in rows], strict=True)
-    return [LabelTable(table.source, by_value(table.source, entries), basis="its last column")]
-
-
-def _read_spaced_names_first(table: Table) -> list[LabelTable]:
-    names = []
-    values = []
-    for _, text in table.lines:
-        words = text.split()
-        if len(words) < 2 or is_whole(words[0]) or not is_whole(words[-1]):
+    if is_spaced:
+        # In a mere list of names, such as `Area 1`, the words repeat.
+        if not distinct(names) or most(_HAS_NUMBER_AT_AN_END.search(name) for name in names):
             return []
-        names.append(unquoted(text.rsplit(None, 1)[0].strip()))
-        values.append(words[-1])
-    # In a mere list of names, such as `Area 1`, the words or the numbers repeat.
-    if not (distinct(names) and distinct(values)) or most(NUMERAL.fullmatch(name.rpartition(" ")[2]) for name in names):
-        return []
-    if are_short_and_long(names):
-        names = [name.split()[1] for name in names]
-    entries = zip(values, names, [line for line, _ in table.lines], strict=True)
-    return [LabelTable(table.source, by_value(table.source, entries), basis="the number that ends each line")]
+        if are_short_and_long(names):
+            names = tuple(name.split()[1] for name in names)
+    entries = zip(values, map(unquoted, names), rows, strict=True)
+    return [LabelTable(table.source, by_value(table.source, entries), basis="its last column")]
 
 
 def read_name_list(table: Table) -> list[LabelTable]:

@@ -18,7 +18,7 @@ _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # commas come late, since names
 _DECLARATION = re.compile(r'"?sep=([^"])"?\s*')  # a first line that Excel understands
 _QUOTED_CELL = re.compile(r'"(?<![^\s;,|]")(?:[^"\t]|"")*+"(?![^\s;,|])')
 _SAMPLE_LINES = 200
-_SAMPLE_CHARACTERS = 2**14
+_SAMPLE_CHARACTERS = 2**15
 _LINES_IN_A_CELL = 30
 
 
@@ -46,6 +46,8 @@ class Table:
         """The rows that have a cell that is not empty."""
         rows = split_rows(self.lines, self.delimiter)
         start = list(islice(rows, 10))
+        if not start:
+            raise DataError(f"{self.source} has no rows.")
         # R's write.table starts each row with its quoted number, and gives that column no heading.
         if start[1:] and all(row.width == start[0].width + 1 and re.match(r'"\d+"', row.text) for row in start[1:]):
             start[0] = replace(start[0], cells=["", *start[0].cells], width=start[1].width)
@@ -75,7 +77,9 @@ def split_table(text: Text, heading_keys: Container[str] = ()) -> Table:
         delimiter = declared[1]
         del lines[0]
     else:
-        delimiter = _find_delimiter(_sample(lines), heading_keys)
+        longest = max(len(content) for _, content in lines[:_SAMPLE_LINES])
+        n_lines = min(_SAMPLE_LINES, 5 + _SAMPLE_CHARACTERS // longest)
+        delimiter = _find_delimiter(lines[:n_lines], heading_keys)
     _check_size(text, lines, delimiter)
     return Table(text.source, lines, comments, delimiter)
 
@@ -93,17 +97,6 @@ def most(truths: Iterable[object]) -> bool:
     """Whether more than half are true."""
     votes = list(map(bool, truths))
     return 2 * sum(votes) > len(votes)
-
-
-def _sample(lines: list[Line]) -> list[Line]:
-    sample = []
-    length = 0
-    for line in lines[:_SAMPLE_LINES]:
-        sample.append(line)
-        length += len(line[1])
-        if length > _SAMPLE_CHARACTERS and len(sample) > 4:
-            break
-    return sample
 
 
 def _find_delimiter(sample: list[Line], heading_keys: Container[str]) -> str:
@@ -130,7 +123,7 @@ def _breaks_numbers(rows: list[Row], delimiter: str) -> bool:
     words = [row.text.split() for row in body]
     if len(set(map(len, words))) != 1 or None in map(number, chain(*words)):
         return False
-    if delimiter == "," and len(rows[0].cells) == 1:  # one column of decimal commas, under its heading
+    if delimiter == "," and rows[0].width == 1:  # one column of decimal commas, under its heading
         return True
     return any(None in map(number, row.cells) for row in body)
 
@@ -143,9 +136,7 @@ def _check_size(text: Text, lines: list[Line], delimiter: str) -> None:
             widths.append(len(line.split()))
         elif line:
             widths.append(line.count(delimiter) + 1)
-    if not widths:
-        raise DataError(f"{text.source} has no rows.")
-    check_limit(text.source, max(widths), MAX_COLUMNS, "columns")
+    check_limit(text.source, max(widths, default=0), MAX_COLUMNS, "columns")
     check_limit(text.source, len(widths), MAX_ROWS, "rows")
     check_limit(text.source, sum(widths), text.limit.cells, "cells")
 

@@ -79,3 +79,8 @@ def test_the_limits(read):
 def test_a_first_volume_without_values_is_not_taken_for_a_row_of_units(read):
     found = read(b"subject,a,b\nsub-01,,\nsub-01,0.5,1.5\nsub-01,2.5,0.5\n")
     np.testing.assert_array_equal(found.values, [[np.nan, np.nan], [0.5, 1.5], [2.5, 0.5]])
+
+
+def test_the_comma_after_a_volumes_number_groups_no_thousands(read):
+    found = read(b"0,\n1,477.5\n2,494.5\n3,533.5\n")
+    np.testing.assert_array_equal(found.values[:, 0], [np.nan, 477.5, 494.5, 533.5])

@@ -82,3 +82,9 @@ def test_a_quoted_cell_as_pandas_writes_it(read, cell, delimiter):
     rows = pd.DataFrame({"participant_id": ["01", "02"], "bold": [f"x{cell}", "b"], "session": ["1", "2"]})
     entries = read(rows.to_csv(sep=delimiter, index=False)).entries
     assert [list(entry.cells.values()) for entry in entries] == [["01", f"x{cell}".strip(), "1"], ["02", "b", "2"]]
+
+
+@pytest.mark.parametrize("content", ["# a comment\n", '""\n', "sep=;\n"])
+def test_a_table_without_rows_is_refused(read, content):
+    with pytest.raises(DataError, match="no rows"):
+        read(content)
