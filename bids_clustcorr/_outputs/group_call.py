@@ -88,9 +88,7 @@ def replacing_group(root: Path) -> Any:  # TRANSITION
 
 def states_of(records: Iterable[Record]) -> dict[str, str]:
     """For each finished result, a word that changes whenever what the group level takes from it does."""
-    return {
-        r.paths.name: f"{r.fingerprint[:16]}{' gone' if r.source_gone else ''}" for r in records if r.reason is None
-    }
+    return {record.paths.name: record.state for record in records if record.reason is None}
 
 
 def group_root(root: Path) -> Path:
@@ -182,6 +180,3 @@ def mark_outdated(root: Path) -> None:
     """Note that results have changed, beside group results that cannot tell so themselves."""
     if group_table(root, "runs").exists() and not (root / names.GROUP_CALL).exists():
         write_file(root / OUTDATED_MARK, "The participant level has changed results since these were made.\n")
-
-
-about_outdated = check_outdated  # TRANSITION

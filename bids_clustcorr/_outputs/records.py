@@ -168,7 +168,6 @@ class Record:
     segments_outdated: bool | None = None  # an earlier release denoised them, or the run's first seconds, wrongly
     threshold: Threshold | None = None
     warnings: tuple[Finding, ...] = ()
-    own_warnings: tuple[Finding, ...] = ()  # TRANSITION
     source_gone: bool = False  # the participant level has seen that its BOLD file is no longer there
 
     @property

@@ -53,7 +53,7 @@ _NOT_FOR_THE_GROUP = {"clusters", *OUTPUT_KINDS["save_uncertainty"].descs, *OUTP
 #   brain, clusters, regions            NIfTI: slices (n_slices, height, width), with positions, axis and aspect
 #   structures, structure_counts        surfaces: names, and counts of used, unusable and unlabelled grayordinates
 #   mesh_left, mesh_right               on fsaverage: the label value of each vertex of fsaverage5
-ReportArrays = Mapping[str, NDArray[Any]]
+ReportArrays = dict[str, NDArray[Any]]
 CARPET_UNIT = 0.25  # standard deviations
 NO_SAMPLE = -128  # in a carpet, where a volume was left out
 FSAVERAGE5_VERTICES = 10_242
@@ -220,12 +220,9 @@ def _region(row: dict[str, str | None], name: str) -> StoredRegion:
 
 
 def report_arrays_bytes(arrays: ReportArrays) -> bytes:
-    """An .npz file. NumPy's own compression takes several times as long, for a file that is hardly smaller."""
+    """The content of an .npz file."""
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w") as file:
-                np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)
+    np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type]
     return buffer.getvalue()
 
 

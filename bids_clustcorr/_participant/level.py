@@ -28,7 +28,7 @@ from bids_clustcorr._outputs.folder import (
     holds,
     require_analysis,
 )
-from bids_clustcorr._outputs.group_call import about_outdated, group_root, mark_outdated
+from bids_clustcorr._outputs.group_call import check_outdated, group_root, mark_outdated
 from bids_clustcorr._outputs.methods import update_citation
 from bids_clustcorr._outputs.names import GROUP
 from bids_clustcorr._outputs.provenance import pipeline_of, record_call
@@ -257,6 +257,6 @@ def _warn_of_outdated_group(root: Path, outcomes: list[Outcome]) -> None:
     changed = [outcome.paths for outcome in outcomes if not isinstance(outcome, Skip)]
     if changed and (group_root(root) / GROUP).exists():
         with suppress(DataError, OSError):
-            warning = about_outdated(root, map(read_record, changed), are_all=False)
+            warning = check_outdated(root, map(read_record, changed), are_all=False)
             if warning:
                 logger.warning(warning)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from bids_clustcorr._atlases.atlas import atlas_header, load_atlas
+from bids_clustcorr._atlases.atlas import label_images, load_atlas
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._command import Command
@@ -141,6 +141,5 @@ class CheckTask:
 
 def require_room(files: AtlasFiles, resources: Resources) -> None:
     """Refuse an atlas whose image does not fit in memory."""
-    header = atlas_header(files)
-    if header:
-        resources.require(image_bytes(header) // 4, header.name)
+    for image in label_images(files):
+        resources.require(image_bytes(image) // 4, image.name)

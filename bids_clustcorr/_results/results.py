@@ -302,7 +302,7 @@ def _state_of(record: Record) -> dict[str, Any]:
     if record.reason:
         content = to_json(record.volumes) | reason_json(record.reason)
     else:
-        content = replace(record, own_warnings=tuple(record.warnings)).to_json()
+        content = record.to_json()
     return {"entities": dict(record.entities), "content": content, "source_gone": record.source_gone}
 
 
