@@ -153,7 +153,7 @@ def _links(records: list[Record]) -> dict[str, Link]:
     links = {}
     for name, words in entities.items():
         telling = [word for word in words if word.startswith(("ses-", "task-")) or counts[word] < len(entities)]
-        links[name] = Link(" ".join(telling or words), "#" + quote(name))
+        links[name] = Link(" ".join(telling or words), "#" + quote(name, errors="surrogateescape"))
     return links
 
 

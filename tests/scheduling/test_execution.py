@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import pytest
 
 from bids_clustcorr import _connectome as estimation
-from bids_clustcorr._participant import checks
+from bids_clustcorr._participant import compute
 from bids_clustcorr._scheduling import resources
 from tests.resuming import assert_resumes, prepared, wait_for
 from tests.studies import COMMAND, contents, process
@@ -113,9 +113,9 @@ def test_eight_jobs_share_one_folder(study):
 def test_a_fault_of_ours_in_one_run_spares_the_others(study, monkeypatch):
     study.add()
     study.add("sub-02_task-rest")
-    original = checks.read_signals
+    original = compute.check_run
     monkeypatch.setattr(
-        checks, "read_signals", lambda h, *rest: 1 / 0 if "sub-01" in h.path.name else original(h, *rest)
+        compute, "check_run", lambda run, *rest: 1 / 0 if "sub-01" in run.name else original(run, *rest)
     )
     ended = study.run()
     assert ended.code == 1 and "1 done" in ended.text and "ZeroDivisionError" in ended.text
