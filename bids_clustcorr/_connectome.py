@@ -96,9 +96,6 @@ class MaskedAtlas:
     has_mask: bool
     warnings: list[Finding]  # of its fit to the run
 
-    def __iter__(self) -> Any:  # TRANSITION
-        return iter((self, self.warnings))
-
     def refusal(self, fact: str, remedy: str) -> DataError:
         """An error about the atlas's fit, with the voxel sizes if they may be its cause."""
         for scales in SCALES_DIFFER.among(self.warnings):
@@ -501,10 +498,3 @@ def footprint(
     workspaces.sort(reverse=True)
     resources.require(shared + workspaces[0], source.name)
     return Footprint(shared, tuple(workspaces[: resources.threads]))
-
-
-def read_voxels(run, atlases, design, threads):  # TRANSITION
-    return read_run(run, atlases, threads)
-
-
-Connectome.about_values = lambda self: [*self.voxels.repairs, *_check_values(self)]  # TRANSITION

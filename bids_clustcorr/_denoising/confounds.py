@@ -52,7 +52,6 @@ class Confounds:
     n_volumes: int
     columns: Mapping[str, Floats] = field(default_factory=dict)
     unreadable: Mapping[str, str] = field(default_factory=dict)  # what is wrong with a column, as in "holds text."
-    unnamed: tuple[int, ...] = ()  # the numbers of columns with values but no heading, but for a first that counts rows
     compcor_masks: Mapping[str, str] | None = None
     motion_format: str | None = None  # whose column order and units were assumed, in a file without a header
     was_in_degrees: bool = False  # and so its rotations were converted
@@ -281,6 +280,3 @@ def _above(confounds: Confounds, column: str, limit: float, setting: str) -> Boo
     if gaps.size:
         raise DataError(f"{confounds.source}: {column} is n/a at volume {gaps[0] + 2}.", advice)
     return values > limit
-
-
-from bids_clustcorr._denoising.filters import MOTION_FILTER_ORDER, aliased_band, is_low_pass  # noqa  # TRANSITION

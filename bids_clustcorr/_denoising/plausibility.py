@@ -261,9 +261,3 @@ def _some_of(names: Sequence[str], places: Ints) -> str:
 def _spread(values: Floats) -> Floats:
     """An SD that a few values cannot move."""
     return SD_PER_MAD * column_medians(np.abs(values - column_medians(values)))
-
-
-def about_motion(table, radius):  # TRANSITION
-    from bids_clustcorr._denoising.motion import check_motion, rotation_span
-
-    return [Finding(f.cause, f.fact, f.remedy, {"span": rotation_span(table)}) for f in check_motion(table, radius)]

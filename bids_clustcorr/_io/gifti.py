@@ -148,6 +148,3 @@ def _volumes(image: GiftiImage, name: str) -> list[NDArray[Any]]:
             "Save it in a binary encoding, or with one array for each volume.",
         )
     return list(first.data.reshape(n_vertices, -1).T)
-
-
-from bids_clustcorr._io.old_gifti import DataArray, decode, scan, storage_of  # noqa  # TRANSITION

@@ -35,7 +35,6 @@ _MARKS = (
 
 class _ComparedByKey:
     key: str  # it enters an atlas's digest, which output folders hold, so it must not change
-    is_regional = False  # TRANSITION
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _ComparedByKey) and self.key == other.key
@@ -110,14 +109,10 @@ class Parcels(_ComparedByKey):
     """The regions of a table of time series. Each is one signal, with no voxels to cluster and no place in space."""
 
     size: int
-    is_regional = True  # TRANSITION
 
     @cached_property
     def key(self) -> str:  # type: ignore[override]
         return f"{(self.size, 1, 1)} {np.eye(4).tolist()}"
-
-    structures = property(lambda self: {})  # TRANSITION
-    axis = property(lambda s: type("A", (), {"affine": None, "volume_mask": np.ones(s.size, bool), "voxel": np.ones((s.size, 3))}))  # noqa  # TRANSITION  # fmt: skip
 
 
 Grid = Voxels | Grayordinates | Parcels

@@ -102,18 +102,3 @@ def read_mask(image: Image, grid: Grid) -> tuple[Bools, list[Finding]]:
         )
         warnings.append(MASK_NOT_BINARY.found(fact))
     return mask, warnings
-
-
-from bids_clustcorr._io.cifti import read_parcel_series  # noqa  # TRANSITION
-from bids_clustcorr._io.nifti import check_affine  # noqa  # TRANSITION
-from bids_clustcorr._io.signals import Signals  # noqa  # TRANSITION
-
-Header = VolumeFile  # TRANSITION
-read_header = load_image  # TRANSITION
-
-
-def other_image_format(name: str) -> Finding | None:  # TRANSITION
-    try:
-        return check_image_format(name)
-    except DataError as error:
-        return error.reason

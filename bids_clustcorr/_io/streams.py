@@ -12,15 +12,15 @@ from isal import igzip, isal_zlib
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.files import open_file
 
-BEST_GZIP_RATIO = 1032
+_BEST_GZIP_RATIO = 1032
 
 
 @contextmanager
-def open_image(path: Path, may_be_compressed: bool = True) -> Iterator[io.BufferedIOBase]:
+def open_image(path: Path) -> Iterator[io.BufferedIOBase]:
     """An image's bytes, decompressed if need be. A broken stream becomes an error that names the file."""
     with open_file(path) as file:
         try:
-            if may_be_compressed and file.peek(2).startswith(b"\x1f\x8b"):
+            if file.peek(2).startswith(b"\x1f\x8b"):
                 yield igzip.IGzipFile(fileobj=file)
             else:
                 yield file
@@ -28,11 +28,10 @@ def open_image(path: Path, may_be_compressed: bool = True) -> Iterator[io.Buffer
             raise DataError(f"{path.name} is truncated or corrupt ({error}).", "Copy or fetch it again.") from error
 
 
-def check_room(stream: io.BufferedIOBase, claimed: int, ratio: int = 1) -> None:
-    """Refuse, within `open_image`, more bytes than the file can hold if it packs `ratio` of them into one."""
+def check_room(stream: io.BufferedIOBase, claimed: int) -> None:
+    """Refuse, within `open_image`, more bytes than the file can hold."""
     stored = os.fstat(stream.fileno()).st_size
-    if isinstance(stream, igzip.IGzipFile):
-        ratio *= BEST_GZIP_RATIO
+    ratio = _BEST_GZIP_RATIO if isinstance(stream, igzip.IGzipFile) else 1
     if claimed > stored * ratio:
         raise EOFError(f"its header claims {claimed:,} bytes, which a file of {stored:,} cannot hold")
 

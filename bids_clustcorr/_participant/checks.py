@@ -60,9 +60,6 @@ class CheckedRun(PreparedRun):
     stamp: str  # of the BOLD files, before they are read
     source_steps: Sequence[str] | None  # what the app that made a time series says it did
 
-    header = property(lambda self: self.source)  # TRANSITION
-    read = property(lambda self: self)  # TRANSITION
-
     @property
     def was_denoised(self) -> bool:
         """Whether its name or its sidecars say that another program has denoised it."""

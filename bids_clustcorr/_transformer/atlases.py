@@ -176,17 +176,3 @@ def _image_evidence(path: Path) -> Evidence:
         return file_evidence(path, surface=format_of_run(path) != "nifti")
     participant = next((folder for folder in path.parents if folder.name == f"sub-{entities['sub']}"), path)
     return run_evidence(Run(entities, participant.parent, path, sidecars=tuple(sidecars_beside(path))))
-
-
-if not hasattr(AtlasSource, "evidence_of_choice"):  # TRANSITION
-    from bids_clustcorr._atlases import sources, space_names, space_rule
-
-    def _spaces(form):
-        if form.has_several_files:
-            return sorted({n.label for f in form.offered if (n := stated(space_names.entities_of(f.image)))})
-        return list(form.entry.templateflow_spaces or ()) if form.entry else []
-
-    AtlasSource.has_several_files = property(lambda form: isinstance(form, sources.DatasetAtlas))
-    AtlasSource.spaces_to_pick = property(_spaces)
-    AtlasSource.evidence_of_choice = lambda f, t: f.evidence_for(t) if f.entry else f.files_for(t).evidence
-    space_rule.Judgement.describe = lambda judgement, name: judgement.refusal(name, "").fact

@@ -14,9 +14,10 @@ from nibabel.spatialimages import SpatialImage
 from bids_clustcorr._arrays import Bools
 from bids_clustcorr._denoising.confounds import Confounds, modern_name
 from bids_clustcorr._errors import DataError, MissingInputError, UsageError
-from bids_clustcorr._io.confounds import read_confounds, with_motion
+from bids_clustcorr._io.confounds import read_confounds
 from bids_clustcorr._io.images import Image, load_image
 from bids_clustcorr._io.in_memory import ImageInMemory
+from bids_clustcorr._io.motion_files import with_motion
 from bids_clustcorr._wording import counted
 
 
@@ -157,9 +158,3 @@ def path_of(source: Any) -> Path | None:
     if not (is_path(path) and path):
         return None
     return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
-
-
-def as_atlas(*arguments, **keywords):  # TRANSITION
-    from bids_clustcorr._transformer.atlases import as_atlas
-
-    return as_atlas(*arguments, **keywords)
