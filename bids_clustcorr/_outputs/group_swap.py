@@ -81,9 +81,12 @@ def _clear(root: Path, folder: Path, is_this_call: bool = False) -> None:
     while earlier.exists():
         written = {*group_files(earlier), earlier / OUTDATED_MARK, earlier / _WAITING_REPORT}
         for path in list((earlier / names.GROUP).rglob("*")):
-            if path not in written and (path.is_symlink() or not path.is_dir()) and path.suffix != ".part":
-                (root / path.relative_to(earlier)).parent.mkdir(parents=True, exist_ok=True)
-                path.replace(root / path.relative_to(earlier))
+            is_folder = path.is_dir() and not path.is_symlink()
+            if is_folder or path in written or path.suffix == ".part":
+                continue
+            target = root / path.relative_to(earlier)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.replace(target)
         earlier = earlier / EARLIER
     shutil.rmtree(folder)
 

@@ -119,7 +119,7 @@ def _self_matches(repeats: Repeats, within: dict[str, Agreement]) -> _SelfMatche
     pearson_r = np.full((n, n_aligned), np.nan)
     distance = np.full((n, max(map(len, repeats.rows.values()))), np.nan)
     for (participant, compared), line in zip(within.items(), repeats.aligned, strict=True):
-        rows = repeats.rows[participant]
+        rows = np.array(repeats.rows[participant])
         columns = np.flatnonzero(line != GAP)
         columns = columns[np.argsort(line[columns])]
         repeat[rows] = columns

@@ -54,7 +54,7 @@ def find_swaps(repeats: Repeats, mistakes: Mistakes) -> list[Swap]:
 def _crossed(repeats: Repeats, mistakes: Mistakes) -> _Suspects:
     """The pairs of participants whose connectomes of one repeat are each taken for the other's in a second repeat."""
     names = repeats.participants
-    repeat_of = {row: column for (_, column), row in np.ndenumerate(repeats.aligned) if row != GAP}
+    repeat_of = {int(row): column for (_, column), row in np.ndenumerate(repeats.aligned) if row != GAP}
     taken_for = {(names[row], repeat_of[row], column): names[rival] for (row, column), rival in mistakes.rivals.items()}
     crossings = defaultdict(set)
     for (participant, a, b), other in taken_for.items():

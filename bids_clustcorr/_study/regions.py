@@ -1,9 +1,10 @@
 """The regions that a sample's results have in common, and where each result's regions lie among them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from statistics import mode
 
 import numpy as np
 
@@ -59,9 +60,9 @@ def _matched_by_label(by_atlas_file: list[list[Record]]) -> CommonRegions:
 
     common = CommonRegions([])
     for label in labels:
-        descriptions = Counter((region.name, region.network, region.hemisphere) for region in versions[label])
+        descriptions = [(region.name, region.network, region.hemisphere) for region in versions[label]]
         centroid = defined_mean([(region.x, region.y, region.z) for region in versions[label]], axis=0)
-        common.regions.append(StoredRegion(label, *max(descriptions, key=descriptions.__getitem__), *centroid.tolist()))
+        common.regions.append(StoredRegion(label, *mode(descriptions), *centroid.tolist()))
         names = {region.name for region in versions[label]}
         if len(names) > 1:
             common.aliases[label] = sorted(names)
