@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Floats, Ints, positions_by_label, ratio
 from bids_clustcorr._atlases.catalogue import AtlasCredits
-from bids_clustcorr._atlases.label_rules import LabelTable, network_and_hemisphere
-from bids_clustcorr._atlases.labels import name_regions, read_label_table
+from bids_clustcorr._atlases.label_rules import LabelTable
+from bids_clustcorr._atlases.labels import LABELS_ABSENT, name_regions, read_label_table
+from bids_clustcorr._atlases.networks import network_and_hemisphere
 from bids_clustcorr._atlases.series_regions import series_regions
 from bids_clustcorr._atlases.sources import AtlasFiles, not_a_dlabel
 from bids_clustcorr._atlases.space_rule import leading
@@ -196,9 +197,8 @@ def _require_present(files: AtlasFiles) -> None:
 def _load(files: AtlasFiles, _versions: object) -> Atlas:
     read = {"series": _from_series, "gifti": _from_surfaces}.get(files.source.format, _from_image)
     atlas = read(files)
-    warnings = []
-    for warning in (*files.warnings, *atlas.warnings):  # the subject keeps different atlases' findings apart
-        warnings.append(Finding(warning.cause, warning.fact, warning.remedy, warning.values | {"subject": files.label}))
+    subject = {"subject": files.label}  # it keeps the findings about different atlases apart
+    warnings = [replace(warning, values=warning.values | subject) for warning in (*files.warnings, *atlas.warnings)]
     credits = atlas.credits
     if files.source.format != "series":
         credits = replace(files.source.credits(files), space=_space_label(files))
@@ -214,7 +214,7 @@ def _from_series(files: AtlasFiles) -> Atlas:
     regions = series_regions(files)
     table = regions.table and replace(regions.table, serves_a_cohort=True)
     atlas = make_atlas(files.image.name, Parcels(len(regions.values)), np.array(regions.values), table)
-    warnings = [warning for warning in atlas.warnings if warning.cause != "labels_absent"]  # they are told as lost
+    warnings = [warning for warning in atlas.warnings if warning.cause != LABELS_ABSENT.name]  # told as lost
     return replace(atlas, warnings=regions.warnings + warnings, credits=AtlasCredits(matched_by=regions.matched_by))
 
 
@@ -327,7 +327,7 @@ def _whole_numbers(source: str, present: NDArray[Any]) -> Floats:
 def _check_version(source: str, table: LabelTable, names: dict[int, str]) -> list[Finding]:
     """Warn if the image's name counts its networks or parcels differently from its table's name, or its regions'."""
     counts = {noun.lower(): number for number, noun in _COUNTED.findall(source)}
-    for text in (str(table.source), names[min(names)]):
+    for text in (table.source, names[min(names)]):
         for number, noun in _COUNTED.findall(text):
             expected = counts.get(noun.lower(), number)
             if number != expected:

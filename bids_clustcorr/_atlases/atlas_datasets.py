@@ -62,7 +62,8 @@ def dataset_files(arguments: Sequence[str]) -> list[DatasetFile]:
         root = Path(folder).expanduser().absolute()
         if not (folder and root.is_dir()):
             raise MissingInputError(f"{option('datasets')}: there is no folder {folder or argument}.")
-        roots += [root, root / "sourcedata/atlases"]  # the second is XCP-D's, from 26.0
+        roots.append(root)
+    roots += [root / "sourcedata/atlases" for root in roots]  # XCP-D's, from 26.0
     return [file for root in dict.fromkeys(roots) for file in _files_in(root, root, _DEEPEST)]
 
 

@@ -23,7 +23,7 @@ from bids_clustcorr._datasets.discovery import one_variant_each
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._errors import DataError, SelectionError
 from bids_clustcorr._findings import Cause, Finding
-from bids_clustcorr._wording import joined, listing, natural_order
+from bids_clustcorr._wording import listing, natural_order
 
 NO_IMAGE_IN_SPACE = Cause("no_image_in_space", "A scan is left out, because it has no image in the chosen space.")
 ATLAS_IS_OWN = Cause("atlas_is_own", "An atlas is one participant's own, so it is applied to nobody else.")
@@ -165,11 +165,10 @@ def _candidates(atlas: AtlasSource, runs: list[Run]) -> list[Candidate]:
 
 
 def _wrong_format(atlas: AtlasSource, runs: list[Run]) -> SelectionError:
-    run = min(runs, key=lambda run: (run.format, not run.space.startswith(("fsLR", "fsaverage"))))
-    present = joined(sorted({_FORMAT_NAMES[run.format] for run in runs}), "or")
+    run = min(runs, key=lambda run: (run.format, run.space == "fsnative"))
     return SelectionError(
-        f"The atlas {atlas.label} is for {_FORMAT_NAMES[atlas.format]} runs, but the selected runs are all {present}.",
-        f"Give --atlas the path of {_ATLAS_FILES[run.format]} in space {run.space}, on the grid of {run.bold.name}, "
+        f"The atlas {atlas.label} is for {_FORMAT_NAMES[atlas.format]} runs, and no selected run is in that format.",
+        f"For {run.bold.name}, give --atlas the path of {_ATLAS_FILES[run.format]} in space {run.space}, "
         f"or give --datasets a BIDS atlas dataset that has one. {atlas.where_to_get_surfaces(run.space)}",
     )
 
@@ -197,18 +196,15 @@ def _choices(candidates: list[Candidate], asked: str | None) -> list[_Choice]:
 def _choose(form: AtlasSource, runs: list[Run], asked: str | None) -> _Choice:
     """A participant who has no atlas has no say in the choice, and is given runs like the others', to fail on."""
     runs = _require_space(runs, asked)
-    served = []
-    lacking = []
-    for run in runs:
-        if form.is_individual and form.files_for(Target.of(run)).problem:
-            lacking.append(run)
-        else:
-            served.append(run)
+    served = runs
+    if form.is_individual:
+        served = [run for run in runs if not form.files_for(Target.of(run)).problem]
     if not served:
         return _Choice(form, list({run.acquisition(): run for run in runs}.values()))
     choice = _choose_runs(form, served, insists=bool(asked))
     spaces = {run.space for run in choice.runs}
-    choice.runs += [run for run in lacking if run.space in spaces]
+    judged = {run.bold for run in served}
+    choice.runs += [run for run in runs if run.space in spaces and run.bold not in judged]
     return choice
 
 

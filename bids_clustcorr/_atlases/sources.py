@@ -247,7 +247,7 @@ class NamedAtlas(AtlasSource):
 
     def files_for(self, target: Target) -> AtlasFiles:
         spaces = [hint.space.label for hint in leading(target.evidence())]
-        return self._recall(self._fetch, *spaces[-1:])
+        return self._recall(self._fetch, *spaces[-1:])  # the last is what a custom label stands for
 
     def credits(self, files: AtlasFiles) -> AtlasCredits:
         entry = CATALOGUE[self.name]
@@ -403,8 +403,8 @@ class PatternAtlas(AtlasSource):
             return AtlasFiles(self, self.pattern, problem=error)
         files = self._with_table(image, table, inherits=True)
         # The path tells the space best when its labels are spelled as the run's entities are.
-        subject = re.sub("^(sub-)?.*", lambda match: (match[1] or "") + subjects[-1], subject)
-        session = re.sub("^(ses-)?.*", lambda match: (match[1] or "") + sessions[-1], session)
+        subject = f"sub-{subjects[-1]}" if subject.startswith("sub-") else subjects[-1]
+        session = f"ses-{sessions[-1]}" if session.startswith("ses-") else sessions[-1]
         participant = subjects[-1] if "{subject}" in self.origin else None
         bids_path = _filled(self.pattern, subject, session)
         return replace(files, evidence=file_evidence(files.image, self.format != "nifti", participant, bids_path))

@@ -71,8 +71,8 @@ _SPELLINGS = {
     "bold|func|run|sbref|epi": "boldref",
     "scanner|orig": "native",
 }
-_WITH_COHORT = re.compile(r"(.+?)(?:\+(?:cohort-?)?|[:_]?cohort[-_]?)0*([A-Za-z0-9]+)")
-_GLUED_COHORT = re.compile(r"(mnipediatricasym|mniinfant|dhcp(?:asym|sym|vol))0*(\d+)", re.IGNORECASE)
+_WITH_COHORT = re.compile(r"(.+?)(?:\+(?:cohort-?)?|[:_]?cohort[-_]?)([A-Za-z0-9]+)")
+_GLUED_COHORT = re.compile(r"(mnipediatricasym|mniinfant|dhcp(?:asym|sym|vol))(\d+)", re.IGNORECASE)
 _GLUED_TEMPLATE = re.compile(r"(mni152nlin(?:6|2009[abc])a?sym|fslmni152)(?!\+)", re.IGNORECASE)
 
 _TELLING = ("native", "fsnative", "t1w", "ttn27")  # unlike "anat" or "run", these are words for spaces alone
@@ -191,7 +191,9 @@ def read_label(label: str, cohort: str | None = None) -> Space:
     space = _KNOWN.get(plain, Space("custom", label))
     if space.is_individual:
         return space
-    return replace(space, cohort=implied_cohort or (cohort and cohort.lstrip("0")), written=label)
+    if cohort:
+        cohort = cohort.lstrip("0") or "0"
+    return replace(space, cohort=implied_cohort or cohort, written=label)
 
 
 def spaces_in(text: str) -> list[Space]:
@@ -296,10 +298,10 @@ def _hints_of_plain_name(stem: str) -> list[SpaceHint]:
     if text != stem or "MNI" in text:  # a last T1w is then the image's contrast
         text = re.sub(r"(?<!_to)(?<!_in)_T1w$", "", text)
     spaces = sorted(spaces_in(text), key=lambda space: not space.is_individual)
-    confidence = Confidence.MEDIUM
     if _FSL_ATLAS.search(stem) and all(space.kind == "family" for space in spaces):
         return [SpaceHint(read_label(FSL), Confidence.LOW)]
-    if _WARPED.search(text) or any(space.is_individual for space in spaces):
+    confidence = Confidence.MEDIUM
+    if _WARPED.search(text) or (spaces and spaces[0].is_individual):
         confidence = Confidence.LOW
     return [SpaceHint(space, confidence) for space in spaces]
 

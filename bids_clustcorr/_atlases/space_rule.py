@@ -1,6 +1,7 @@
 """The one rule on spaces: how well an atlas fits a run, and what the user is told of it."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from bids_clustcorr._atlases.space_evidence import Evidence
 from bids_clustcorr._atlases.space_names import Confidence, Space, SpaceHint
+from bids_clustcorr._entities import Entities
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._io.files import open_file
@@ -193,9 +195,8 @@ def _judge_sharing(atlas: Evidence, run: Evidence) -> Judgement:
 
 
 def _judge_individual(atlas: Space, run: Space, evidence: Evidence) -> Judgement:
-    participant = atlas.scan.get("sub")
-    if participant and run.scan.get("sub", participant) != participant:
-        return Judgement(Fit.MISMATCH, f"is in the own space of sub-{participant}, but the run is someone else's")
+    if _differ(atlas.scan, run.scan, ["sub"]):
+        return Judgement(Fit.MISMATCH, f"is in the own space of sub-{atlas.scan['sub']}, but the run is someone else's")
 
     names = {atlas.name, run.name}
     if len(names) > 1 and ("bold" in (atlas.kind, run.kind) or "ACPC" in names):
@@ -204,20 +205,28 @@ def _judge_individual(atlas: Space, run: Space, evidence: Evidence) -> Judgement
     if atlas.kind == "bold":
         return _judge_bold_reference(atlas, run, evidence)
 
-    judgement = _judge_session(atlas, run, evidence) or _judge_anatomical_scan(atlas, evidence)
+    judgement = _judge_session(atlas, run, evidence)
     if judgement:
         return judgement
+    is_other_scan = all(_differ(atlas.scan, scan, ["acq", "run"]) for scan in evidence.references)
+    if evidence.references and is_other_scan and "task" not in atlas.scan:  # with a task, its entities are a BOLD run's
+        return Judgement(Fit.LIKELY_MISMATCH, "is named for another anatomical scan than the dataset's")
     if len(names) > 1 and ("anat" not in names or "fsnative" in names):  # anat stands for a T1w or a T2w
         return _judge_rigid_move(atlas, run, evidence)
     return Judgement()
 
 
+def _differ(first: Entities, second: Entities, keys: Iterable[str]) -> bool:
+    """Whether two scans have different labels for one of these entities. One that either lacks does not count."""
+    return any(first[key] != second[key] for key in keys if key in first and key in second)
+
+
 def _judge_bold_reference(atlas: Space, run: Space, evidence: Evidence) -> Judgement:
     """Each run has its own BOLD reference, unless the space is the session's or the participant's."""
-    keys = {"session": {"ses"}, "subject": set()}.get(run.name, run.scan.keys() - {"sub"})
-    if any(atlas.scan[key] != run.scan.get(key) for key in keys if key in atlas.scan):
+    keys = {"session": ["ses"], "subject": []}.get(run.name, list(run.scan))
+    if _differ(atlas.scan, run.scan, keys):
         return Judgement(Fit.MISMATCH, "is in the space of another run's BOLD reference")
-    meant = [scan for scan in evidence.references if {**scan, **atlas.scan} == {**atlas.scan, **scan}]
+    meant = [scan for scan in evidence.references if not _differ(atlas.scan, scan, scan)]
     if len({tuple(map(scan.get, keys)) for scan in meant}) > 1:
         return Judgement(Fit.UNSURE, "does not say which run's BOLD reference it is aligned to, and each has its own")
     return Judgement()
@@ -239,16 +248,6 @@ def _judge_session(atlas: Space, run: Space, evidence: Evidence) -> Judgement | 
     if run_session in imaged and (None not in imaged or atlas_session in imaged):
         return Judgement(Fit.MISMATCH, f"fits the anatomy of ses-{atlas_session}, but the run's session has its own")
     return Judgement(Fit.UNSURE, f"is of ses-{atlas_session}, and the run may not be aligned to that session's anatomy")
-
-
-def _judge_anatomical_scan(atlas: Space, evidence: Evidence) -> Judgement | None:
-    """A doubt about an atlas whose `acq` or `run` none of the participant's anatomical images has."""
-    if "task" in atlas.scan or not evidence.references:  # with a task, its entities are a BOLD run's
-        return None
-    for scan in evidence.references:
-        if all(atlas.scan.get(key, scan[key]) == scan[key] for key in scan.keys() & {"acq", "run"}):
-            return None
-    return Judgement(Fit.LIKELY_MISMATCH, "is named for another anatomical scan than the dataset's")
 
 
 def _judge_rigid_move(atlas: Space, run: Space, evidence: Evidence) -> Judgement:

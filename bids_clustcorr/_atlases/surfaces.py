@@ -43,7 +43,7 @@ class Hemisphere:
 
     @property
     def present(self) -> list[int]:
-        return [value for value in np.unique(self.values).tolist() if value]
+        return _present(self.values)
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,10 @@ class Surfaces:
     @property
     def values(self) -> Ints:
         return np.concatenate([self.left.values, self.right.values + self.offset * (self.right.values != 0)])
+
+
+def _present(values: Ints) -> list[int]:
+    return [value for value in np.unique(values).tolist() if value]
 
 
 def read_surfaces(image: Path, is_individual: bool) -> Surfaces:
@@ -142,7 +146,8 @@ def _from_tables(surfaces: Surfaces, left: LabelTable, right: LabelTable) -> Lab
     left_readings = left.fitting(surfaces.left.present)
     right_readings = right.fitting(surfaces.right.present)
     fits_each = left_readings and right_readings
-    if left == right and (left.fitting(Hemisphere(surfaces.values, {}).present) or not fits_each):
+    fits_both = left.fitting(_present(surfaces.values))
+    if left == right and (fits_both or not fits_each):
         return left  # if it does not fit, it is refused as any such table is
     if not fits_each:
         raise DataError(f"{left.source} and {right.source} do not name all the labels of their hemispheres.")
