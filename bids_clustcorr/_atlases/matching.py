@@ -167,8 +167,9 @@ def _candidates(atlas: AtlasSource, runs: list[Run]) -> list[Candidate]:
 def _wrong_format(atlas: AtlasSource, runs: list[Run]) -> SelectionError:
     run = min(runs, key=lambda run: (run.format, run.space == "fsnative"))
     return SelectionError(
-        f"The atlas {atlas.label} is for {_FORMAT_NAMES[atlas.format]} runs, and no selected run is in that format.",
-        f"For {run.bold.name}, give --atlas the path of {_ATLAS_FILES[run.format]} in space {run.space}, "
+        f"The atlas {atlas.label} is for {_FORMAT_NAMES[atlas.format]} runs, but the selected runs are "
+        f"{_FORMAT_NAMES[run.format]}, such as {run.bold.name}.",
+        f"Give --atlas the path of {_ATLAS_FILES[run.format]} in space {run.space}, "
         f"or give --datasets a BIDS atlas dataset that has one. {atlas.where_to_get_surfaces(run.space)}",
     )
 
