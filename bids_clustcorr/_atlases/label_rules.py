@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from bids_clustcorr._atlases.networks import Columns, hemispheres_in, networks_in
-from bids_clustcorr._atlases.networks import network_and_hemisphere as network_and_hemisphere  # TRANSITION
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.cells import describe_bad_cell, whole_number

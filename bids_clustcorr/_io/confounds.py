@@ -9,8 +9,7 @@ import numpy as np
 
 from bids_clustcorr._denoising.confounds import Confounds, modern_name
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.motion_files import as_motion, convention_by_headings, convention_by_name
-from bids_clustcorr._io.motion_files import with_motion as with_motion  # TRANSITION
+from bids_clustcorr._io.motion_files import as_motion, convention_by_headings, convention_by_name, with_motion
 from bids_clustcorr._io.number_tables import NumberTable, read_numbers
 from bids_clustcorr._io.text import lookup, read_json
 from bids_clustcorr._settings import MOTION

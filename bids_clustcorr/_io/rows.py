@@ -40,6 +40,7 @@ class Table:
     source: str
     lines: list[Line]
     comments: list[Line]
+    empty_rows: list[int]  # the numbers of the lines that hold only delimiters
     delimiter: str
 
     def rows(self) -> Iterator[Row]:
@@ -80,8 +81,16 @@ def split_table(text: Text, heading_keys: Container[str] = ()) -> Table:
         longest = max(len(content) for _, content in lines[:_SAMPLE_LINES])
         n_lines = min(_SAMPLE_LINES, 5 + _SAMPLE_CHARACTERS // longest)
         delimiter = _find_delimiter(lines[:n_lines], heading_keys)
-    _check_size(text, lines, delimiter)
-    return Table(text.source, lines, comments, delimiter)
+
+    filled = []
+    empty_rows = []  # a spreadsheet may add a million
+    for line, content in lines:
+        if content.strip(f"{delimiter} "):
+            filled.append((line, content))
+        else:
+            empty_rows.append(line)
+    _check_size(text, filled, delimiter)
+    return Table(text.source, filled, comments, empty_rows, delimiter)
 
 
 def heading_key(heading: str) -> str:
@@ -129,13 +138,10 @@ def _breaks_numbers(rows: list[Row], delimiter: str) -> bool:
 
 
 def _check_size(text: Text, lines: list[Line], delimiter: str) -> None:
-    widths = []
-    for _, line in lines:
-        line = line.rstrip(delimiter)  # a spreadsheet pads its rows, and may add a million rows of nothing else
-        if delimiter == WHITESPACE:
-            widths.append(len(line.split()))
-        elif line:
-            widths.append(line.count(delimiter) + 1)
+    if delimiter == WHITESPACE:
+        widths = [len(content.split()) for _, content in lines]
+    else:
+        widths = [content.rstrip(delimiter).count(delimiter) + 1 for _, content in lines]
     check_limit(text.source, max(widths, default=0), MAX_COLUMNS, "columns")
     check_limit(text.source, len(widths), MAX_ROWS, "rows")
     check_limit(text.source, sum(widths), text.limit.cells, "cells")

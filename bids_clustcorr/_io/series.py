@@ -128,9 +128,7 @@ def _commented_header(numbers: NumberTable) -> list[str]:
 
 def _with_empty_volumes(numbers: NumberTable) -> Floats:
     """A row of empty cells between two others is a volume without values."""
-    padding = numbers.table.delimiter + " "
-    empty = [line for line, text in numbers.table.lines if not text.strip(padding)]
-    between = [line for line in empty if numbers.lines[0] < line < numbers.lines[-1]]
+    between = [line for line in numbers.table.empty_rows if numbers.lines[0] < line < numbers.lines[-1]]
     if not between:
         return numbers.values
     return np.insert(numbers.values, np.searchsorted(numbers.lines, between), np.nan, axis=0)

@@ -9,8 +9,6 @@ from pathlib import Path
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._io.cells import describe_bad_cell, is_empty, is_error_cell
-from bids_clustcorr._io.cells import is_comment as is_comment  # TRANSITION
-from bids_clustcorr._io.cells import number as number  # TRANSITION
 from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, count_headings, heading_key, split_table
 from bids_clustcorr._io.text import read_text
 from bids_clustcorr._wording import joined, listing

@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -74,11 +73,6 @@ def read_text(path: Path, limit: SizeLimit = OTHER_TEXT) -> Text:
     content = str(decoded).replace("\r\n", "\n").replace("\r", "\n")
     content = content.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")  # marks that no editor shows
     return Text(path.name, content, decoded.encoding, limit)
-
-
-@contextmanager
-def open_text(path: Path, limit: SizeLimit = OTHER_TEXT) -> Iterator[Text]:  # TRANSITION
-    yield read_text(path, limit)
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -22,7 +22,7 @@ def test_nor_can_it_make_a_participants_own_fail(study):
     save(study.root / "parcels" / "01.nii.gz", LABELS).with_name("01_label.txt").write_text("a\nb\nc\n")
     study.run("--atlas", study.root / "parcels" / "{subject}.nii.gz").expect(0)
     (warning,) = study.sidecar()["Warnings"]
-    assert "{subject}_label.txt lists 3 names" in warning
+    assert "01_label.txt lists 3 names" in warning
 
 
 @pytest.mark.parametrize(
