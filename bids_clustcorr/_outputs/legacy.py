@@ -128,7 +128,7 @@ def upgraded_note(content: dict[str, Any]) -> dict[str, Any]:
         content.setdefault("ReasonCause", _without_values(cause))
     warnings = content.get("Warnings", ())
     if len(warnings) != len(content.get("WarningCauses", ())):
-        content["WarningCauses"] = [_without_values(_cause_of(warning)) for warning in warnings]
+        content["WarningCauses"] = [_without_values(_cause_of(str(warning))) for warning in warnings]
     return content
 
 
