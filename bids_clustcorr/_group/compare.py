@@ -1,156 +1,186 @@
 """The folders of `--compare`: the same runs under other settings. They are only ever read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bids_clustcorr._command import Command
 from bids_clustcorr._entities import GRID, acquisition_name, join, variant_entities
 from bids_clustcorr._errors import AppError, SelectionError, UsageError
-from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message
+from bids_clustcorr._findings import Cause, Finding
 from bids_clustcorr._outputs.records import Record
-from bids_clustcorr._settings import CutHeight, Settings, command_words, setting_differences
-from bids_clustcorr._study.reading import WarningLog, Workers, common_settings, read_folder
+from bids_clustcorr._settings import Settings, setting_differences
+from bids_clustcorr._study.reading import Warn, WarningLog, Workers, common_settings, read_folder
 from bids_clustcorr._study.samples import Sample, samples_of
 from bids_clustcorr._study.selection import Criteria, choose_runs
-from bids_clustcorr._wording import flag
+from bids_clustcorr._wording import counted, listing
+
+COMPARED_SAME_SETTINGS = Cause("compared_same_settings", "A folder of --compare has the settings of the output folder.")
+COMPARED_OTHER_FILES = Cause(
+    "compared_other_files",
+    "In a folder of --compare, some runs were computed from other files of the same names.",
+    "If a scan was replaced, run the participant level again in both folders.",
+)
+SAMPLE_NOT_IN_COMPARED = Cause("sample_not_in_compared", "A folder of --compare lacks a task, a space or an atlas.")
+SAMPLE_NOT_SHARED = Cause("sample_not_shared", "No participant has the same two repeats in all the compared folders.")
+COMPARED_ON_FEWER_RUNS = Cause("compared_on_fewer_runs", "Runs that some compared folder lacks are not compared.")
 
 
 @dataclass(frozen=True)
 class ComparedFolder:
     name: str
-    differences: list[Finding]  # from the output folder
+    differences: list[str]  # from the output folder
     samples: dict[str, Sample]  # by name; only those that are compared, and in them only the runs that all folders have
     settings: Settings
 
 
 def open_folders(
-    root: Path, samples: list[Sample], others: Sequence[Path], criteria: Criteria, workers: Workers, warn: WarningLog
+    command: Command, samples: list[Sample], criteria: Criteria, workers: Workers, warn: WarningLog
 ) -> list[ComparedFolder]:
     """The output folder and the others, each narrowed to the runs that they share."""
-    paths = {path.resolve(): path for path in (root, *others)}
-    if any(other.resolve() == root.resolve() for other in others):
-        raise UsageError("compare_with_itself", root=root)
-    own_name, *names = _names(root, list(paths.values())[1:])
+    root = command.output_dir
+    others = {path.resolve(): path for path in command.compare}
+    if root.resolve() in others:
+        raise UsageError(f"--compare names OUTPUT_DIR itself, {root}.", "Give only the other folders.")
+    paths = [root, *others.values()]
+
     retested = {sample.name: sample for sample in samples if sample.repeats.pairs}
-    own = ComparedFolder(own_name, [], retested, common_settings([r for s in samples for r in s.included]))
-    folders = [own]
-    for name, path in zip(names, list(paths.values())[1:], strict=True):
+    settings = common_settings([record for sample in samples for record in sample.included])
+    folders = [ComparedFolder(_short_name(root, paths), [], retested, settings)]
+    for path in others.values():
         try:
-            folders.append(_open(name, path, own, criteria, workers, warn))
+            folders.append(_open(_short_name(path, paths), path, folders[0], criteria, workers, warn))
         except AppError as error:
-            raise error.within("in_compared_folder", folder=path) from error
-    shared = {name: _shared(name, folders, warn) for name in own.samples}
-    if not any(shared.values()):
-        raise SelectionError("nothing_to_compare", folders=(folder.name for folder in folders))
-    return [replace(f, samples={name: by[f.name] for name, by in shared.items() if f.name in by}) for f in folders]
+            raise error.reworded(f"In {path}, of --compare: {error.fact}") from error
+
+    for name in list(retested):
+        _narrow(name, folders, warn)
+    if not folders[0].samples:
+        raise SelectionError(
+            f"No participant has the same two repeats in all of {listing(folder.name for folder in folders)}.",
+            "--compare takes folders of the same runs.",
+        )
+    return folders
 
 
 def _open(
-    name: str, path: Path, own: ComparedFolder, criteria: Criteria, workers: Workers, warn: WarningLog
+    name: str, path: Path, base: ComparedFolder, criteria: Criteria, workers: Workers, warn: WarningLog
 ) -> ComparedFolder:
-    def warn_if_new(message: Finding) -> None:
-        if message not in warn.messages:
-            warn(Message("in_folder", folder=name, message=message))
+    def warn_if_new(finding: Finding) -> None:
+        if finding not in warn.messages:
+            warn(finding.about(f"In {name}"))
 
     choice = choose_runs(read_folder(path, workers), criteria, workers, warn_if_new)
     if not choice.included:
-        raise SelectionError("compared_without_halves")
-    retest_by = next(iter(own.samples.values())).retest_by
-    found = {sample.name: sample for sample in samples_of(choice.included, retest_by)}
-    samples = {key: sample for key, sample in found.items() if key in own.samples}
+        raise SelectionError("No run has halves.", "Run its participant level again, with --retest-by half added.")
+    found = samples_of(choice.included, next(iter(base.samples.values())).retest_by)
+    samples = {sample.name: sample for sample in found if sample.name in base.samples}
     if not samples:
-        raise SelectionError("compared_other_samples", found=found, own=own.samples)
-    ours, theirs = ([r for key in samples for r in side[key].included] for side in (own.samples, samples))
-    settings = common_settings(theirs)
-    differences = setting_differences(settings, own.settings) + _other_inputs(ours, theirs)
-    if runs := _from_other_files(ours, theirs):
-        warn(Message("compared_other_files", folder=name, runs=runs))
+        raise SelectionError(
+            f"It has {listing(sample.name for sample in found)}, and OUTPUT_DIR has repeats of {listing(base.samples)}.",
+            "--compare takes folders of the same task, space and atlas.",
+        )
+
+    here = [record for key in samples for record in base.samples[key].included]
+    there = [record for sample in samples.values() for record in sample.included]
+    settings = common_settings(there)
+    differences = [*setting_differences(settings, base.settings), *_input_differences(here, there)]
+    changed = _runs_from_other_files(here, there)
+    if changed:
+        fact = (
+            f"{name} was computed from other files than this folder for {counted(len(changed), 'run')}: "
+            f"{listing(changed, 4)}. The comparison shows that difference too."
+        )
+        warn(COMPARED_OTHER_FILES.found(fact))
     if not differences:
-        warn(Message("compared_same_settings", folder=name, own=own.name))
+        fact = f"{name} has the same settings as {base.name}, so any difference lies in their inputs."
+        warn(COMPARED_SAME_SETTINGS.found(fact))
     return ComparedFolder(name, differences, samples, settings)
 
 
-def settings_of(folders: list[ComparedFolder]) -> dict[str, str]:
-    """Each folder's values of the settings in which any two differ, in the command's words."""
-    values = {folder.name: vars(folder.settings) for folder in folders}
-    differing = [key for key in vars(Settings()) if len({own[key] for own in values.values()}) > 1]
-
-    def words(key: str, value: object) -> str:
-        if isinstance(value, bool) or not (given := command_words({flag(key): value})):
-            return flag(key) if value else f"no {flag(key)}"
-        return " ".join(given)
-
-    return {name: ", ".join(words(key, own[key]) for key in differing) for name, own in values.items()}
-
-
-def cuts_of(folders: list[ComparedFolder]) -> dict[str, CutHeight]:
-    """Each folder's cut height, if that is the one thing in which they differ."""
-    cuts = {folder.name: folder.settings.cut_height for folder in folders}
-    differ_once = all(len(folder.differences) == 1 for folder in folders[1:])
-    return cuts if differ_once and len(set(cuts.values())) == len(folders) else {}
-
-
-def _other_inputs(ours: list[Record], theirs: list[Record]) -> list[Finding]:
+def _input_differences(here: list[Record], there: list[Record]) -> Iterator[str]:
     """The differences that no setting tells: an atlas under the same label, and the runs' version or grid."""
-    first, second = ({(r.entities["atlas"], _acquisition(r)): r.atlas.digest for r in side} for side in (ours, theirs))
-    atlases = sorted({key[0] for key in first.keys() & second.keys() if first[key] != second[key]})
-    here, there = (sorted({_variant(record) for record in side}) for side in (ours, theirs))
-    variants = [Message("other_variants_there", there=there, here=here)] if here != there else []
-    return [Message("other_atlas_there", label=label) for label in atlases] + variants
+    digests = {(record.entities["atlas"], _scan(record)): record.atlas.digest for record in here}
+    changed = set()
+    for record in there:
+        label = record.entities["atlas"]
+        if digests.get((label, _scan(record)), record.atlas.digest) != record.atlas.digest:
+            changed.add(label)
+    for label in sorted(changed):
+        yield f"the atlas {label} is another there than here"
+    if _variants(there) != _variants(here):
+        yield f"the runs are {listing(_variants(there))} there, and {listing(_variants(here))} here"
 
 
-def _from_other_files(ours: list[Record], theirs: list[Record]) -> list[str]:
-    """The runs whose file had the same name, but other content. If all did, two preprocessings are being compared."""
-    first, second = ({(r.paths.name, *r.sources[:1]): r for r in side if r.source_digest} for side in (ours, theirs))
-    pairs = [(record, second[key]) for key, record in first.items() if key in second]
-    changed = [own.paths.run_name for own, other in pairs if own.source_digest != other.source_digest]
-    return list(dict.fromkeys(changed)) if len(changed) < len(pairs) else []
+def _variants(records: list[Record]) -> list[str]:
+    variants = set()
+    for record in records:
+        grid = {key: value for key, value in record.entities.items() if key in GRID}
+        variants.add(join(variant_entities(record.entities) | grid) or "unlabelled")
+    return sorted(variants)
 
 
-def _variant(record: Record) -> str:
-    grid = {key: value for key, value in record.entities.items() if key in GRID}
-    return join(variant_entities(record.entities) | grid) or "unlabelled"
+def _runs_from_other_files(here: list[Record], there: list[Record]) -> list[str]:
+    """The runs whose file had the same name, but other content."""
+    digests = {(record.paths.name, *record.sources[:1]): record.source_digest for record in there}
+    changed = []
+    any_is_same = False
+    for record in here:
+        digest = digests.get((record.paths.name, *record.sources[:1]))
+        if not digest or not record.source_digest:
+            continue
+        if digest == record.source_digest:
+            any_is_same = True
+        else:
+            changed.append(record.paths.run_name)
+    if not any_is_same:  # two preprocessings are being compared
+        return []
+    return list(dict.fromkeys(changed))
 
 
-def _shared(name: str, folders: list[ComparedFolder], warn: WarningLog) -> dict[str, Sample]:
-    """One sample in each folder that has it, with the runs that all of these have. Empty if that leaves no repeats."""
-    samples = {folder.name: folder.samples[name] for folder in folders if name in folder.samples}
-    if lacking := [folder.name for folder in folders if folder.name not in samples]:
-        warn(Message("sample_not_in_compared", sample=name, folders=lacking))
-    scans = [set(map(_acquisition, sample.included)) for sample in samples.values()]
-    common, everything = set.intersection(*scans), set.union(*scans)
-    narrowed = {
-        key: replace(s, records=[r for r in s.included if _acquisition(r) in common]) for key, s in samples.items()
-    }
-    if len(narrowed) < 2:
-        return {}
-    if not narrowed[folders[0].name].repeats.pairs:
-        warn(Message("sample_not_shared", sample=name))
-        return {}
-    if common != everything:
-        warn(
-            Message(
-                "compared_on_fewer_runs",
-                sample=name,
-                n_shared=len(common),
-                n_runs=len(everything),
-                lacking=sorted(everything - common),
-            )
+def _narrow(name: str, folders: list[ComparedFolder], warn: Warn) -> None:
+    """Keep of one sample the runs that all its folders have. Drop it if that leaves nothing to compare."""
+    holders = [folder for folder in folders if name in folder.samples]
+    lacking = [folder.name for folder in folders if name not in folder.samples]
+    if lacking:
+        warn(SAMPLE_NOT_IN_COMPARED.found(f"{name} is not compared with {listing(lacking)}, which has no result of it."))
+    scans = [set(map(_scan, folder.samples[name].included)) for folder in holders]
+    shared = set.intersection(*scans)
+    everything = set.union(*scans)
+    for folder in holders:
+        sample = folder.samples[name]
+        folder.samples[name] = replace(sample, records=[each for each in sample.included if _scan(each) in shared])
+
+    if len(holders) == 1:
+        del holders[0].samples[name]
+    elif not holders[0].samples[name].repeats.pairs:
+        fact = f"{name} is not compared, since no participant has the same two repeats of it in all the folders."
+        warn(SAMPLE_NOT_SHARED.found(fact))
+        for folder in holders:
+            del folder.samples[name]
+    elif shared != everything:
+        fact = (
+            f"The comparison uses the {len(shared)} of {len(everything)} runs that all the folders have, so its "
+            f"values may differ from each folder's own. It lacks {listing(sorted(everything - shared), 4)}."
         )
-    return narrowed
+        warn(COMPARED_ON_FEWER_RUNS.found(fact).about(name))
 
 
-def _acquisition(record: Record) -> str:
+def _scan(record: Record) -> str:
     return acquisition_name(record.entities)
 
 
-def _names(root: Path, others: list[Path]) -> list[str]:
-    """Each folder's name, with as many of its parents as tell it from the rest."""
-    parts = [(path if path.name not in ("", "..") else path.resolve()).absolute().parts for path in (root, *others)]
+def _short_name(path: Path, paths: list[Path]) -> str:
+    """A folder's name, with as many of its parents as tell it from the rest of `paths`."""
+    parts = _parts(path)
+    others = [_parts(other) for other in paths if other != path]
+    depth = 1
+    while depth < len(parts) and any(other[-depth:] == parts[-depth:] for other in others):
+        depth += 1
+    return Path(*parts[-depth:]).as_posix()
 
-    def shortest(own: tuple[str, ...]) -> str:
-        depths = (n for n in range(1, len(own)) if sum(other[-n:] == own[-n:] for other in parts) == 1)
-        return Path(*own[-next(depths, len(own)) :]).as_posix()
 
-    return list(map(shortest, parts))
+def _parts(path: Path) -> tuple[str, ...]:
+    if path.name in ("", ".."):
+        return path.resolve().parts
+    return path.absolute().parts

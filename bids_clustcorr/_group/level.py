@@ -1,51 +1,37 @@
 """The group level: read the results, choose runs, form repeats, measure and write."""
 
 import shlex
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from bids_clustcorr._arrays import matrix_of
 from bids_clustcorr._command import ClosingMessage, Command, ProgressBar
-from bids_clustcorr._entities import parse, without
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding, by_runs
-from bids_clustcorr._group import messages
-from bids_clustcorr._group.compare import ComparedFolder, cuts_of, open_folders, settings_of
-from bids_clustcorr._group.messages import (
-    warn_of_idle_durations,
-    warn_of_idle_selectors,
-    warn_of_idle_settings,
-)
+from bids_clustcorr._findings import by_runs
+from bids_clustcorr._group.checks import check_sample, warn_of_absent_participants
+from bids_clustcorr._group.compare import open_folders
+from bids_clustcorr._group.idle_options import warn_of_idle_options
+from bids_clustcorr._group.memory import workers_that_fit
+from bids_clustcorr._group.no_repeats import no_halves, no_repeats
+from bids_clustcorr._group.sessions import save_sessions
 from bids_clustcorr._group.tables import Context, measure
-from bids_clustcorr._messages import Message
+from bids_clustcorr._group.terminal import census, headlines
 from bids_clustcorr._outputs import names
-from bids_clustcorr._outputs.files import json_text, matrix_lines, write_file
-from bids_clustcorr._outputs.folder import stored_analysis
-from bids_clustcorr._outputs.group_call import Exclusions, StoredCall, group_root, read_call, replacing_group, states_of
-from bids_clustcorr._outputs.group_files import (
-    MATRIX_MEANINGS,
-    GroupCall,
-    GroupResult,
-    group_table,
-    session_matrix,
-    write_group,
-)
+from bids_clustcorr._outputs.folder import Inputs, stored_analysis
+from bids_clustcorr._outputs.group_call import Exclusions, StoredCall, group_root, read_call, states_of, write_call
+from bids_clustcorr._outputs.group_files import group_table
 from bids_clustcorr._outputs.group_methods import group_methods
+from bids_clustcorr._outputs.group_results import GroupCall, GroupResult, cautions_of, write_group
+from bids_clustcorr._outputs.group_swap import replacing_group
 from bids_clustcorr._outputs.methods import participant_methods, update_citation
-from bids_clustcorr._outputs.names import sidecar_of
 from bids_clustcorr._outputs.provenance import command_text, record_call
 from bids_clustcorr._outputs.records import provenance, stored_warnings
-from bids_clustcorr._reliability.identity import TILE
-from bids_clustcorr._scheduling.resources import MB, Resources, report_bytes
-from bids_clustcorr._study.duplicates import warn_of_mixtures
+from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE, UNITS
+from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._study.exclusions import read_exclusions
 from bids_clustcorr._study.phenotypes import DEFAULT_TABLE, grouping_columns, read_levels, sites_among
 from bids_clustcorr._study.reading import WarningLog, Workers, common_settings, read_folder
-from bids_clustcorr._study.samples import Sample, StoredMatrix, form_repeats, mean_edges, samples_of
+from bids_clustcorr._study.samples import Sample, samples_of
 from bids_clustcorr._study.selection import (
     Criteria,
     RunChoice,
@@ -55,195 +41,143 @@ from bids_clustcorr._study.selection import (
     warn_of_returns,
     warn_of_wider_results,
 )
-
-_BYTES_A_RECORD, _BYTES_A_PAIR = 12_000, 2_000  # a pair of repeats has a row for each estimator
-_BYTES_A_READ_EDGE = 150  # a matrix as text and as numbers
-
-
-class _SessionFile(NamedTuple):
-    path: Path
-    runs: list[StoredMatrix]
+from bids_clustcorr._wording import joined
 
 
 def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
-    bids_dir, root, selection = command.bids_dir, command.output_dir, command.selection
-    if (analysis := stored_analysis(root)) and "--runs" in analysis.input_options:
-        selection = replace(selection, **selection.in_bids_labels())
-    command = replace(command, selection=selection)
+    root = command.output_dir
+    analysis = stored_analysis(root)
+    inputs = analysis.inputs if analysis else Inputs()
+    if inputs.runs:
+        command = replace(command, selection=replace(command.selection, **command.selection.in_bids_labels()))
     warn = WarningLog()
-    resources = Resources.granted(command.nprocs, command.mem_mb)
-    workers = Workers.within(resources, progress)
+    workers = Workers.within(Resources.granted(command.nprocs, command.mem_mb), progress)
+
+    # Choose the runs.
     earlier = Exclusions()
     with suppress(DataError):  # this call replaces them
         earlier = read_call(root).exclusions
-    exclusions = Exclusions(
-        read_exclusions(command.exclude, warn) if command.exclude else (), command.max_fd, earlier.met
-    )
-    criteria = Criteria(selection, exclusions, needs_halves=command.retest_by == "half")
-
+    rules = read_exclusions(command.exclude, warn) if command.exclude else ()
+    exclusions = Exclusions(rules, command.max_fd, earlier.met)
+    criteria = Criteria(command.selection, exclusions, needs_halves=command.retest_by == "half")
     choice = choose_runs(read_folder(root, workers), criteria, workers, warn)
-    samples = _form_samples(choice, command, warn)
-    error = None if any(sample.repeats.pairs for sample in samples) else messages.no_repeats(choice.included, command)
-    compared = (
-        open_folders(root, samples, command.compare, criteria, workers, warn) if command.compare and not error else []
-    )
-    phenotypes, participants = command.phenotypes or bids_dir / DEFAULT_TABLE, {r.participant for r in choice.included}
+    if not choice.included:
+        raise no_halves(command, choice.records)
+    warn_of_absent_participants(command, inputs, choice.found, warn)
+    warn_of_idle_options(command, choice.included, warn)
+
+    # Form the samples, and refuse whatever cannot be done before any matrix is read.
+    samples = samples_of(choice.records, command.retest_by)
+    findings = {sample.name: check_sample(sample) for sample in samples}
+    for name, of_sample in findings.items():
+        for finding in of_sample:
+            warn(finding.about(name))
+    error = None
+    compared = []
+    if not any(sample.repeats.pairs for sample in samples):
+        error = no_repeats(command, choice.included)
+    elif command.compare:
+        compared = open_folders(command, samples, criteria, workers, warn)
+    phenotypes = command.phenotypes or command.bids_dir / DEFAULT_TABLE
+    participants = {record.participant for record in choice.included}
     variables = list(dict.fromkeys(command.group_by))
     levels = read_levels(phenotypes, variables, participants, warn) if variables else {}
-    if command.phenotypes and not variables:
-        warn(Message("phenotypes_unused"))
-    workers = workers_that_fit(samples, compared, len(choice.found), resources, progress, not command.no_reports)
+    workers = workers_that_fit(command, samples, compared, len(choice.found), progress)
 
     # A call that finds no repeats must not replace the results of one that did.
-    keeps_earlier = bool(error) and group_table(group_root(root), "summary").exists()
+    keeps_earlier = error and group_table(group_root(root), "summary").exists()
     if not keeps_earlier:
         warn_of_wider_results(root, choice.found, choice.records, warn)
         warn_of_returns(earlier, exclusions, choice, warn)
+    lines = list(census(samples))
     if keeps_earlier or command.dry_run:
-        return ClosingMessage(f"{messages.census(samples)}\nNothing was written.", error)
+        return ClosingMessage("\n".join([*lines, "Nothing was written."]), error)
 
+    context = Context(command.random_seed, workers, warn, compared, levels)
+    results = [measure(sample, findings[sample.name], context) for sample in samples]
     columns = grouping_columns(phenotypes, participants)
-    context = Context(command.random_seed, workers, warn, compared, levels, sites_among([*variables, *columns]))
-    results = [measure(sample, context) for sample in samples]
-    stored = StoredCall(replace(exclusions, met=tuple(choice.met)), selection, states_of(choice.found))
-    where = save(command, choice, stored, samples, results, context, with_report=not command.no_reports)
-    lines = [messages.census(samples), *messages.headlines(results, command.retest_by)]
+    call = _describe_call(command, choice, samples, results, context, sites_among([*variables, *columns]))
+    _save(command, choice, exclusions, results, call, workers)
+
+    lines += headlines(results, call)
     if columns and not variables:
         lines.append(
-            str(Message("could_group_by", file=phenotypes.name, columns=columns, first=shlex.quote(columns[0])))
+            f"{phenotypes.name} has {joined(columns)}. To see whether reliability and the edges differ by level, add "
+            f"--group-by {shlex.quote(columns[0])}."
         )
-    lines.append(where)
+    lines.append(f"The results are in {root / names.GROUP}.")
+    if not command.no_reports:
+        lines[-1] += f" Start with {root / names.GROUP_REPORT}."
     if error:
         lines.append("They give each run's quality and the mean connectomes, but no reliability.")
     return ClosingMessage("\n".join(lines), error)
 
 
-def _form_samples(choice: RunChoice, command: Command, warn: WarningLog) -> list[Sample]:
-    """The samples, with a warning for each thing in them, or in the command, that may surprise the user."""
-    if not choice.included:
-        raise messages.no_halves([r for r in choice.records if r.reason and r.reason.cause == "no_halves"], command)
-    messages.warn_of_absent_participants(choice.found, command, warn)
-    warn_of_idle_settings(common_settings(choice.included), command.settings, warn)
-    warn_of_idle_selectors(choice.included, command.selection, command, warn)
-    warn_of_idle_durations(choice.included, command.optional_outputs.durations, warn)
-    samples = samples_of(choice.records, command.retest_by)
-    for sample in samples:
-        warn_of_mixtures(sample, warn)
-        messages.warn_of_unsure_regions(sample, warn)
-    return samples
-
-
-def workers_that_fit(
-    samples: list[Sample],
-    compared: list[ComparedFolder],
-    n_records: int,
-    resources: Resources,
-    progress: ProgressBar,
-    with_report: bool,
-) -> Workers:
-    """Refuse what cannot fit even with one worker. Samples are measured one after the other."""
-    everything = samples + [sample for folder in compared for sample in folder.samples.values()]
-    kept = n_records * max(1, len(compared)) * _BYTES_A_RECORD + sum(map(_kept_to_the_end, everything))
-    largest = max(everything, key=_while_measured)
-    needed = kept + _while_measured(largest)
-    drawn = max(report_bytes(len(sample.common.regions)) for sample in samples) if with_report else 0
-    resources.require(max(needed, kept + drawn), largest.name)
-    return Workers.within(resources, progress, needed, each=_BYTES_A_READ_EDGE * largest.common.n_edges)
-
-
-def _kept_to_the_end(sample: Sample) -> int:
-    """Each estimator's measures of each edge, and the rows of concordance.tsv."""
-    return 300 * sample.common.n_edges + _BYTES_A_PAIR * sum(map(len, sample.repeats.pairs.values()))
-
-
-def _while_measured(sample: Sample) -> int:
-    """One estimator's edges, the participants' means, what tells missing edges, one tile, and a block's copies."""
-    n_scans, n_participants, n_edges = len(sample.parts), len(sample.repeats.rows), sample.common.n_edges
-    incomplete = sum(bool(r.regions.n_regions_missing or sample.common.places) for r in sample.included)
-    edges = (4 * (n_scans + n_participants + 16) + min(incomplete, n_scans)) * n_edges
-    return edges + 160 * min(n_scans, TILE) ** 2 + min(64 * n_scans * n_edges, 128 * MB)
-
-
-def save(
+def _describe_call(
     command: Command,
     choice: RunChoice,
-    stored: StoredCall,
     samples: list[Sample],
     results: list[GroupResult],
     context: Context,
-    with_report: bool,
-) -> str:
-    """Replace the folder's group results, and say where they are."""
-    root, settings = command.output_dir, common_settings(choice.included)
+    sites: list[str],
+) -> GroupCall:
     selection = selection_words(command.selection, command)
-    paragraph = group_methods(results, command.retest_by, command.random_seed, selection)
-    call = GroupCall(
-        retest_by=command.retest_by,
-        methods=[participant_methods(settings, choice.included), paragraph],
+    return GroupCall(
+        unit=UNITS[command.retest_by],
+        methods=[
+            participant_methods(common_settings(choice.included), choice.included),
+            group_methods(results, command.random_seed, selection),
+        ],
         selection=selection,
+        cautions=cautions_of(results),
         warnings=context.warn.messages,
         run_warnings=by_runs(stored_warnings(choice.included, lambda record: record.paths.run_name)),
         counts={sample.name: choice.counts(sample) for sample in samples},
-        compared={folder.name: folder.differences for folder in context.compared},
-        cuts=cuts_of(context.compared),
-        settings=settings_of(context.compared),
-        sites=context.sites,
+        differences={folder.name: folder.differences for folder in context.compared},
+        settings={folder.name: folder.settings for folder in context.compared},
+        sites=sites,
         command=command_text(command.words),
     )
+
+
+def _save(
+    command: Command,
+    choice: RunChoice,
+    exclusions: Exclusions,
+    results: list[GroupResult],
+    call: GroupCall,
+    workers: Workers,
+) -> None:
+    """Replace the folder's group results."""
+    root = command.output_dir
+    origin = provenance(common_settings(choice.included))
+    exclusions = replace(exclusions, met=tuple(choice.met))
     with replacing_group(root) as aside:
-        write_group(
-            aside, results, provenance(settings) | _sidecar_fields(call, command, results, context.warn.messages)
-        )
-        write_file(aside / names.GROUP_CALL, json_text(stored.to_json()))
-        for sample in samples_of(choice.included, "session") if command.save_sessions else ():
-            save_sessions(root, aside, sample, provenance(settings), context.workers)
-        if with_report:
+        write_group(aside, results, origin | _sidecar_fields(command, call))
+        write_call(aside, StoredCall(exclusions, command.selection, states_of(choice.found)))
+        if command.save_sessions:
+            for sample in samples_of(choice.included, "session"):
+                save_sessions(root, aside, sample, origin, workers)
+        if not command.no_reports:
             from bids_clustcorr._reports.group import write_group_report
 
             write_group_report(root, aside, results, call)
         record_call(root, "group", command.words, command.bids_dir)
-    update_citation(root, group_paragraph=paragraph)
-    where = f"The results are in {root / names.GROUP}."
-    return f"{where} Start with {root / names.GROUP_REPORT}." if with_report else where
+    update_citation(root, group_paragraph=call.methods[-1])
 
 
-def _sidecar_fields(
-    call: GroupCall, command: Command, results: list[GroupResult], warnings: list[Finding]
-) -> dict[str, Any]:
-    return {
-        "RetestBy": call.retest_by,
-        **({"SplitHalf": str(Message("halves_overestimate"))} if call.retest_by == "half" else {}),
+def _sidecar_fields(command: Command, call: GroupCall) -> dict[str, Any]:
+    fields = {
+        "RetestBy": command.retest_by,
         "RandomSeed": command.random_seed,
-        "Cautions": list(dict.fromkeys(str(caution) for result in results for caution in result.cautions)),
-        "Methods": " ".join(call.methods),
         "Selection": selection_fields(command.selection, command),
-        **({"Compared": {name: list(map(str, own)) for name, own in call.compared.items()}} if call.compared else {}),
-        "Warnings": list(map(str, warnings)),
+        "Methods": " ".join(call.methods),
+        "Cautions": call.cautions,
+        "Warnings": list(map(str, call.warnings)),
         "RunWarnings": list(map(str, call.run_warnings)),
     }
-
-
-def save_sessions(root: Path, aside: Path, sample: Sample, provenance: Mapping[str, Any], workers: Workers) -> None:
-    files = [
-        _SessionFile(
-            session_matrix(aside, without(parse(f"{participant}_{label}_")[0], "no") | sample.entities, estimator),
-            [StoredMatrix.of(part, estimator, sample.common) for part in parts],
-        )
-        for (participant, label), parts in form_repeats(sample.included, "session").items()
-        for estimator in sample.estimators
-    ]
-    names = [region.name for region in sample.common.regions]
-    seconds = len(files) * (1e-3 + 2e-7 * len(names) ** 2)
-    for _ in workers.in_processes(partial(_write, root, names, provenance), files, seconds, "Saving sessions"):
-        pass
-
-
-def _write(root: Path, names: list[str], provenance: Mapping[str, Any], file: _SessionFile) -> None:
-    about = {
-        "Description": MATRIX_MEANINGS["session"],
-        "Sources": [f"bids::{run.path.relative_to(root).as_posix()}" for run in file.runs],
-        "VolumesKept": sum(run.weight for run in file.runs),
-    }
-    matrix = matrix_of(mean_edges(len(names), file.runs), len(names))
-    write_file(sidecar_of(file.path), json_text(about | dict(provenance)), sweep=False)
-    write_file(file.path, matrix_lines(names, matrix), sweep=False)
+    if command.retest_by == "half":
+        fields["SplitHalf"] = HALVES_OVERESTIMATE
+    if call.differences:
+        fields["Compared"] = call.differences
+    return fields

@@ -1,14 +1,14 @@
 """The group level's paragraph of the methods text."""
 
-import math
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from bids_clustcorr._messages import Message
-from bids_clustcorr._outputs.group_files import GroupResult
+import pandas as pd
+
+from bids_clustcorr._outputs.group_results import GroupResult, whole_table
+from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE
 from bids_clustcorr._reliability.alignment import GAP
 from bids_clustcorr._reliability.edgewise import N_PERMUTATIONS
-from bids_clustcorr._wording import counted, joined, listing
+from bids_clustcorr._wording import counted, joined
 
 _LEFT_OUT = {
     "failed": "that could not be processed",
@@ -22,87 +22,124 @@ _LEFT_OUT = {
 }
 
 
-def group_methods(results: Sequence[GroupResult], unit: str, seed: int, selection: str | None) -> str:
-    """The group level's paragraph. `unit` is what counts as a repeat: session, run, task or half."""
+def group_methods(results: Sequence[GroupResult], seed: int, selection: str | None) -> str:
+    """The paragraph tells of a measure only if some sample has a value for it."""
+    is_measured = whole_table(results, "summary").notna().any()
+    sentences = [
+        selection or "",
+        *_sample(results),
+        *_reliability(results, is_measured),
+        *_further_measures(results, is_measured, seed),
+    ]
+    return " ".join(sentences).lstrip()
 
-    def values(table: str, key: str, having: str) -> list[float]:
-        rows = (row for result in results for row in result.tables[table] if not math.isnan(row[having]))
-        return sorted({row[key] for row in rows})
 
-    def has(column: str, table: str = "summary") -> bool:
-        return bool(values(table, column, column))
-
-    retested, units = any(result.repeats.pairs for result in results), plural(unit)
-    n_runs = sum(record.reason is None for result in results for record in result.records)
-    averaged = unit in ("session", "task") and n_runs > sum(len(result.repeats.participants) for result in results)
-    several = any(len(pairs) > 1 for result in results for pairs in result.repeats.pairs.values())
-    densities = listing((f"{100 * d:g}%" for d in values("overlap", "density", "dice_mean")), 99)
-    lengths = listing((f"{s:g} s" for s in values("durations", "seconds", "ccc_mean")), 99)
-    by_distance = (
-        ", and these correlations with the edges' lengths between centroids" if has("motion_distance_r") else ""
+def _sample(results: Sequence[GroupResult]) -> Iterator[str]:
+    """Who was analysed, what was left out, and how repeats were formed. A run counts once, whatever its atlases."""
+    unit = results[0].unit.one
+    runs = whole_table(results, "runs")
+    used = runs[runs.included]
+    n_sessions = len(used.drop_duplicates(["participant_id", "session"]))
+    yield (
+        f"The analysis covered {counted(used.run.nunique(), 'run')} from {counted(n_sessions, 'session')} of "
+        f"{counted(used.participant_id.nunique(), 'participant')}."
     )
-    variables = list(dict.fromkeys(row["variable"] for result in results for row in result.tables["subgroups"]))
-    sentences = {
-        str(selection): selection,
-        _census(results): True,
-        f"A {unit}'s matrix is the Fisher-z mean of its runs' matrices, weighted by volumes kept.": averaged,
-        "The repeats were each participant's first and second halves: the Fisher-z means, weighted by volumes kept, "
-        f"of that half of all their runs. {Message('halves_overestimate')}": unit == "half",
-        "Each participant's own regions were matched with the others' by label value.": _has_own_atlases(results),
-        "The group's connectome is the Fisher-z mean over participants.": True,
-        f"{'Split-half reliability' if unit == 'half' else 'Reproducibility'} is Lin's concordance correlation "
-        f"coefficient (CCC; Lin, 1989) between the edges of two {units} of a participant"
-        f"{f', averaged over all pairs of {units}' if several else ''}.": has("ccc_mean"),
-        f"Its baseline is the CCC between different {units} of different participants.": has("ccc_between"),
-        f"Identification matches each {unit} to the participant whose other {unit} correlates best with it "
-        "(Finn et al., 2015).": has("identification_accuracy"),
-        "Discriminability is the probability that a scan is nearer to another of the same participant than to one "
-        "of someone else (Bridgeford et al., 2021).": has("discriminability"),
+    unused = runs[~runs.run.isin(used.run)].drop_duplicates("run", keep="last")
+    if len(unused):
+        counts = [f"{counted(n, 'run')} {_LEFT_OUT[cause]}" for cause, n in unused.cause.value_counts().items()]
+        yield f"It left out {joined(counts)}."
+
+    n_repeats = sum(len(result.repeats.participants) for result in results)
+    if unit in ("session", "task") and len(used) > n_repeats:
+        yield f"A {unit}'s matrix is the Fisher-z mean of its runs' matrices, weighted by volumes kept."
+    if unit == "half":
+        yield (
+            "The repeats were each participant's first and second halves: the Fisher-z means, weighted by volumes "
+            f"kept, of that half of all their runs. {HALVES_OVERESTIMATE}"
+        )
+    records = [record for result in results for record in result.records if not record.reason]
+    if any(record.atlas.credits.is_individual for record in records):
+        yield "Each participant's own regions were matched with the others' by label value."
+    yield "The group's connectome is the Fisher-z mean over participants."
+
+
+def _reliability(results: Sequence[GroupResult], is_measured: pd.Series) -> Iterator[str]:
+    unit = results[0].unit
+    if is_measured.ccc_mean:
+        subject = "Split-half reliability" if unit.one == "half" else "Reproducibility"
+        sentence = (
+            f"{subject} is Lin's concordance correlation coefficient (CCC; Lin, 1989) between the edges of two "
+            f"{unit.several} of a participant"
+        )
+        if whole_table(results, "participants").n_repeats.max() > 2:
+            sentence += f", averaged over all pairs of {unit.several}"
+        yield f"{sentence}."
+    if is_measured.ccc_between:
+        yield f"Its baseline is the CCC between different {unit.several} of different participants."
+    if is_measured.identification_accuracy:
+        yield (
+            f"Identification matches each {unit.one} to the participant whose other {unit.one} correlates best with "
+            "it (Finn et al., 2015)."
+        )
+    if is_measured.discriminability:
+        yield (
+            "Discriminability is the probability that a scan is nearer to another of the same participant than to "
+            "one of someone else (Bridgeford et al., 2021)."
+        )
+    if not is_measured.icc21_mean:
+        return
+    yield (
         "ICC(1,1), ICC(2,1) (agreement) and ICC(3,1) (consistency) were computed for each edge (Shrout and Fleiss, "
-        "1979), and I2C2 for all edges together (Shou et al., 2013).": has("icc21_mean"),
-        f"Not every participant has every {unit}, so variances were estimated from all that there are by method III of "
-        "Henderson (Henderson, 1953).": has("icc21_mean") and any((r.repeats.aligned == GAP).any() for r in results),
-        f"Each participant's {units} were aligned with the others' in the order of their labels.": has("icc21_mean")
-        and not all(result.repeats.by_label for result in results),
-        f"The measures were also taken within each level of {joined(variables)}, and each level was compared with the "
-        "others by Welch's interval.": variables,
-        "A region's heterogeneity is the mean correlation of its voxels within clusters, less that within the whole "
-        "region.": has("heterogeneity", "homogeneity"),
-        "Edges were averaged within and between the atlas's networks.": has("r_mean", "networks"),
-        f"The networks of the highest edges (densities: {densities}) were compared between {units} by Dice's "
-        "coefficient (Dice, 1945).": has("dice_mean", "overlap"),
-        f"Each edge was correlated with mean framewise displacement across participants (QC-FC){by_distance}. "
-        f"Chance was judged from {N_PERMUTATIONS:,} permutations of motion (seed {seed}).": retested
-        and has("motion_r_median_abs"),
-        f"Reliability was also measured on the start of each run ({lengths}), with the same runs at every length.": has(
-            "ccc_mean", "durations"
-        ),
-        "Analyses with other settings were compared on the runs that they all share, paired by participant.": has(
-            "ccc_mean", "comparison"
-        ),
-        "Intervals are at 95%, from Student's t over participants, and are not corrected for multiple comparisons. "
-        "Those of mean ICCs and I2C2 are from the jackknife, centred on the bias-corrected estimate, and widened "
-        "where necessary to include the reported one.": has("ccc_ci_low"),
-    }
-    return " ".join(sentence for sentence, applies in sentences.items() if applies)
+        "1979), and I2C2 for all edges together (Shou et al., 2013)."
+    )
+    if any(GAP in result.repeats.aligned for result in results):
+        yield (
+            f"Not every participant has every {unit.one}, so variances were estimated from all that there are by "
+            "method III of Henderson (Henderson, 1953)."
+        )
+    if not all(result.repeats.by_label for result in results):
+        yield f"Each participant's {unit.several} were aligned with the others' in the order of their labels."
 
 
-def plural(unit: str) -> str:
-    return "halves" if unit == "half" else f"{unit}s"
+def _further_measures(results: Sequence[GroupResult], is_measured: pd.Series, seed: int) -> Iterator[str]:
+    def measured(table: str, column: str) -> pd.DataFrame:
+        return whole_table(results, table).dropna(subset=column)
 
-
-def _has_own_atlases(results: Sequence[GroupResult]) -> bool:
-    return any(r.atlas.credits.is_individual for result in results for r in result.records if not r.reason)
-
-
-def _census(results: Sequence[GroupResult]) -> str:
-    """Who was analysed, and what was left out. A run counts once, however many atlases it has."""
-    rows = [row for result in results for row in result.tables["runs"]]
-    used = [row for row in rows if not row["cause"]]
-    runs = {row["run"] for row in used}
-    sessions = counted(len({(row["participant_id"], row["session"]) for row in used}), "session")
-    participants = counted(len({row["participant_id"] for row in used}), "participant")
-    sentence = f"The analysis covered {counted(len(runs), 'run')} from {sessions} of {participants}."
-    causes = Counter({row["run"]: row["cause"] for row in rows if row["run"] not in runs}.values())
-    left_out = [f"{counted(number, 'run')} {_LEFT_OUT[cause]}" for cause, number in causes.most_common()]
-    return f"{sentence} It left out {joined(left_out)}." if left_out else sentence
+    variables = whole_table(results, "subgroups").variable.unique()
+    if len(variables):
+        yield (
+            f"The measures were also taken within each level of {joined(variables)}, and each level was compared with "
+            "the others by Welch's interval."
+        )
+    if len(measured("homogeneity", "heterogeneity")):
+        yield (
+            "A region's heterogeneity is the mean correlation of its voxels within clusters, less that within the "
+            "whole region."
+        )
+    if len(measured("networks", "r_mean")):
+        yield "Edges were averaged within and between the atlas's networks."
+    densities = [f"{100 * density:g}%" for density in sorted(set(measured("overlap", "dice_mean").density))]
+    if densities:
+        yield (
+            f"The networks of the highest edges (densities: {', '.join(densities)}) were compared between "
+            f"{results[0].unit.several} by Dice's coefficient (Dice, 1945)."
+        )
+    if is_measured.motion_r_median_abs and any(result.repeats.pairs for result in results):
+        sentence = "Each edge was correlated with mean framewise displacement across participants (QC-FC)"
+        if is_measured.motion_distance_r:
+            sentence += ", and these correlations with the edges' lengths between centroids"
+        yield f"{sentence}. Chance was judged from {N_PERMUTATIONS:,} permutations of motion (seed {seed})."
+    lengths = [f"{seconds:g} s" for seconds in sorted(set(measured("durations", "ccc_mean").seconds))]
+    if lengths:
+        yield (
+            f"Reliability was also measured on the start of each run ({', '.join(lengths)}), with the same runs at "
+            "every length."
+        )
+    if len(measured("comparison", "ccc_mean")):
+        yield "Analyses with other settings were compared on the runs that they all share, paired by participant."
+    if is_measured.ccc_ci_low:
+        yield (
+            "Intervals are at 95%, from Student's t over participants, and are not corrected for multiple "
+            "comparisons. Those of mean ICCs and I2C2 are from the jackknife, centred on the bias-corrected estimate, "
+            "and widened where necessary to include the reported one."
+        )

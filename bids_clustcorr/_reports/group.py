@@ -1,47 +1,35 @@
 """The group's report: each sample's topics and tables, and what was run."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from bids_clustcorr._arrays import defined_mean
-from bids_clustcorr._messages import Message
+import pandas as pd
+
+from bids_clustcorr._arrays import means_by_region
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._outputs import names
-from bids_clustcorr._outputs.group_files import GroupCall, GroupResult, Row
+from bids_clustcorr._outputs.group_results import GroupCall, GroupResult
 from bids_clustcorr._outputs.provenance import participant_commands, versions
+from bids_clustcorr._outputs.records import Record
+from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE
 from bids_clustcorr._reliability.summary import missing
-from bids_clustcorr._reports.brain import mean_iccs, on_the_brain
+from bids_clustcorr._reports import group_figures as figures
+from bids_clustcorr._reports.brain import Brain, brain_of, coverage_map, heterogeneity_map, reliability_map, strongest_edges_figure
 from bids_clustcorr._reports.charts import Figure
 from bids_clustcorr._reports.comparison import comparison_figure
-from bids_clustcorr._reports.group_figures import (
-    UNITS,
-    GroupFigure,
-    column,
-    concordance_figure,
-    durations_figure,
-    edge_icc_figures,
-    fingerprinting_figure,
-    mean_connectome_figure,
-    network_figures,
-    overlap_figure,
-    qc_fc_figure,
-    quality_figure,
-    repeat_pairs_figure,
-    repeat_scatter_figure,
-    subgroup_figures,
-    variance_figure,
-    write_figure,
-)
+from bids_clustcorr._reports.concerns import participants_worst_first, points_to_look_at, telling_flags
+from bids_clustcorr._reports.group_figures import GroupFigure, page_table, write_figure
 from bids_clustcorr._reports.homogeneity import REGION_MEANS, atlases_side_by_side, homogeneity_figure
 from bids_clustcorr._reports.matrices import region_table
-from bids_clustcorr._reports.opening import concerns, opening_of, own_flags, warnings_once
-from bids_clustcorr._reports.page import Column, Link, PageTable, credits, is_known, shown, write_page
+from bids_clustcorr._reports.opening import Opening, opening_of
+from bids_clustcorr._reports.page import Column, Link, PageTable, credits, shown, write_page
 from bids_clustcorr._reports.participant import RUN_COLUMNS, flag_in_words
-from bids_clustcorr._wording import natural_order
+from bids_clustcorr._wording import listing, natural_order
 
 _TOPICS = {
     "concordance": "CCC",
@@ -55,6 +43,7 @@ _TOPICS = {
     "homogeneity": "Homogeneity",
     "quality": "Quality and QC-FC",
 }
+# The figures that few readers need.
 _FOLDED = (
     "repeats",
     "overlap",
@@ -64,8 +53,9 @@ _FOLDED = (
     "networkStrength",
     "strongest",
     "regionCoverage",
-)  # few need them
-_MOST_NAMED, _MOST_COMMANDS = 5, 4
+)
+_MOST_NAMED = 5
+_MOST_COMMANDS = 4
 _MEASURES = {
     "ccc_mean": "CCC within participants, mean",
     "ccc_ci_low": "Its 95% interval",
@@ -89,11 +79,27 @@ _MEASURES = {
     "motion_r_chance_high": "Its upper limit by chance",
     "motion_distance_r": "Distance dependence of QC-FC",
 }
-_NEEDS = {
-    **dict.fromkeys(("icc21_ci_low", "icc31_ci_low", "i2c2_ci_low"), "ccc_ci_low"),
-    **dict.fromkeys(("icc11_mean", "i2c2", "between_variance", "within_variance"), "icc21_mean"),
+# A measure that is n/a for the same reason as another.
+_LACKS_AS = {
+    "icc21_ci_low": "ccc_ci_low",
+    "icc31_ci_low": "ccc_ci_low",
+    "i2c2_ci_low": "ccc_ci_low",
+    "icc11_mean": "icc21_mean",
+    "i2c2": "icc21_mean",
+    "between_variance": "icc21_mean",
+    "within_variance": "icc21_mean",
     "motion_r_chance_high": "motion_r_median_abs",
-}  # each lacks what another measure does
+}
+
+
+class Answer(NamedTuple):
+    """What the top of the page says of a sample."""
+
+    result: GroupResult
+    opening: Opening
+    worst: list[tuple[Link, str]]  # participants, each with the reasons to look at them
+    n_more: int  # participants with such reasons
+    points: list[tuple[str, str]]  # each with the topic that tells more
 
 
 class Shown(NamedTuple):
@@ -122,168 +128,194 @@ class SampleSection:
 
 def write_group_report(root: Path, aside: Path, results: Sequence[GroupResult], call: GroupCall) -> None:
     """Write group.html and group/figures into `aside`, from where they go into the output folder `root`."""
-    unit, commands = UNITS[call.retest_by], participant_commands(root)
+    commands = participant_commands(root)
     estimators = list(dict.fromkeys(name for result in results for name in result.estimators))
+    libraries = dict(versions())
+    if "clustered" not in estimators:
+        libraries.pop("fastcluster", None)
     retested_first = sorted(results, key=lambda result: not result.repeats.pairs)
     write_page(
         aside / names.GROUP_REPORT,
         "group.html",
-        title=unit.title,
+        title=call.unit.title,
         state="",
         call=call,
-        unit=unit,
         topics=_TOPICS,
         estimators=estimators,
-        overestimates=Message("halves_overestimate") if call.retest_by == "half" else None,
-        answers=[(r, opening_of(r, call, unit), *_to_look_at(root, r)) for r in retested_first],
-        warnings=warnings_once(call),
-        cautions=list(dict.fromkeys(caution for result in results for caution in result.cautions)),
+        overestimates=HALVES_OVERESTIMATE,
+        answers=[_answer(root, result, call) for result in retested_first],
+        warnings=_warnings_once(results, call),
         atlases=atlases_side_by_side(results),
         # Called as the page is written, so that only one sample's figures are ever in memory.
-        section_of=partial(sample_section, root, aside, call),
-        methods=[paragraph for paragraph in call.methods if paragraph],
+        section_of=partial(_section, root, aside, call),
+        methods=call.methods,
         credits=credits([record for result in results for record in result.records], call.methods),
         commands=[*commands[-_MOST_COMMANDS:], call.command],
         has_more_commands=len(commands) > _MOST_COMMANDS,
-        versions={
-            name: number for name, number in versions().items() if name != "fastcluster" or "clustered" in estimators
-        },
+        versions=libraries,
     )
 
 
-def _to_look_at(root: Path, result: GroupResult) -> tuple[list[tuple[Link, str]], int]:
-    """The worst participants with their reasons, and how many more there are."""
-    found = [(participant, why) for participant, why in concerns(result).items() if why]
-    return [(Link(name, _address(root, name)), why) for name, why in found[:_MOST_NAMED]], len(found[_MOST_NAMED:])
+def _answer(root: Path, result: GroupResult, call: GroupCall) -> Answer:
+    reasons = participants_worst_first(result).why
+    worst = [(_link(root, participant), why) for participant, why in reasons.items() if why]
+    points = list(points_to_look_at(result))
+    return Answer(result, opening_of(result, call), worst[:_MOST_NAMED], len(worst[_MOST_NAMED:]), points)
 
 
-def sample_section(root: Path, aside: Path, call: GroupCall, result: GroupResult) -> SampleSection:
+def _warnings_once(results: Sequence[GroupResult], call: GroupCall) -> list[Finding]:
+    """Those about the samples first. One that several samples share is given once, with all their names."""
+    samples = defaultdict(list)
+    others = list(call.warnings)
+    for result in results:
+        for warning in dict.fromkeys(result.warnings):
+            samples[warning].append(result.name)
+            others.remove(warning.about(result.name))
+    shared = [warning.about(listing(having_it, 4)) for warning, having_it in samples.items()]
+    return shared + others + call.run_warnings
+
+
+def _section(root: Path, aside: Path, call: GroupCall, result: GroupResult) -> SampleSection:
     """Draw the sample's figures, and write their files."""
-    unit, regions, brain = UNITS[call.retest_by], None, {}
-    topics: dict[str, list[GroupFigure | None]] = {topic: [] for topic in _TOPICS}
-    if retested := any(reliability.measures["n_participants"] for reliability in result.estimators.values()):
-        topics["concordance"] += [
-            concordance_figure(result, unit),
-            repeat_scatter_figure(result, unit),
-            overlap_figure(result, unit),
-        ]
-        topics["subgroups"] += subgroup_figures(result, unit)
-        topics["pairs"] += [repeat_pairs_figure(result, unit)]
-        topics["fingerprinting"] += [fingerprinting_figure(result)]
-        topics["durations"] += [durations_figure(result, unit)]
-        topics["comparison"] += [comparison_figure(result, call)]
+    regions = None
+    brain = None
     if result.estimators:
-        values = result.region_means | mean_iccs(result)
-        iccs = [Column(f"icc21_{name}", f"Mean ICC, {name}", ".2f") for name in result.estimators]
-        regions = region_table(
-            result.regions, {c: values[c.key] for c in (RUN_COLUMNS["coverage"], *REGION_MEANS, *iccs)}
-        )
+        values = result.region_means.copy()
+        columns = [RUN_COLUMNS["coverage"], *REGION_MEANS]
+        for name, each in result.estimators.items():
+            values[f"icc21_{name}"] = means_by_region(each.assessed.icc.averaged("icc21"), len(values))
+            columns.append(Column(f"icc21_{name}", f"Mean ICC, {name}", ".2f"))
+        regions = region_table(result.regions, {column: values[column.key].to_numpy() for column in columns})
         if "clustered" in result.estimators:
-            brain = {each.name: each for each in on_the_brain(result, values)}
-            topics["homogeneity"] += [homogeneity_figure(result), brain.get("regionHeterogeneity")]
-        networks = {each.name: each for each in network_figures(result)}
-        topics["icc"] += [*edge_icc_figures(result, unit), variance_figure(result)]
-        topics["icc"] += [networks.get("networkReliability"), brain.get("regionIcc")]
-        topics["connectome"] += [
-            mean_connectome_figure(result, unit),
-            networks.get("networkStrength"),
-            brain.get("strongest"),
-        ]
-        topics["quality"] += [qc_fc_figure(result)]
-    topics["quality"] += [quality_figure(result), brain.get("regionCoverage")]
-    figures = {
-        topic: [Shown(f.figure, write_figure(aside, result, f), f.beneath, f.name in _FOLDED) for f in own if f]
-        for topic, own in topics.items()
-        if any(own)
-    }
+            brain = brain_of(result, values)
+
+    by_topic = {}
+    for topic, drawn in _draw(result, call, brain).items():
+        written = [Shown(f.figure, write_figure(aside, result, f), f.beneath, f.name in _FOLDED) for f in drawn]
+        if written:
+            by_topic[topic] = sorted(written, key=lambda each: each.is_folded)
+    participants = participants_worst_first(result)
     return SampleSection(
-        {topic: sorted(own, key=lambda each: each.is_folded) for topic, own in figures.items()},
-        measure_rows(result) if retested else [],
-        sessions_table(result),
+        by_topic,
+        list(_measures(result)) if "concordance" in by_topic else [],
+        _sessions_table(result),
         regions,
-        "clustered" in result.estimators and not brain,
-        unusual_runs(root, result),
-        participants_table(root, result),
+        brain is not None and not brain.can_be_drawn,
+        _unusual_runs(root, result, participants),
+        _participants_table(root, result, participants),
     )
 
 
-def sessions_table(result: GroupResult) -> PageTable:
-    """The sample, session by session."""
-    by_session = defaultdict(list)
-    for run in result.tables["runs"]:
-        by_session[run["session"] or "No session"].append(run)
-    rows = []
-    for session in sorted(by_session, key=natural_order):
-        used = [run for run in by_session[session] if not run["reason"]]
-        rows.append(
-            {"session": session, "n_participants": len({run["participant_id"] for run in used}), "n_runs": len(used)}
-            | {"n_left_out": len(by_session[session]) - len(used)}
-            | {key: float(defined_mean(column(used, key))) for key in ("volumes_kept", "mean_fd")}
-        )
-    counts = {"n_participants": "Participants", "n_runs": "Runs used", "n_left_out": "Left out"}
-    columns = [Column("session", "Session"), *(Column(key, heading, ",d") for key, heading in counts.items())]
-    return PageTable.of("Sessions", [*columns, RUN_COLUMNS["volumes_kept"], RUN_COLUMNS["mean_fd"]], rows)
+def _draw(result: GroupResult, call: GroupCall, brain: Brain | None) -> dict[str, list[GroupFigure]]:
+    """The figures of each topic, in the order of the page."""
+    topics: dict[str, list[GroupFigure]] = {topic: [] for topic in _TOPICS}
+    if result.tables["summary"].ccc_mean.count():
+        topics["concordance"] += figures.concordance_figure(result)
+        topics["concordance"] += figures.repeat_scatter_figure(result)
+        topics["concordance"] += figures.overlap_figure(result)
+        topics["subgroups"] += figures.subgroup_figures(result)
+        topics["pairs"] += figures.repeat_pairs_figure(result)
+        topics["fingerprinting"] += figures.fingerprinting_figure(result)
+        topics["durations"] += figures.durations_figure(result)
+        topics["comparison"] += comparison_figure(result, call)
+    topics["icc"] += figures.edge_icc_figures(result)
+    topics["icc"] += figures.variance_figure(result)
+    topics["icc"] += figures.network_reliability_figure(result)
+    topics["connectome"] += figures.mean_connectome_figure(result)
+    topics["connectome"] += figures.network_strength_figure(result)
+    topics["homogeneity"] += homogeneity_figure(result)
+    topics["quality"] += figures.qc_fc_figure(result)
+    topics["quality"] += figures.quality_figure(result)
+    if brain and brain.can_be_drawn:
+        topics["icc"] += reliability_map(brain, result.main_estimator)
+        topics["connectome"] += strongest_edges_figure(result, brain)
+        topics["homogeneity"] += heterogeneity_map(brain)
+        topics["quality"] += coverage_map(brain)
+    return topics
 
 
-def measure_rows(result: GroupResult) -> list[Measure]:
-    rows, listed = result.tables["summary"], []
+def _measures(result: GroupResult) -> Iterator[Measure]:
+    summary = result.tables["summary"]
+    main = result.estimators[result.main_estimator].measures
     chances = {
-        "identification_accuracy": rows[0]["identification_chance"],
+        "identification_accuracy": main["identification_chance"],
         "discriminability": 0.5,
-        "motion_r_median_abs": rows[0]["motion_r_chance"],
+        "motion_r_median_abs": main["motion_r_chance"],
     }
-    needs = {"motion_distance_r": "QC-FC and the regions' centroids"} | missing(rows[0])
-    for key, label in _MEASURES.items():
-        if not any(is_known(row[key]) for row in rows):
-            listed.append(Measure(label, [], needs.get(_NEEDS.get(key, key), "more data")))
+    needs = {"motion_distance_r": "QC-FC and the regions' centroids"} | missing(main)
+    for column, label in _MEASURES.items():
+        if not summary[column].count():
+            yield Measure(label, [], needs.get(_LACKS_AS.get(column, column), "more data"))
             continue
-        values = [shown(row[key], ".4f" if key.endswith("variance") else ".3f") for row in rows]
-        if key.endswith("_low"):
-            highs = [shown(row[key.replace("_low", "_high")], ".3f") for row in rows]
-            values = [f"{low} to {high}" for low, high in zip(values, highs, strict=True)]
-        if key in chances:
-            label += f" (chance: {shown(chances[key], '.3g')})"
-        listed.append(Measure(label, values, None))
-    return listed
+        values = summary[column].map(shown, form=".4f" if column.endswith("variance") else ".3f")
+        if column.endswith("_low"):
+            values += " to " + summary[column.replace("_low", "_high")].map(shown, form=".3f")
+        chance = f" (chance: {shown(chances[column], '.3g')})" if column in chances else ""
+        yield Measure(label + chance, list(values), None)
 
 
-def unusual_runs(root: Path, result: GroupResult) -> PageTable:
-    """Those that are flagged, with the worst participants' first, and then those that are left out."""
-    ranks, rows = {participant: rank for rank, participant in enumerate(concerns(result))}, list[Row]()
-    cccs = {row["participant_id"]: row[f"ccc_{result.main_estimator}"] for row in result.tables["participants"]}
-    for row, record, flags in zip(result.tables["runs"], result.records, own_flags(result), strict=True):
-        why = f"Left out. {row['reason']}" if row["reason"] else " ".join(f"{flag_in_words(flag)}." for flag in flags)
-        if why:
-            words = [word for word in row["run"].split("_") if word not in result.name.split("_")]
-            link = Link(" ".join(words), _address(root, row["participant_id"], record.paths.name))
-            rows.append(
-                row | {"run": link, "why": why, "ccc": cccs.get(record.participant), "words": f"{row['run']} {why}"}
-            )
-    metrics = [RUN_COLUMNS[key] for key in ("mean_fd", "coverage", "intra_region_r", "neighbour_r")]
-    columns = [Column("run", "Run"), Column("why", "Why"), Column("ccc", "Participant's CCC", ".2f"), *metrics]
-    rows.sort(key=lambda row: (bool(row["reason"]), ranks[row["participant_id"]]))
-    return PageTable.of("Runs to look at", [*columns, Column("voxel_size", "Voxels (mm)")], rows)
-
-
-def participants_table(root: Path, result: GroupResult) -> PageTable:
-    """Everyone who has a run in the sample, whether or not it was used, the worst first."""
-    measured = {row["participant_id"]: row for row in result.tables["participants"]}
-    rows = [
-        measured.get(participant, {"n_repeats": 0})
-        | {"participant_id": Link(participant, _address(root, participant)), "why": why}
-        for participant, why in concerns(result).items()
-    ]
+def _sessions_table(result: GroupResult) -> PageTable:
+    sessions = result.runs.session.fillna("No session")
+    table = result.included_runs.groupby(sessions).agg(
+        n_participants=("participant_id", "nunique"),
+        n_runs=("run", "size"),
+        volumes_kept=("volumes_kept", "mean"),
+        mean_fd=("mean_fd", "mean"),
+    )
+    table = table.reindex(sorted(set(sessions), key=natural_order)).fillna({"n_participants": 0, "n_runs": 0})
+    table["n_left_out"] = sessions.value_counts() - table.n_runs
     columns = [
-        Column("participant_id", "Participant"),
+        Column("session", "Session"),
+        Column("n_participants", "Participants", ",.0f"),
+        Column("n_runs", "Runs used", ",.0f"),
+        Column("n_left_out", "Left out", ",.0f"),
+        RUN_COLUMNS["volumes_kept"],
+        RUN_COLUMNS["mean_fd"],
+    ]
+    return page_table("Sessions", columns, table.reset_index(names="session"))
+
+
+def _unusual_runs(root: Path, result: GroupResult, participants: pd.DataFrame) -> PageTable:
+    """Those that are flagged, with the worst participants' first, and then those that are left out."""
+    runs = result.runs.assign(record=result.records)
+    flagged = telling_flags(result).map(lambda flags: " ".join(f"{flag_in_words(flag)}." for flag in flags))
+    runs["why"] = flagged.where(runs.included, runs.reason.map("Left out. {}".format))
+    runs["words"] = runs.run + " " + runs.why  # what a search finds
+    runs["ccc"] = runs.participant_id.map(participants[f"ccc_{result.main_estimator}"])
+    runs["place"] = participants.index.get_indexer(runs.participant_id)
+    runs = runs[runs.why != ""].sort_values(["included", "place"], ascending=[False, True])
+    runs["link"] = [_run_link(root, result, record) for record in runs.record]
+    columns = [
+        Column("link", "Run"),
+        Column("why", "Why"),
+        Column("ccc", "Participant's CCC", ".2f"),
+        *(RUN_COLUMNS[key] for key in ("mean_fd", "coverage", "intra_region_r", "neighbour_r")),
+        Column("voxel_size", "Voxels (mm)"),
+    ]
+    return page_table("Runs to look at", columns, runs)
+
+
+def _participants_table(root: Path, result: GroupResult, participants: pd.DataFrame) -> PageTable:
+    table = participants.fillna({"n_repeats": 0})
+    table["link"] = [_link(root, participant) for participant in table.index]
+    columns = [
+        Column("link", "Participant"),
         Column("why", "Why to look"),
         *(Column(f"ccc_{name}", f"CCC, {name}", ".3f") for name in result.estimators),
-        Column("n_repeats", "Repeats", "d"),
+        Column("n_repeats", "Repeats", ".0f"),
         Column("best_match", "Taken for"),
     ]
-    return PageTable.of("Participants", columns, rows)
+    return page_table("Participants", columns, table)
 
 
-def _address(root: Path, participant: str, result: str = "") -> str | None:
-    """The address of a participant's report, or of one result in it, if the report exists."""
+def _link(root: Path, participant: str) -> Link:
+    """To a participant's report, if it exists."""
     report = names.participant_report(participant.removeprefix("sub-"))
-    return quote(report.name) + (result and f"#{quote(result)}") if (root / report).exists() else None
+    return Link(participant, quote(report.name) if (root / report).exists() else None)
+
+
+def _run_link(root: Path, result: GroupResult, record: Record) -> Link:
+    """To a run in its participant's report. Its text has only what tells the run from the sample's others."""
+    words = [word for word in record.paths.run_name.split("_") if word not in result.name.split("_")]
+    address = _link(root, record.participant).address
+    return Link(" ".join(words), address and f"{address}#{quote(record.paths.name)}")

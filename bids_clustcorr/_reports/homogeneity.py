@@ -1,16 +1,16 @@
 """The group report on poor regions: the most heterogeneous, what they do to `regional`, and atlases side by side."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from bids_clustcorr._arrays import Floats, defined_mean, means_by_region
-from bids_clustcorr._outputs.group_files import GroupResult
+from bids_clustcorr._arrays import means_by_region
+from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
+from bids_clustcorr._outputs.group_results import GroupResult
 from bids_clustcorr._reliability.edgewise import correlation_with
 from bids_clustcorr._reports.charts import HALF, Axis, Chart, Figure
-from bids_clustcorr._reports.group_figures import GroupFigure
+from bids_clustcorr._reports.group_figures import Figures, GroupFigure, page_table
 from bids_clustcorr._reports.page import Column, PageTable, shown
 from bids_clustcorr._reports.svg import GREY, ORANGE
 
@@ -23,27 +23,26 @@ REGION_MEANS = (
 )
 
 
-def gaps(result: GroupResult) -> Floats:
-    """For each region, how far its edges in the mean `regional` connectome lie from those in `clustered`."""
-    regional, clustered = (result.estimators[name].mean for name in ("regional", "clustered"))
-    return means_by_region(np.abs(regional - clustered), len(result.regions))
+def _with_gaps(result: GroupResult) -> pd.DataFrame:
+    """The table of homogeneity, with how far each region's mean `regional` edges lie from the `clustered` ones."""
+    distances = np.abs(result.estimators["regional"].mean - result.estimators["clustered"].mean)
+    return result.tables["homogeneity"].assign(gap=means_by_region(distances, len(result.regions)))
 
 
-def homogeneity_figure(result: GroupResult) -> GroupFigure | None:
-    means = result.region_means
-    if not (n_known := int((~np.isnan(means["heterogeneity"])).sum())):
-        return None
-    gap, names = gaps(result), result.region_names
-    rows = [row | {"gap": value} for row, value in zip(result.tables["homogeneity"], gap, strict=True)]
-    ranked = np.argsort(-means["heterogeneity"], kind="stable")
-    worst, others = np.split(ranked, [min(_N_LISTED, max(n_known // 4, 1))])
+def homogeneity_figure(result: GroupResult) -> Figures:
+    n_known = result.tables["homogeneity"].heterogeneity.count()
+    if not n_known:
+        return
+    table = _with_gaps(result)
+    ranked = table.sort_values("heterogeneity", ascending=False, kind="stable")
+    n_worst = min(_N_LISTED, max(n_known // 4, 1))
     panels = []
-    for key, label in (("heterogeneity", "heterogeneity"), ("n_voxels", "voxels in the region")):
-        r = correlation_with(means[key], gap[:, None])[0]
+    for column, label in (("heterogeneity", "heterogeneity"), ("n_voxels", "voxels in the region")):
+        r = correlation_with(table[column].to_numpy(), table[["gap"]].to_numpy())[0]
         title = "" if np.isnan(r) else f"r = {shown(r)}"
-        chart = Chart(title, Axis.around(label, means[key]), Axis.around(_GAP, gap), (HALF, 300))
-        for chosen, colour in ((others, GREY), (worst, ORANGE)):
-            chart.dots(means[key][chosen], gap[chosen], colour, 3.5, [names[i] for i in chosen], fill_opacity=0.85)
+        chart = Chart(title, Axis.around(label, table[column]), Axis.around(_GAP, table.gap), (HALF, 300))
+        for rows, colour in ((ranked[n_worst:], GREY), (ranked[:n_worst], ORANGE)):
+            chart.dots(rows[column], rows.gap, colour, 3.5, list(rows["name"]), fill_opacity=0.85)
         chart.legend({"most heterogeneous": ORANGE})
         panels.append(chart.panel())
     caption = (
@@ -53,32 +52,33 @@ def homogeneity_figure(result: GroupResult) -> GroupFigure | None:
         "tends to grow with heterogeneity and with size."
     )
     columns = [Column("name", "Most heterogeneous regions"), *REGION_MEANS, Column("gap", "Gap", ".3f")]
-    table = PageTable.of("The most heterogeneous regions", columns, [rows[i] for i in worst])
-    figure = Figure("Regional homogeneity", caption, panels)
-    drawn = GroupFigure.of_table("homogeneity", figure, result, "homogeneity", table)
-    meaning = "The mean, over the region's edges, of the absolute difference between regional and clustered."
-    return replace(drawn, columns={**drawn.columns, "gap": meaning}, rows=rows)
+    beneath = page_table("The most heterogeneous regions", columns, ranked[:n_worst])
+    meanings = GROUP_COLUMNS["homogeneity"] | {
+        "gap": "The mean, over the region's edges, of the absolute difference between regional and clustered."
+    }
+    yield GroupFigure("homogeneity", Figure("Regional homogeneity", caption, panels), table, meanings, beneath)
 
 
 def atlases_side_by_side(results: Sequence[GroupResult]) -> PageTable | None:
     """A row for each sample with voxels whose task was measured with several atlases."""
-    with_voxels = [result for result in results if result.tables["homogeneity"]]
-    n_atlases = Counter(task for task, _ in {(r.entities.get("task"), r.entities["atlas"]) for r in with_voxels})
-    rows = [
-        {**result.entities, "n_regions": len(result.regions)}
-        | {column.key: float(defined_mean(result.region_means[column.key])) for column in REGION_MEANS}
-        | {"gap": float(defined_mean(gaps(result)))}
-        | {key: result.estimators["clustered"].measures[key] for key in ("ccc_mean", "icc21_mean")}
-        for result in with_voxels
-        if n_atlases[result.entities.get("task")] > 1
-    ]
+    rows = []
+    for result in results:
+        if "clustered" in result.estimators:
+            means = _with_gaps(result).mean(numeric_only=True)
+            measures = result.estimators["clustered"].measures
+            rows.append({"task": "", "space": "", **result.entities, "n_regions": len(result.regions), **means, **measures})
+    if not rows:
+        return None
+    table = pd.DataFrame(rows).groupby("task").filter(lambda samples: samples.atlas.nunique() > 1)
+    if table.empty:
+        return None
     columns = [
         Column("atlas", "Atlas"),
-        *(Column(key, key.capitalize()) for key in ("task", "space") if len({row.get(key) for row in rows}) > 1),
+        *(Column(key, key.capitalize()) for key in ("task", "space") if table[key].nunique() > 1),
         Column("n_regions", "Regions", ",d"),
         *REGION_MEANS,
         Column("gap", "Gap, regional to clustered", ".3f"),
         Column("ccc_mean", "CCC, clustered", ".3f"),
         Column("icc21_mean", "ICC(2,1), clustered", ".3f"),
     ]
-    return PageTable.of("Atlases side by side", columns, rows) if rows else None
+    return page_table("Atlases side by side", columns, table)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,7 @@ from bids_clustcorr._arrays import defined_mean, edges_of
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._outputs.group_call import Exclusions
-from bids_clustcorr._outputs.group_files import Row
-from bids_clustcorr._outputs.group_methods import plural
+from bids_clustcorr._outputs.repeat_words import UNITS
 from bids_clustcorr._outputs.names import HALVES
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._reliability.concordance import Connectomes, agreement
@@ -45,7 +45,8 @@ def pattern_or_strength(pearson_r: float, bias_factor: float) -> str:
     values = f"r is {shown(pearson_r)}, and the bias factor {shown(bias_factor)}"
     if min(pearson_r, bias_factor) >= _WELL:
         return f"Both the pattern of the edges and their strength repeat: {values}."
-    return f"Mostly the {'strength' if bias_factor < pearson_r else 'pattern'} of the edges differs: {values}."
+    part = "strength" if bias_factor < pearson_r else "pattern"
+    return f"Mostly the {part} of the edges differs: {values}."
 
 
 def agreements(finished: list[Record]) -> Iterator[RepeatAgreement]:
@@ -53,32 +54,52 @@ def agreements(finished: list[Record]) -> Iterator[RepeatAgreement]:
     if not finished:
         return
     everyone = Criteria(Selection(), Exclusions(), are_typed=False)
-    for sample in samples_of(choose_runs(finished, everyone, IN_THIS_PROCESS, lambda _: None).included, "session"):
-        with_halves = [record for record in sample.records if record.has_segments(HALVES)]
-        ways = (sample, Sample(sample.entities, sample.records, "run"), Sample(sample.entities, with_halves, "half"))
-        if repeated := next((way for way in ways if len(way.parts) > 1), None):
+    choice = choose_runs(finished, everyone, IN_THIS_PROCESS, lambda _: None)
+    for sample in samples_of(choice.included, "session"):
+        repeated = _with_repeats(sample)
+        if repeated.included:
             with suppress(DataError):  # such as two versions of an atlas, which the group level explains
-                yield from filter(None, [_agreement(repeated)])
+                yield from _agreement(repeated)
 
 
-def _agreement(sample: Sample) -> RepeatAgreement | None:
-    labels, rows = sample.repeats.labels, list[Row]()
-    for estimator in sample.estimators:
-        own = Connectomes.of(sample.connectomes(estimator, IN_THIS_PROCESS))
-        compared, strengths = agreement(own, own), own.origins[:, 0]
-        row: Row = {part: float(defined_mean(edges_of(getattr(compared, part)))) for part in PARTS}
-        ends = {"weakest": strengths.min(), "strongest": strengths.max(), "strengths": strengths}
-        rows.append(row | ends | {"estimator": estimator, "of_repeats": np.nansum(compared.ccc, axis=1)})
-    if np.isnan((main := rows[0])["pearson_r"]):
-        return None
+def _with_repeats(by_session: Sample) -> Sample:
+    if len(by_session.parts) > 1:
+        return by_session
+    by_run = replace(by_session, retest_by="run")
+    if len(by_run.parts) > 1:
+        return by_run
+    halved = [record for record in by_session.records if record.has_segments(HALVES)]
+    return replace(by_session, records=halved, retest_by="half")
+
+
+def _agreement(sample: Sample) -> Iterator[RepeatAgreement]:
+    """Nothing, if the repeats share too few edges."""
+    rows = [_compare(sample, estimator) for estimator in sample.estimators]
+    main = rows[0]
+    if np.isnan(main["pearson_r"]):
+        return
+    labels = sample.repeats.labels
+    headline = (
+        f"The {len(labels)} {UNITS[sample.retest_by].several} agree at a {main['estimator']} CCC of "
+        f"{shown(main['ccc'])}."
+    )
     extremes = sorted(np.argsort(main["strengths"])[[0, -1]])
     change = " to ".join(f"{shown(main['strengths'][i])} in {labels[i]}" for i in extremes)
     details = f"{pattern_or_strength(main['pearson_r'], main['bias_factor'])} The mean edge goes from {change}."
     if len(labels) > 2:
-        details += (
-            f" These are means over all pairs, and {labels[main['of_repeats'].argmin()]} agrees least with the others."
-        )
-    headline = (
-        f"The {len(labels)} {plural(sample.retest_by)} agree at a {main['estimator']} CCC of {shown(main['ccc'])}."
-    )
-    return RepeatAgreement(sample.name, headline, details, PageTable.of("Agreement", _COLUMNS, rows, is_sortable=False))
+        details += f" These are means over all pairs, and {labels[main['odd_one']]} agrees least with the others."
+    yield RepeatAgreement(sample.name, headline, details, PageTable.of("Agreement", _COLUMNS, rows, is_sortable=False))
+
+
+def _compare(sample: Sample, estimator: str) -> dict[str, Any]:
+    connectomes = Connectomes.of(sample.connectomes(estimator, IN_THIS_PROCESS))
+    compared = agreement(connectomes, connectomes)
+    strengths = connectomes.origins[:, 0]  # each repeat's mean edge
+    return {
+        "estimator": estimator,
+        **{part: float(defined_mean(edges_of(getattr(compared, part)))) for part in PARTS},
+        "strengths": strengths,
+        "weakest": strengths.min(),
+        "strongest": strengths.max(),
+        "odd_one": np.nansum(compared.ccc, axis=1).argmin(),
+    }
