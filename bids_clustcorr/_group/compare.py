@@ -77,7 +77,7 @@ def _open(
     samples = {sample.name: sample for sample in found if sample.name in base.samples}
     if not samples:
         raise SelectionError(
-            f"It has {listing(sample.name for sample in found)}, and OUTPUT_DIR has repeats of {listing(base.samples)}.",
+            f"It has {listing(each.name for each in found)}, and OUTPUT_DIR has repeats of {listing(base.samples)}.",
             "--compare takes folders of the same task, space and atlas.",
         )
 
@@ -143,7 +143,9 @@ def _narrow(name: str, folders: list[ComparedFolder], warn: Warn) -> None:
     holders = [folder for folder in folders if name in folder.samples]
     lacking = [folder.name for folder in folders if name not in folder.samples]
     if lacking:
-        warn(SAMPLE_NOT_IN_COMPARED.found(f"{name} is not compared with {listing(lacking)}, which has no result of it."))
+        warn(
+            SAMPLE_NOT_IN_COMPARED.found(f"{name} is not compared with {listing(lacking)}, which has no result of it.")
+        )
     scans = [set(map(_scan, folder.samples[name].included)) for folder in holders]
     shared = set.intersection(*scans)
     everything = set.union(*scans)

@@ -14,7 +14,7 @@ from bids_clustcorr._entities import Entities, acquisition_entities, join, parse
 from bids_clustcorr._errors import AppError
 from bids_clustcorr._findings import Cause
 from bids_clustcorr._outputs.records import Record
-from bids_clustcorr._settings import Settings, setting_differences
+from bids_clustcorr._settings import Settings, command_words, setting_differences
 from bids_clustcorr._study.reading import Warn, common_settings, run_names
 from bids_clustcorr._wording import counted, flag, listing
 
@@ -65,7 +65,8 @@ def _disagreements(command: Command, included: list[Record]) -> Iterator[str]:
             lacking -= record.optional_outputs
     for name, value in vars(lacking).items():
         if value:
-            yield f"no run has all that {flag(name)} asks for, so give that option to the participant level first"
+            words = [flag(name)] if value is True else command_words({flag(name): value})
+            yield f"no run has the outputs of {' '.join(words)}, so give that option to the participant level first"
 
     atlas_files = {record.entities["atlas"]: record.atlas.file for record in included}
     for label, file in atlas_files.items():

@@ -66,7 +66,11 @@ def _advice_on_halves(command: Command, finished: list[Record]) -> str:
 def _halves_command(command: Command, level: str, options: list[str]) -> str:
     selection = command.selection
     labels = command_words(
-        {"--participant-label": selection.participants, "--session-label": selection.sessions, "--task-id": selection.tasks}
+        {
+            "--participant-label": selection.participants,
+            "--session-label": selection.sessions,
+            "--task-id": selection.tasks,
+        }
     )
     folders = map(str, (command.bids_dir, command.output_dir))
     return shlex.join([SOFTWARE, *folders, level, *labels, *options, "--retest-by", "half"])

@@ -102,7 +102,9 @@ def measure(sample: Sample, earlier_warnings: list[Finding], context: Context) -
 
 def _measure_estimator(sample: Sample, estimator: str, context: Context) -> EstimatorResult:
     connectomes = sample.connectomes(estimator, context.workers)
-    covariates = Covariates(sample.participant_means("mean_fd"), sample.participant_means("neighbour_r"), context.levels)
+    covariates = Covariates(
+        sample.participant_means("mean_fd"), sample.participant_means("neighbour_r"), context.levels
+    )
     return measure_estimator(connectomes, sample.repeats, covariates, context.seed, context.mapper(estimator, sample))
 
 
@@ -170,7 +172,9 @@ def _whole_runs(sample: Sample, lengths: list[Segment], context: Context) -> Row
 
 
 def _comparison(sample: Sample, estimators: Estimators, context: Context) -> Rows:
-    analyses = {folder.name: folder.samples[sample.name] for folder in context.compared if sample.name in folder.samples}
+    analyses = {
+        folder.name: folder.samples[sample.name] for folder in context.compared if sample.name in folder.samples
+    }
     if not analyses:
         return
     homogeneities = {name: homogeneity_of(each, context.workers, context.warn) for name, each in analyses.items()}

@@ -65,7 +65,9 @@ def _beside_the_mean(result: GroupResult) -> Iterator[str]:
 
     estimator = result.main_estimator
     for variable, levels in result.levels(estimator):
-        cccs = [f"{row.level} {_number(row.ccc_mean)} (mean edge {_number(row.edge_mean)})" for row in levels.itertuples()]
+        cccs = [
+            f"{row.level} {_number(row.ccc_mean)} (mean edge {_number(row.edge_mean)})" for row in levels.itertuples()
+        ]
         yield f"CCC of {estimator} by {variable}: {listing(cccs, 6)}. subgroups.tsv has more."
     yield from map(str, result.estimators[estimator].about_levels)
 

@@ -43,7 +43,9 @@ def _interval(prefix: str) -> dict[str, str]:
 
 
 def _by_estimator(prefix: str, measure: str) -> dict[str, str]:
-    return {f"{prefix}_{name}": f"The mean {measure} of {name} over all pairs of repeats." for name in ESTIMATOR_MEANINGS}
+    return {
+        f"{prefix}_{name}": f"The mean {measure} of {name} over all pairs of repeats." for name in ESTIMATOR_MEANINGS
+    }
 
 
 _CCC = {"n_participants": "Participants with a CCC.", "ccc_mean": "The mean of their CCCs.", **_interval("ccc_ci")}

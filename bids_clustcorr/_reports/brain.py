@@ -84,7 +84,9 @@ def heterogeneity_map(brain: Brain) -> Figures:
         meaning = "How much more alike each region's voxels are within its clusters than overall."
         axis = Axis.around("", brain.regions.heterogeneity)
         scale = Scale(max(axis.low, 0), max(axis.high, 0.02))
-        yield _region_map(brain, "heterogeneity", "regionHeterogeneity", "Heterogeneity", "heterogeneity", meaning, scale)
+        yield _region_map(
+            brain, "heterogeneity", "regionHeterogeneity", "Heterogeneity", "heterogeneity", meaning, scale
+        )
 
 
 def coverage_map(brain: Brain) -> Figures:

@@ -106,7 +106,8 @@ def _differences_between_levels(result: GroupResult) -> Iterator[str]:
         gaps = by_level.edge_difference[edges_differ(by_level)]
         if len(gaps):
             level = gaps.abs().idxmax()
-            yield f"The mean {estimator} edge of {variable} {level} differs from the others' by {shown(gaps[level], '+.3f')}."
+            gap = shown(gaps[level], "+.3f")
+            yield f"The mean {estimator} edge of {variable} {level} differs from the others' by {gap}."
         motion = by_level.mean_fd
         if motion.max() - motion.min() > _MOTION_APART:
             yield (

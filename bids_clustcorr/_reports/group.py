@@ -19,7 +19,14 @@ from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE
 from bids_clustcorr._reliability.summary import missing
 from bids_clustcorr._reports import group_figures as figures
-from bids_clustcorr._reports.brain import Brain, brain_of, coverage_map, heterogeneity_map, reliability_map, strongest_edges_figure
+from bids_clustcorr._reports.brain import (
+    Brain,
+    brain_of,
+    coverage_map,
+    heterogeneity_map,
+    reliability_map,
+    strongest_edges_figure,
+)
 from bids_clustcorr._reports.charts import Figure
 from bids_clustcorr._reports.comparison import comparison_figure
 from bids_clustcorr._reports.concerns import participants_worst_first, points_to_look_at, telling_flags

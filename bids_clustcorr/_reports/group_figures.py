@@ -121,7 +121,9 @@ def concordance_figure(result: GroupResult) -> Figures:
         radius = 4
     ranked = Chart(f"by {item}", x, y, (FULL - THIRD - 16, _HEIGHT))
     for name, values in cccs.items():
-        ranked.dots(ranks + 1, values, COLOURS[name], radius, [f"{who}: {shown(v, '.3f')}" for who, v in values.items()])
+        ranked.dots(
+            ranks + 1, values, COLOURS[name], radius, [f"{who}: {shown(v, '.3f')}" for who, v in values.items()]
+        )
     ranked.legend(_colours(result.estimators))
     panels = [_by_estimator(result, cccs.to_numpy().T, radius, ranked)]
     if n_marks > 1:
@@ -215,7 +217,10 @@ def fingerprinting_figure(result: GroupResult) -> Figures:
     if len(participants) < 2:
         return
     first, second = result.repeats.main_labels
-    caption = f"Each participant's {first} (rows) against everyone's {second} (columns), by Pearson's r, as in identification."
+    caption = (
+        f"Each participant's {first} (rows) against everyone's {second} (columns), by Pearson's r, as in "
+        "identification."
+    )
     if len(participants) < len(retested):
         caption += f" The first {len(participants)} of {len(retested):,} are shown."
     caption += (
@@ -263,7 +268,9 @@ def _icc_figure(result: GroupResult, kind: str, name: str, meaning: str, caption
     if len(result.repeats.pairs) < SMALL_SAMPLE:
         caption += f" With only {len(result.repeats.pairs)} participants, it is very uncertain."
     labels = labels_of(result.regions)
-    yield GroupFigure(kind, matrix_figure(f"Edgewise {name}: {meaning}", caption, matrices, labels, name, _ICC_SCALE, 2))
+    yield GroupFigure(
+        kind, matrix_figure(f"Edgewise {name}: {meaning}", caption, matrices, labels, name, _ICC_SCALE, 2)
+    )
 
 
 def _matrices(result: GroupResult, kind: str) -> dict[str, Floats]:
@@ -375,8 +382,8 @@ def durations_figure(result: GroupResult) -> Figures:
     main = points[points.estimator == result.main_estimator]
     steps = [f"{shown(row.ccc_mean)} at {round(row.minutes, 1):g} min" for row in main.itertuples()]
     caption = (
-        f"The CCC of {result.main_estimator} is {listing(steps, 12)}. The start of each run was analysed alone, for the "
-        f"same {counted(table.n_participants[0], 'participant')} at each length.{ending} "
+        f"The CCC of {result.main_estimator} is {listing(steps, 12)}. The start of each run was analysed alone, for "
+        f"the same {counted(table.n_participants[0], 'participant')} at each length.{ending} "
         f"{bars_sentence(points.ccc_ci_low)}The curve does not tell what a longer scan would give."
     )
     figure = Figure("Reliability by scan length", caption, panels)

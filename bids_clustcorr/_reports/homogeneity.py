@@ -66,7 +66,9 @@ def atlases_side_by_side(results: Sequence[GroupResult]) -> PageTable | None:
         if "clustered" in result.estimators:
             means = _with_gaps(result).mean(numeric_only=True)
             measures = result.estimators["clustered"].measures
-            rows.append({"task": "", "space": "", **result.entities, "n_regions": len(result.regions), **means, **measures})
+            rows.append(
+                {"task": "", "space": "", **result.entities, "n_regions": len(result.regions), **means, **measures}
+            )
     if not rows:
         return None
     table = pd.DataFrame(rows).groupby("task").filter(lambda samples: samples.atlas.nunique() > 1)

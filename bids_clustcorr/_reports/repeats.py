@@ -11,9 +11,9 @@ from bids_clustcorr._arrays import defined_mean, edges_of
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._outputs.group_call import Exclusions
-from bids_clustcorr._outputs.repeat_words import UNITS
 from bids_clustcorr._outputs.names import HALVES
 from bids_clustcorr._outputs.records import Record
+from bids_clustcorr._outputs.repeat_words import UNITS
 from bids_clustcorr._reliability.concordance import Connectomes, agreement
 from bids_clustcorr._reliability.summary import PARTS
 from bids_clustcorr._reports.page import Column, PageTable, shown

@@ -24,7 +24,7 @@ def test_a_finer_grid_and_a_smoothed_session_are_flagged(study):
         "other_voxel_size",
     ]
     assert runs.voxel_size.tolist() == ["3x3x4"] * 4 + ["3x3x3.6", "3x3x4"]
-    for words in ("voxel size (3x3x4, 3x3x3.6 mm)", "look smoothed", "between a participant's repeats"):
+    for words in ("[voxel_sizes_differ]", "3x3x4, 3x3x3.6", "[looks_smoothed]", "[neighbour_r_changes]"):
         assert words in kept_warnings(study)
 
 

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tests.group.helpers import retested, sidecar, table
-from tests.messages import Cause
 from tests.studies import LABELS, command, contents, read, save
 
 
@@ -40,9 +39,9 @@ def test_a_scan_that_was_replaced_in_one_folder_alone_is_named(study, tmp_path):
     retested(study, 3, "ab")
     other = analysed(study, tmp_path / "other", "--low-pass", 0.1)
     study.run().expect(0)
-    assert not study.group("--compare", other).expect(0).tells(Cause("compared_other_files"))
+    assert not study.group("--compare", other).expect(0).tells("[compared_other_files]")
     study.add("sub-1_ses-a_task-rest", seed=99), study.run().expect(0)
-    study.group("--compare", other).expect(0, Cause("compared_other_files", runs=["sub-1_ses-a_task-rest"]))
+    study.group("--compare", other).expect(0, "[compared_other_files]", "1 run: sub-1_ses-a_task-rest")
 
 
 def test_only_shared_runs_are_compared_and_the_other_folder_is_only_read(study, tmp_path):
@@ -51,7 +50,7 @@ def test_only_shared_runs_are_compared_and_the_other_folder_is_only_read(study, 
     study.add("sub-1_ses-a_task-rest_run-2", seed=99)
     study.run().expect(0)
     before = contents(other)
-    study.group("--compare", other, other).expect(0, Cause("compared_on_fewer_runs", n_runs=15, n_shared=12))
+    study.group("--compare", other, other).expect(0, "[compared_on_fewer_runs]", "12 of 15")
     assert contents(other) == before
     compared = table(study, "comparison", "clustered")
     names = [f"{tmp_path.name}/out", "cleaned/out"]
@@ -83,9 +82,9 @@ def test_folders_that_cannot_be_compared_leave_the_results_alone(study, tmp_path
     single = analysed(study, tmp_path / "single", "--session-label", "a")
     study.group("--compare", tmp_path / "absent").expect(66, "--compare", "absent")
     study.group("--compare", study.out / ".." / "out").expect(2, "OUTPUT_DIR itself")
-    study.group("--compare", renamed).expect(18, "atlas-other", Cause("compared_other_samples"))
-    study.group("--compare", single).expect(18, Cause("nothing_to_compare"))
-    study.group("--compare", single, "--retest-by", "half").expect(18, "single", Cause("compared_without_halves"))
+    study.group("--compare", renamed).expect(18, "atlas-other", "atlas-test")
+    study.group("--compare", single).expect(18, "out, single")
+    study.group("--compare", single, "--retest-by", "half").expect(18, "single", "--retest-by half")
     assert contents(study.out) == before
 
 
@@ -94,7 +93,7 @@ def test_another_atlas_under_the_same_label_is_a_difference(study, tmp_path):
     study.run().expect(0)
     coarse = analysed(study, tmp_path / "coarse", "--atlas", f"test={save(tmp_path / 'a.nii.gz', LABELS.clip(0, 3))}")
     study.group("--compare", coarse, shutil.copytree(study.out, tmp_path / "copy")).expect(
-        0, Cause("compared_same_settings", folder="copy")
+        0, "[compared_same_settings]", "Warning: copy "
     )
     assert sidecar(study)["Compared"] == {
         "out": [],

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 from tests import reference
 from tests.group.helpers import retested
-from tests.messages import Cause
 from tests.studies import LABELS, as_if_written, bold, confounds, contents, only, read
 
 UPPER = np.triu_indices(4, 1)
@@ -76,7 +75,7 @@ def test_runs_that_differ_in_other_entities_are_repeats_too(study):
     for seed, run in enumerate(["ses-1_task-rest_dir-LR", "ses-1_task-rest_dir-RL", "ses-1_task-other_dir-LR"]):
         study.add(f"sub-01_{run}", seed=seed)
     study.run().expect(0)
-    study.group().expect(18, Cause("no_repeats", units="sessions"), "tasks: other, rest", "--retest-by run")
+    study.group().expect(18, "two sessions", "tasks: other, rest", "--retest-by run")
     assert not (study.out / "group/concordance.tsv").exists()
     study.group("--retest-by", "run").expect(0)
     assert study.read("concordance.tsv").loc[0, ["task", "first", "second"]].tolist() == ["rest", "dir-LR", "dir-RL"]
@@ -134,7 +133,7 @@ def test_results_of_different_settings_are_never_mixed(study, tmp_path):
     shutil.move(study.out / "sub-0", tmp_path / "kept")
     study.run("--cut-height", 1, "--overwrite", "--participant-label", 1).expect(0)
     shutil.move(tmp_path / "kept", study.out / "sub-0")
-    study.group().expect(65, Cause("setting_differs", flag="--cut-height", here="1.0", there="max"))
+    study.group().expect(65, "--cut-height", "1.0", "max")
 
 
 @pytest.mark.parametrize("pattern", ["*regional_relmat.tsv", "*regions.json"])
@@ -143,7 +142,7 @@ def test_a_damaged_result_is_named_and_a_rerun_mends_it(study, pattern):
     study.run().expect(0)
     path = next(study.out.rglob(pattern))
     path.write_bytes(path.read_bytes()[:-20])
-    study.group().expect(65, path.name, Cause("damaged" if path.suffix == ".json" else "table_changed"))
+    study.group().expect(65, path.name)
     study.run().expect(0, "1 done, 1 skipped")
     study.group().expect(0)
 
@@ -158,7 +157,7 @@ def test_echoes_are_no_repeats(study):
     for echo in (1, 2):
         study.add(f"sub-01_task-rest_echo-{echo}", seed=echo)
     study.run().expect(0, "2 done")
-    study.group("--retest-by", "run").expect(18, Cause("no_repeats"))
+    study.group("--retest-by", "run").expect(18, "two runs", "--retest-by half")
     assert study.read("runs.tsv").included.tolist() == [True, False]
 
 

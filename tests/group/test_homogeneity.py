@@ -12,7 +12,6 @@ from scipy.spatial.distance import pdist
 from bids_clustcorr import ClusteredConnectivity, estimate, read_results
 from bids_clustcorr._estimator import ward
 from tests import reference
-from tests.messages import Cause, refused
 from tests.studies import LABELS, bold, command, contents, only, read, save
 
 MEANS = ["n_voxels", "coverage", "n_clusters", "intra_region_r", "intra_cluster_r", "heterogeneity"]
@@ -129,8 +128,8 @@ def test_1max_is_the_analysis_of_max(study):
 
 @pytest.mark.parametrize("cut", ["-1max", "infmax", "nanmax", "1,5max", "max2", "maxmax"])
 def test_what_is_no_cut_is_refused(study, cut):
-    study.run(f"--cut-height={cut}").expect(2, Cause("value_invalid", option="cut_height"))
-    with refused(ValueError, Cause("value_invalid", option="cut_height")):
+    study.run(f"--cut-height={cut}").expect(2, "--cut-height", cut)
+    with pytest.raises(ValueError, match=f"cut_height.*{cut}"):
         estimate(bold()[0, 0].T, [1, 1, 2], cut)
 
 

@@ -14,7 +14,6 @@ import pytest
 from bids_clustcorr import read_results
 from bids_clustcorr._outputs.files import write_file
 from tests.group.helpers import retested
-from tests.messages import Cause
 from tests.studies import contents
 
 
@@ -119,5 +118,5 @@ def test_a_file_in_the_place_of_the_groups_folder_is_kept(study):
     retested(study, 2)
     study.run().expect(0)
     (study.out / "group").write_text("sub-0 patient")
-    study.group().expect(73, Cause("cannot_write"))
+    study.group().expect(73, str(study.out / "group"))
     assert (study.out / "group").read_text() == "sub-0 patient"

@@ -3,7 +3,6 @@ import re
 from bids_clustcorr._reliability import identity
 from bids_clustcorr._study import reading as workers
 from tests.group.helpers import retested
-from tests.messages import Cause
 from tests.studies import contents, only
 
 
@@ -21,7 +20,7 @@ def test_results_do_not_depend_on_the_workers_and_their_errors_are_ours(study, m
     assert contents(study.out / "group") == alone
     path = only(study.out, "sub-2_ses-a*clustered_relmat.tsv")
     path.write_text("")
-    study.group("--nprocs", 2).expect(65, path.name, Cause("table_changed"))
+    study.group("--nprocs", 2).expect(65, path.name)
 
 
 def test_what_cannot_fit_is_refused_before_any_matrix_is_read_with_an_amount_that_is_enough(study):

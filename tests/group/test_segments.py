@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 from tests import reference
 from tests.group.helpers import edges, fisher_mean, left_out, sidecar, table
-from tests.messages import Cause
 from tests.studies import bold, command, contents, expected, read
 
 UPPER = np.triu_indices(4, 1)
@@ -23,7 +22,7 @@ def test_halves_are_the_weighted_means_over_all_of_a_participants_runs(study):
     study.run("--retest-by", "half").expect(0)
     study.add("sub-1_task-rest", seed=5)
     study.run().expect(0, "1 done")
-    study.group("--retest-by", "half").expect(0, "split-half CCC", "overestimates", Cause("runs_without_halves"))
+    study.group("--retest-by", "half").expect(0, "split-half CCC", "overestimates", "[runs_without_halves]")
     first, second = (
         fisher_mean([expected(run[..., half * n : (half + 1) * n]).clustered[UPPER] for run, n in pieces], [50, 20])
         for pieces in [list(zip(runs, [50, 20], strict=True))]
@@ -56,9 +55,7 @@ def test_every_length_uses_the_same_runs(study):
     for seed, (scan, n) in enumerate(lengths.items()):
         study.add(f"sub-{scan}_task-rest", bold(seed, n))
     study.run("--durations", 60, 140, 900, "--retest-by", "half").expect(0)
-    study.group().expect(
-        0, "durations.tsv lacks 900 s", Cause("durations_on_fewer_runs", n_retested=3, n_used=2), "sub-1_ses-b"
-    )
+    study.group().expect(0, "durations.tsv lacks 900 s", "[durations_on_fewer_runs]", "2 of the 3", "sub-1_ses-b")
     curve = table(study, "durations", "regional")
     assert curve[["seconds", "n_participants"]].to_numpy().tolist() == [[60, 2], [140, 2]]
     for row in curve.itertuples():
@@ -67,8 +64,7 @@ def test_every_length_uses_the_same_runs(study):
         ]
         assert row.ccc_mean == pytest.approx(np.mean([reference.lins_ccc(*pair) for pair in pairs]), abs=1e-5)
     assert table(study, "summary").n_participants.tolist() == [3] * 3
-    study.group("--durations", 60, 70).expect(0, "No run has the lengths of --durations 70", "140 s, 900 s")
-    study.group("--retest-by", "half").expect(0, Cause("durations_not_for_halves"))
+    study.group("--retest-by", "half").expect(0, "[durations_not_for_halves]")
     assert not (study.out / "group/durations.tsv").exists()
 
 

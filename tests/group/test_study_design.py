@@ -8,7 +8,6 @@ from scipy import stats
 from bids_clustcorr import read_results, reliability
 from tests import reference
 from tests.group.helpers import edges, sidecar, table
-from tests.messages import Cause
 from tests.studies import command, save
 
 REGIONS = np.arange(1, 9).repeat(64).reshape(8, 8, 8)
@@ -76,7 +75,7 @@ def test_everyone_keeps_the_visit_that_someone_missed(study):
 def test_a_swap_at_the_third_visit_is_named(study):
     swapped = {(1, 3): 4, (4, 3): 1}
     analyse(study, {(p, str(v)): scan(swapped.get((p, v), p), v) for p in range(8) for v in (1, 2, 3)})
-    study.group(reports=True).expect(0, Cause("scans_swapped", first="sub-01", second="sub-04", labels=["ses-3"]))
+    study.group(reports=True).expect(0, "[scans_swapped]", "sub-01 and sub-04", "ses-3")
     assert table(study, "summary").identification_accuracy[0] == pytest.approx(40 / 48)
     assert table(study, "participants").best_match.dropna().to_dict() == {1: "sub-04", 4: "sub-01"}
     assert "sub-01 and sub-04" in (study.out / "group.html").read_text("utf-8")
@@ -84,7 +83,7 @@ def test_a_swap_at_the_third_visit_is_named(study):
 
 def test_dates_in_another_order_lead_with_the_icc_that_needs_none(study):
     analyse(study, {(p, f"{(7 * p + 13 * v) % 28 + 1:02d}0{v}2020"): scan(p, v) for p in range(4) for v in (1, 2)})
-    ended = study.group().expect(0, Cause("order_unsure"), "Mean ICC(1,1)")
+    ended = study.group().expect(0, "[order_unsure]", "Mean ICC(1,1)")
     assert "Mean ICC(2,1)" not in ended.text
 
 
@@ -92,12 +91,12 @@ def test_a_column_of_visits_that_is_not_read_is_named(study):
     for run in (1, 2):
         save(study.root / f"{run}.nii", scan(0, run))
     (study.root / "runs.csv").write_text("bold,subject,visit,run\n1.nii,a,pre,1\n2.nii,a,post,2\n")
-    study.run("--runs", study.root / "runs.csv").expect(0, Cause("visit_column_unused", heading="visit"))
+    study.run("--runs", study.root / "runs.csv").expect(0, "[visit_column_unused]")
 
 
 def test_tasks_as_repeats(study):
     analyse(study, {(p, f"task-rest{v}"): scan(p, v) for p in range(3) for v in (1, 2)})
-    study.group().expect(18, Cause("compare_tasks"))
+    study.group().expect(18, "--retest-by task")
     study.group("--retest-by", "task", "--save-sessions", reports=True).expect(0)
     row, results = table(study, "concordance", "clustered").iloc[0], read_results(study.out)
     assert row[["task", "first", "second"]].tolist() == ["all", "task-rest1", "task-rest2"]
@@ -110,8 +109,8 @@ def test_tasks_as_repeats(study):
 @pytest.mark.parametrize("sizes", [(9, 10), (11, 9)])
 def test_a_noisy_site_passes_neither_for_individuality_nor_for_outliers(study, sizes):
     two_sites(study, sizes, own=0, noise=1.7)
-    ended = study.group(reports=True).expect(0, Cause("reliability_of_noise", estimator="clustered"))
-    ended.expect(0, Cause("runs_in_groups"), Cause("could_group_by", columns=["site"]))
+    ended = study.group(reports=True).expect(0, "[reliability_of_noise]", "ICC(3,1) of clustered")
+    ended.expect(0, "[runs_in_groups]", "--group-by site")
     assert not table(study, "runs")["flags"].astype(str).str.contains("intra_r").any()
     assert "No run is flagged" not in (study.out / "group.html").read_text("utf-8")
     ended = study.group("--group-by", "site").expect(0)
@@ -126,7 +125,9 @@ def test_a_small_site_is_judged_among_its_own_runs(study):
     study.group("--group-by", "site").expect(0)
     assert not table(study, "runs")["flags"].astype(str).str.contains("intra_r").any()
     (study.root / "out.csv").write_text("participant_id,session\n09,2\n10,2")
-    study.group("--group-by", "site", "--exclude", study.root / "out.csv").expect(0, Cause("level_few_retested", n=1))
+    study.group("--group-by", "site", "--exclude", study.root / "out.csv").expect(
+        0, "[level_few_retested]", "1 participant "
+    )
 
 
 def test_levels_are_held_against_the_people_who_have_them(study):
@@ -156,8 +157,8 @@ def test_patients_and_controls_each_get_their_own_reliability(study):
 
 def test_a_table_of_participants_as_people_keep_it(study, tmp_path):
     two_sites(study, (3, 4))
-    study.group("--group-by", "age").expect(2, Cause("phenotype_not_levels", column="age"))
-    study.group("--group-by", "sight").expect(2, Cause("no_such_phenotype", near=["site"]))
+    study.group("--group-by", "age").expect(2, "age", "participants.tsv")
+    study.group("--group-by", "sight").expect(2, "sight", "site")
     study.group("--group-by", "site", "--phenotypes", tmp_path / "absent.csv").expect(66)
     path, rows = (
         tmp_path / "people.csv",
@@ -165,11 +166,11 @@ def test_a_table_of_participants_as_people_keep_it(study, tmp_path):
     )
     path.write_text("\r\n".join(["Our study;", *rows, ";"]), "utf-16")
     ended = study.group("--group-by", "diagnosis", "--phenotypes", path)
-    ended.expect(0, Cause("phenotype_lacking", participants=["sub-06"]), Cause("small_levels", levels=["MDD", "BD"]))
+    ended.expect(0, "[phenotype_lacking]", "sub-06", "[small_levels]", "MDD, BD")
     levels = read_results(study.out).group_table("subgroups")[:3]
     assert dict(zip(levels.level, levels.n_participants, strict=True)) == {"BD": 1, "MDD": 2, "none": 3}
     path.write_text("\n".join([*rows, "1;MDD"]))
-    study.group("--group-by", "diagnosis", "--phenotypes", path).expect(65, Cause("two_levels", participant="sub-01"))
+    study.group("--group-by", "diagnosis", "--phenotypes", path).expect(65, "people.csv", "sub-01")
     study.root.rename(tmp_path / "archived")
     study.group().expect(0)
 
@@ -180,19 +181,20 @@ def test_runs_of_another_length_or_tr_are_flagged(study):
             data = scan(person, visit, n_volumes=35 if (person, visit) == (0, 1) else 400 if person == 2 else 240)
             study.add(f"sub-{person}_ses-{visit}_task-rest", data, tr=0.8 if person == 2 else 2)
     study.run().expect(0)
-    study.group().expect(0, Cause("lengths_differ"), Cause("trs_differ", trs=[0.8, 2]))
+    study.group().expect(0, "[lengths_differ]", "[trs_differ]", "0.8, 2 s")
     flags = table(study, "runs")["flags"].fillna("")
     assert [list(flags.index[flags.str.contains(flag)]) for flag in ("other_length", "other_tr")] == [[0], [4, 5]]
 
 
 def test_two_participants_get_a_caution(study):
     analyse(study, {(p, str(v)): scan(p, v) for p in range(2) for v in (1, 2)})
-    study.group().expect(0, Cause("few_participants", n=2))
-    assert sidecar(study, "summary")["Cautions"]
+    ended = study.group().expect(0)
+    (caution,) = sidecar(study, "summary")["Cautions"]
+    assert " 2 " in caution and ended.tells(caution)
 
 
 def test_sherlock_has_neither_noise_nor_swaps_to_warn_of(real_data, tmp_path):
     options = ["--atlas", real_data / "atlases/atlas-pmctiles_dseg.nii.gz", "--denoise", "none", "--no-reports"]
     command(real_data / "sherlock", tmp_path, "participant", *options).expect(0)
     ended = command(real_data / "sherlock", tmp_path, "group", *options).expect(0)
-    assert not any(ended.tells(Cause(cause)) for cause in ("in_sample", "runs_in_groups"))
+    assert not any(ended.tells(cause) for cause in ("[reliability_of_noise]", "[scans_swapped]", "[runs_in_groups]"))

@@ -190,7 +190,7 @@ def test_a_warning_that_two_atlases_share_is_given_once(study):
     study.run(*atlases, "--nprocs", 1).expect(0)
     study.group(*atlases, reports=True).expect(0)
     text = words(study.out / "group.html")
-    assert text.count("as smoothed") == 1 and "Atlases side by side" in text
+    assert text.count("[looks_smoothed]") == 1 and "Atlases side by side" in text
 
 
 def test_sherlocks_worst_participant_comes_first_and_is_explained(real_data, study):
