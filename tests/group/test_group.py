@@ -166,7 +166,7 @@ def test_a_reordered_matrix_is_refused(study):
         study.add(f"sub-01_ses-{session}_task-rest", seed=session)
     study.run().expect(0)
     assert "takes its settings" not in study.group().expect(0).text
-    study.group("--denoise", "36p").expect(0, "takes its settings from the results: --denoise is none")
+    study.group("--denoise", "36p").expect(0, "--denoise is none", "36p")
     as_if_written(study.out)
     path = only(study.out, "*ses-2*regional_relmat.tsv")
     read(path, index_col=0).iloc[::-1, ::-1].to_csv(path, sep="\t")
