@@ -22,7 +22,7 @@ from bids_clustcorr._reliability.edgewise import correlation_with
 from bids_clustcorr._reliability.group import (
     Covariates,
     EstimatorResult,
-    about_noise,
+    check_noise,
     mean_and_qc_fc,
     measure_estimator,
 )
@@ -112,7 +112,7 @@ def _check_measures(estimators: Estimators) -> list[Finding]:
     if not estimators:
         return []
     main = next(iter(estimators.values()))
-    return [*main.assessed.warnings, *main.about_retests, *about_noise(estimators)]
+    return [*main.assessed.warnings, *main.check_retests(), *check_noise(estimators)]
 
 
 def _of_all_estimators(table: str, estimators: Estimators) -> Rows:

@@ -69,7 +69,7 @@ def _beside_the_mean(result: GroupResult) -> Iterator[str]:
             f"{row.level} {_number(row.ccc_mean)} (mean edge {_number(row.edge_mean)})" for row in levels.itertuples()
         ]
         yield f"CCC of {estimator} by {variable}: {listing(cccs, 6)}. subgroups.tsv has more."
-    yield from map(str, result.estimators[estimator].about_levels)
+    yield from map(str, result.estimators[estimator].check_levels())
 
     folders = result.rows("comparison", estimator).set_index("analysis")
     if len(folders):

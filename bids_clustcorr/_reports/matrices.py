@@ -346,14 +346,6 @@ def _order_in_words(labels: Labels) -> str:
     return f"Regions are ordered by {' and '.join(keys)}."
 
 
-def region_rows(regions: Sequence[StoredRegion], values: Mapping[str, Floats]) -> list[dict[str, Any]]:  # TRANSITION
-    return [
-        {column.key: getattr(region, column.key) for column in _COLUMNS}
-        | {key: float(column[place]) for key, column in values.items()}
-        for place, region in enumerate(regions)
-    ]
-
-
 def region_table(regions: Sequence[StoredRegion], values: Mapping[Column, Floats]) -> PageTable:
     """A searchable table, with a row for each region."""
     rows: list[dict[str, Any]] = []

@@ -101,7 +101,7 @@ def _meaning(result: GroupResult, estimator: str, icc: str) -> Iterator[str]:
         yield f"By convention that ICC is {band}, and its interval runs from {_band(low)} to {_band(high)}."
     if measures[icc] == low != high:
         yield "The interval starts at it, since it corrects for a small sample's ICC being too low."
-    inflated = result.estimators[estimator].about_levels
+    inflated = result.estimators[estimator].check_levels()
     if inflated:
         band = _band(min(finding.values["within"] for finding in inflated))
         yield from (finding.sentences for finding in inflated)
