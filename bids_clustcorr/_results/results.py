@@ -299,10 +299,7 @@ def read_results(output_dir: str | os.PathLike[str], *, keep_excluded: bool = Fa
 
 def _state_of(record: Record) -> dict[str, Any]:
     """A record as plain data, for a pickle."""
-    if record.reason:
-        content = to_json(record.volumes) | reason_json(record.reason)
-    else:
-        content = record.to_json()
+    content = to_json(record.volumes) | reason_json(record.reason) if record.reason else record.to_json()
     return {"entities": dict(record.entities), "content": content, "source_gone": record.source_gone}
 
 

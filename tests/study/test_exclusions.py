@@ -172,6 +172,20 @@ def test_a_replaced_scan_outdates_the_group_and_an_optional_output_does_not(stud
             reading()
 
 
+def test_the_exclusions_that_version_0_3_stored_hold(tmp_path):
+    with tarfile.open(RELEASED / "format-3.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    rule = {
+        "Cells": {"participant_id": "sub-02", "session": "2"},
+        "Reason": "It is listed on line 2 of x.tsv (--exclude): Asleep.",
+        "ReasonCause": {"Cause": "excluded", "Values": {"file": "x.tsv", "line": 2, "why": ": Asleep"}},
+    }
+    path = tmp_path / "out/group/call.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"Rules": [rule], "MaxFD": "inf"}))
+    excluded = read_results(tmp_path / "out").runs.query("cause == 'excluded'")
+    assert excluded[["participant_id", "session", "reason"]].values.tolist() == [["sub-02", "ses-2", rule["Reason"]]]
+
+
 def test_a_released_folder_is_outdated_too(tmp_path, monkeypatch):
     with tarfile.open(RELEASED / "format-2.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
