@@ -63,11 +63,6 @@ class StoredCall:
     selection: Selection = field(default_factory=Selection)
     states: Mapping[str, str] | None = None  # of each result that it found. None if that was not kept
 
-    def to_json(self) -> Any:  # TRANSITION
-        import json
-
-        return json.loads(_call_text(self))
-
 
 class _CallFile(msgspec.Struct, rename="pascal"):
     rules: tuple[ExclusionRule, ...]
@@ -78,12 +73,6 @@ class _CallFile(msgspec.Struct, rename="pascal"):
     tasks: tuple[str, ...] = ()
     results: Mapping[str, str] | None = None
     format_version: int = names.FORMAT_VERSION
-
-
-def replacing_group(root: Path) -> Any:  # TRANSITION
-    from bids_clustcorr._outputs import group_swap
-
-    return group_swap.replacing_group(root)
 
 
 def states_of(records: Iterable[Record]) -> dict[str, str]:

@@ -95,9 +95,6 @@ class EstimatorResult:
                 findings.append(LEVEL_FEW_RETESTED.found(fact))
         return findings
 
-    about_levels = property(check_levels)  # TRANSITION
-    about_retests = property(check_retests)  # TRANSITION
-
 
 def measure_estimator(
     connectomes: Floats, repeats: Repeats, covariates: Covariates, seed: int, mapper: Mapper = map
@@ -175,6 +172,3 @@ def _pictures(connectomes: Floats, repeats: Repeats) -> tuple[Agreement | None, 
         counts += np.bincount(bins[0] * DENSITY_BINS + bins[1], minlength=len(counts))
     first, second = (Connectomes.of(connectomes, rows) for rows in table[:MOST_SIMILARITIES].T)
     return agreement(first, second), counts.reshape(DENSITY_BINS, DENSITY_BINS)
-
-
-about_noise = check_noise  # TRANSITION

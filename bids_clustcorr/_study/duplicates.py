@@ -20,7 +20,6 @@ from bids_clustcorr._outputs.files import read_array, read_columns
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._study.reading import Warn, Workers
-from bids_clustcorr._study.variants import warn_of_mixtures as warn_of_mixtures  # TRANSITION
 from bids_clustcorr._wording import counted, listing
 
 Steps = NDArray[np.int8]  # (n_volumes, _N_SIGNALS): 1 for a rise, -1 for a fall, and 0 where it is not known

@@ -1,7 +1,6 @@
 """How alike each region's voxels are, in each run and on average, from the runs' tables of regions."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,18 +31,6 @@ REGION_TABLES_DAMAGED = Cause(
 class Homogeneity:
     table: pd.DataFrame  # each region's means over the included runs. Of time series, only `coverage` is known
     voxels_averaged: dict[str, float]  # by estimator: how many voxels make one of the signals that it correlates
-
-    @property
-    def means(self) -> dict[str, Floats]:  # TRANSITION
-        return {name: self.table[name].to_numpy() for name in ("n_runs", *_MEASURES)}
-
-
-def homogeneity_rows(regions: Any, values: Any) -> list[Any]:  # TRANSITION
-    return [
-        {"index": region.index, "name": region.name, "network": region.network}
-        | {name: column[place].item() for name, column in values.items()}
-        for place, region in enumerate(regions)
-    ]
 
 
 def region_table(sample: Sample) -> pd.DataFrame:

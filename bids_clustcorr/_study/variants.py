@@ -91,11 +91,6 @@ def check_mixtures(sample: Sample) -> list[Finding]:
     return [*_check_sessions(sample), *_check_processing(sample), *_check_acquisitions(sample)]
 
 
-def warn_of_mixtures(sample: Sample, warn: Warn) -> None:  # TRANSITION
-    for finding in check_mixtures(sample):
-        warn(finding.about(sample.name))
-
-
 def _check_sessions(sample: Sample) -> Iterator[Finding]:
     mixed = [participant for participant in sample.repeats.pairs if (participant, "no-session") in sample.parts]
     if mixed:
