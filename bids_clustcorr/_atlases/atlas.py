@@ -176,10 +176,6 @@ def label_images(files: AtlasFiles) -> list[Image]:
     return [load_image(files.image)]
 
 
-def atlas_header(files: AtlasFiles) -> Any:  # TRANSITION
-    return next(iter(label_images(files)), None)
-
-
 def meshes_of(files: AtlasFiles) -> set[int | None]:
     """The sizes of a surface atlas's meshes. None are known of one that cannot be read."""
     try:

@@ -89,7 +89,7 @@ class _JudgedRun:
     space: str  # in lower case, whatever its spelling and cohort
     fit: Fit
     reason: str
-    mesh_misfit: int
+    mesh_misfit: int  # 2 if the run is known to have another mesh
 
 
 def pair_with_atlases(
@@ -109,8 +109,9 @@ def pair_with_atlases(
         choices = _choices(in_space or candidates, asked)
         for choice in choices:
             for run in one_variant_each(choice.runs, warnings):
-                is_open = not is_asked(run.entities, asked_space, with_cohort=True)
-                pair = pairs.setdefault(run.bold, RunWithAtlases(run, [], is_asked(run.entities, asked_space), is_open))
+                was_asked_for = is_asked(run.entities, asked_space)
+                cohort_is_open = not is_asked(run.entities, asked_space, with_cohort=True)
+                pair = pairs.setdefault(run.bold, RunWithAtlases(run, [], was_asked_for, cohort_is_open))
                 pair.atlases.append(choice.form.files_for(Target.of(run)))
                 pair.guesses[atlas.label] = choice.guesses
         warnings += _check_left_out(atlas.label, runs, choices)
@@ -221,20 +222,20 @@ def _choose_runs(form: AtlasSource, runs: list[Run], insists: bool) -> _Choice:
         judged.append(_JudgedRun(run, space, judgement.fit, judgement.reason, mesh_misfit(meshes, run.entities)))
 
     atlas = form.evidence_for(Target.of(runs[0]))
-    best, is_guess = _best_of_all(form.label, atlas, judged)
+    best, is_guess = _best_space(form.label, atlas, judged)
     choice = _Choice(form, [], fits=best.fit <= Fit.UNSURE and best.mesh_misfit < 2)
     if is_guess:
         fact = f"Nothing says exactly which space the atlas {form.label} is in, so {best.run.space} was taken."
         choice.guesses.append(SPACE_GUESSED.found(fact, subject=form.label))
     for each in _best_of_each_scan(atlas, [each for each in judged if each.space == best.space]):
-        if best.fit < each.fit == Fit.MISMATCH and not insists:
+        if each.fit == Fit.MISMATCH and best.fit != Fit.MISMATCH and not insists:
             choice.misfits[each.reason].append(each.run)
         else:
             choice.runs.append(each.run)
     return choice
 
 
-def _best_of_all(label: str, atlas: Evidence, judged: list[_JudgedRun]) -> tuple[_JudgedRun, bool]:
+def _best_space(label: str, atlas: Evidence, judged: list[_JudgedRun]) -> tuple[_JudgedRun, bool]:
     """The best run of the space that the atlas is meant for, and whether another space would do as well."""
     spaces = [hint.space for hint in leading(atlas)]
     judged = sorted(judged, key=lambda each: each.fit)
