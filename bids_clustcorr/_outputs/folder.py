@@ -1,4 +1,4 @@
-"""One output folder holds one analysis, and describes itself. Jobs that share it agree through logs/analysis.json."""
+"""One output folder holds one analysis. Jobs that share it agree through logs/analysis.json."""
 
 import os
 import shlex
@@ -9,18 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from bids_clustcorr._command import Command
-from bids_clustcorr._datasets.run import SOURCE_DATASET
 from bids_clustcorr._errors import AnalysisReplacedError, DataError, OutputError, UsageError
-from bids_clustcorr._io.folders import names_in
-from bids_clustcorr._io.text import read_json
 from bids_clustcorr._outputs import legacy, names
+from bids_clustcorr._outputs.description import DESCRIPTION, describe_folder
 from bids_clustcorr._outputs.files import (
     json_text,
     locked,
     read_own_json,
     reading,
     remove,
-    write_file,
     write_if_changed,
 )
 from bids_clustcorr._outputs.group_call import keep_exclusions
@@ -29,21 +26,7 @@ from bids_clustcorr._outputs.provenance import generated_by
 from bids_clustcorr._outputs.records import SOFTWARE, AtlasEntry, provenance, settings_in, value_in
 from bids_clustcorr._pickles import public
 from bids_clustcorr._settings import Settings, command_words, setting_differences, setting_words
-from bids_clustcorr._version import __version__
 from bids_clustcorr._wording import counted, flag
-
-DESCRIPTION = "dataset_description.json"
-_NAME = "Clustering-based functional connectomes"
-_README = f"""{_NAME}
-
-This folder is a BIDS derivative that {SOFTWARE} made from preprocessed fMRI. It holds one analysis.
-
-Each sub-* folder has the connectomes of one participant's runs, as tables of correlations between regions
-(*_relmat.tsv). The group folder, once the group level has run, has their reliability. Every table has a JSON file
-of the same name that describes it. The HTML files are reports that open in any browser.
-
-{names.CITATION.as_posix()} has a methods text with its references, and {names.ANALYSIS.as_posix()} has the settings.
-"""
 
 
 @dataclass(frozen=True)
@@ -204,7 +187,7 @@ def claim(root: Path, wanted: Analysis, source: Path, overwrite: bool) -> None:
 
         # An older job may have written meanwhile. From here on it sees that it must stop.
         _remove_results(root, labels)
-        _describe_folder(root, source, atlases)
+        describe_folder(root, source, atlases)
 
 
 def _differences(present: Analysis, wanted: Analysis) -> list[str]:
@@ -254,45 +237,6 @@ def _remove_results(root: Path, atlases: list[str]) -> None:
             for folder in (*paths.regions.parents[:2], *paths.report_arrays.parents[:2], paths.left_out.parent):
                 with suppress(OSError):  # it is not empty
                     folder.rmdir()
-
-
-def _describe_folder(root: Path, source: Path, atlases: Mapping[str, AtlasEntry]) -> None:
-    """What the user wrote is kept: a README, lines of .bidsignore, and what an atlas's description left open."""
-    description = {
-        "Name": _NAME,
-        "BIDSVersion": "1.11.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": SOFTWARE, "Version": __version__}],
-        "FormatVersion": names.FORMAT_VERSION,
-        "DatasetLinks": {SOURCE_DATASET: source.as_uri()},
-        "HowToAcknowledge": f"See {names.CITATION.as_posix()}.",
-    }
-    write_if_changed(root / DESCRIPTION, json_text(description))
-    if not any(name.partition(".")[0] == "README" for name in names_in(root)):
-        write_file(root / "README", _README)
-    for label, atlas in atlases.items():
-        _describe_atlas(root / names.atlas_description(label), label, atlas)
-
-    ignore = root / ".bidsignore"
-    patterns = []
-    if ignore.is_file():
-        patterns = ignore.read_text(encoding="utf-8", errors="replace").splitlines()
-    write_if_changed(ignore, "\n".join(dict.fromkeys([*patterns, *names.BIDSIGNORE])) + "\n")
-
-
-def _describe_atlas(path: Path, label: str, atlas: AtlasEntry) -> None:
-    content: dict[str, Any] = {"Name": label, "License": "Not known: see the atlas's source."}
-    with suppress(DataError, OSError):
-        content |= read_json(path)
-    content["Description"] = f"The regions of the connectomes that are labelled atlas-{label}, from {atlas.source}."
-    credits = atlas.credits
-    if credits.name:
-        content["Name"] = credits.name
-    if credits.licence:
-        content["License"] = credits.licence
-    if credits.citation:
-        content["ReferencesAndLinks"] = credits.citation.splitlines()
-    write_if_changed(path, json_text(content))
 
 
 @public

@@ -168,7 +168,7 @@ def test_a_record_with_a_value_of_the_wrong_type_is_named_and_made_again(study, 
 
 def test_file_names_in_latin_1(study, tmp_path):
     name = os.fsdecode("café".encode("latin-1"))
-    data = study.add(f"sub-01_task-rest_acq-{name}")
+    data = study.add(f"sub-01_task-rest_acq-{name}_run-1")
     atlas = save(tmp_path / name / "parcels.nii.gz", LABELS)
     study.run("--atlas", atlas, reports=True).expect(0, "1 done")
     study.assert_gives(expected(data))
@@ -176,7 +176,10 @@ def test_file_names_in_latin_1(study, tmp_path):
     assert json.loads((study.out / "logs/analysis.json").read_text("utf-8"))["Atlases"]["parcels"]["Source"] == str(
         atlas
     )
-    assert read_results(study.out).runs.included.all()
+    study.add(f"sub-01_task-rest_acq-{name}_run-2", seed=1)
+    study.run("--atlas", atlas).expect(0, "1 done")
+    study.group("--atlas", atlas, "--retest-by", "run", reports=True).expect(0)
+    assert read_results(study.out).runs.included.tolist() == [True, True]
 
 
 def test_a_further_estimator_is_not_asked_of_a_result_of_format_2(study):

@@ -1,0 +1,71 @@
+"""The files in which an output folder describes itself as a BIDS derivative."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bids_clustcorr._datasets.run import SOURCE_DATASET
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._io.folders import names_in
+from bids_clustcorr._io.text import read_json
+from bids_clustcorr._outputs import names
+from bids_clustcorr._outputs.files import (
+    json_text,
+    write_file,
+    write_if_changed,
+)
+from bids_clustcorr._outputs.records import SOFTWARE, AtlasEntry
+from bids_clustcorr._version import __version__
+
+DESCRIPTION = "dataset_description.json"
+_NAME = "Clustering-based functional connectomes"
+_README = f"""{_NAME}
+
+This folder is a BIDS derivative that {SOFTWARE} made from preprocessed fMRI. It holds one analysis.
+
+Each sub-* folder has the connectomes of one participant's runs, as tables of correlations between regions
+(*_relmat.tsv). The group folder, once the group level has run, has their reliability. Every table has a JSON file
+of the same name that describes it. The HTML files are reports that open in any browser.
+
+{names.CITATION.as_posix()} has a methods text with its references, and {names.ANALYSIS.as_posix()} has the settings.
+"""
+
+
+def describe_folder(root: Path, source: Path, atlases: Mapping[str, AtlasEntry]) -> None:
+    """What the user wrote is kept: a README, lines of .bidsignore, and what an atlas's description left open."""
+    description = {
+        "Name": _NAME,
+        "BIDSVersion": "1.11.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": SOFTWARE, "Version": __version__}],
+        "FormatVersion": names.FORMAT_VERSION,
+        "DatasetLinks": {SOURCE_DATASET: source.as_uri()},
+        "HowToAcknowledge": f"See {names.CITATION.as_posix()}.",
+    }
+    write_if_changed(root / DESCRIPTION, json_text(description))
+    if not any(name.partition(".")[0] == "README" for name in names_in(root)):
+        write_file(root / "README", _README)
+    for label, atlas in atlases.items():
+        _describe_atlas(root / names.atlas_description(label), label, atlas)
+
+    ignore = root / ".bidsignore"
+    patterns = []
+    if ignore.is_file():
+        patterns = ignore.read_text(encoding="utf-8", errors="replace").splitlines()
+    write_if_changed(ignore, "\n".join(dict.fromkeys([*patterns, *names.BIDSIGNORE])) + "\n")
+
+
+def _describe_atlas(path: Path, label: str, atlas: AtlasEntry) -> None:
+    content: dict[str, Any] = {"Name": label, "License": "Not known: see the atlas's source."}
+    with suppress(DataError, OSError):
+        content |= read_json(path)
+    content["Description"] = f"The regions of the connectomes that are labelled atlas-{label}, from {atlas.source}."
+    credits = atlas.credits
+    if credits.name:
+        content["Name"] = credits.name
+    if credits.licence:
+        content["License"] = credits.licence
+    if credits.citation:
+        content["ReferencesAndLinks"] = credits.citation.splitlines()
+    write_if_changed(path, json_text(content))
