@@ -66,10 +66,6 @@ class Analysis:
     inputs: Inputs = Inputs()  # of the latest participant level
     pipelines: tuple[str, ...] = ()  # that made the inputs, each with its version
 
-    @property
-    def input_options(self) -> tuple[str, ...]:  # TRANSITION
-        return tuple(self.inputs.words())
-
     def argument(self, label: str) -> str | None:
         """What to give `--atlas` to ask for an atlas again."""
         atlas = self.atlases.get(label)
