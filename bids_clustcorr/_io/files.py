@@ -4,7 +4,6 @@ import hashlib
 import io
 import os
 from pathlib import Path
-from typing import Any
 
 from bids_clustcorr._errors import DataError, UnavailableError
 
@@ -58,12 +57,3 @@ def content_digest(path: Path) -> str:
             file.seek(max(size - _SAMPLE_BYTES, 0) * number // _SAMPLES)
             digest.update(file.read(_SAMPLE_BYTES))
     return digest.hexdigest()
-
-
-def __getattr__(name: str) -> Any:  # TRANSITION
-    from importlib import import_module
-
-    for module in ("limits", "folders", "streams", "text") if not name.startswith("__") else ():
-        if hasattr(moved := import_module(f"bids_clustcorr._io.{module}"), name):
-            return getattr(moved, name)
-    raise AttributeError(name)

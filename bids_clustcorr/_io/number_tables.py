@@ -41,7 +41,7 @@ def read_numbers(path: Path) -> NumberTable:
     with suppress(ValueError):  # NumPy is several times as fast, but reads only plain numbers and names no line
         body = {line: text.replace("n/a", "nan") for line, text in table.lines if line >= first.line}
         delimiter = None if table.delimiter == WHITESPACE else table.delimiter
-        values = np.loadtxt(body.values(), delimiter=delimiter, comments=None, ndmin=2)
+        values = np.loadtxt(body.values(), delimiter=delimiter, comments=None, max_rows=len(body))
         return NumberTable(table, header, values.reshape(len(body), n_columns), list(body), {})
     return _read_cells(table, header, chain(first_rows, rows), n_columns)
 

@@ -82,10 +82,11 @@ def split_table(text: Text, heading_keys: Container[str] = ()) -> Table:
         n_lines = min(_SAMPLE_LINES, 5 + _SAMPLE_CHARACTERS // longest)
         delimiter = _find_delimiter(lines[:n_lines], heading_keys)
 
+    padding = f"{delimiter} "
     filled = []
     empty_rows = []  # a spreadsheet may add a million
     for line, content in lines:
-        if content.strip(f"{delimiter} "):
+        if content.strip(padding):
             filled.append((line, content))
         else:
             empty_rows.append(line)
