@@ -49,7 +49,7 @@ class _Check(NamedTuple):
 
 
 def participants_table(sample: Sample, estimators: Mapping[str, EstimatorResult]) -> pd.DataFrame:
-    """A row for each participant with an included run. `add_flags` completes it."""
+    """A row for each participant with an included run. `add_flags` gives it the flags of their runs."""
     rows = sample.repeats.rows
     table = pd.DataFrame({"participant_id": list(rows), "n_repeats": list(map(len, rows.values()))})
     for name, result in estimators.items():
@@ -68,7 +68,7 @@ def flagged_runs(sample: Sample, participants: pd.DataFrame, levels: Levels) -> 
     runs["flags"] = qc.flags(metrics, peers)
     runs["comparability_flags"] = [[] for _ in sample.records]
 
-    warnings = []
+    warnings: list[Finding] = []
     if sample.included:
         # Judged on the mean of the estimators, so that none of them decides who is unusual.
         cccs = participants.filter(like="ccc_").mean(axis=1).to_numpy()

@@ -130,7 +130,7 @@ def _region_map(
 def strongest_edges_figure(result: GroupResult, brain: Brain) -> Figures:
     estimator = result.main_estimator
     edges = result.estimators[estimator].mean
-    n_edges = np.count_nonzero(~np.isnan(edges))
+    n_edges = int(np.count_nonzero(~np.isnan(edges)))
     if not n_edges:
         return
     strongest = np.argsort(-edges, kind="stable")[: min(max(n_edges // 10, 1), _MOST_EDGES)]
