@@ -35,9 +35,9 @@ def read_workbench_list(text: Text) -> LabelTable | None:
     every_line = _without_padding(text.lines())
     check_limit(text.source, len(every_line), MAX_ROWS, "rows")
     lines = []
-    for line, following in zip_longest(every_line, every_line[1:], fillvalue=(0, "")):
-        if _VALUE_AND_COLOUR.fullmatch(following[1]) or not is_comment(line[1]):  # a name may start with a #
-            lines.append(line)
+    for current, following in zip_longest(every_line, every_line[1:], fillvalue=(0, "")):
+        if _VALUE_AND_COLOUR.fullmatch(following[1]) or not is_comment(current[1]):  # a name may start with a #
+            lines.append(current)
 
     values = [_VALUE_AND_COLOUR.fullmatch(content) for _, content in lines]
     if not any(values[:2]):  # the first line may be a title

@@ -90,7 +90,7 @@ def convention_by_name(path: Path, width: int) -> tuple[Convention, Sequence[str
 def as_motion(table: Confounds, convention: Convention) -> Confounds:
     """A file without a header, whose columns `convention_by_name` has named, in millimetres and radians."""
     columns = dict(table.columns)
-    counter = columns.pop(_COUNTER, [])
+    counter = columns.pop(_COUNTER, np.empty(0))
     if _COUNTER in table.unreadable or (np.diff(counter) != 1).any():
         raise DataError(
             f"{table.source} has more than 6 columns, and the first does not count the volumes, as that of "

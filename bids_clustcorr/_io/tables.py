@@ -58,7 +58,7 @@ def read_named_columns(
     columns = _find_columns(path.name, header, names, required)
 
     entries = []
-    used_text = []
+    used_text: list[str] = []
     for row in rows:
         if row.line <= header.line or row.cells == header.cells:
             continue
