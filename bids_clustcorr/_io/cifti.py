@@ -22,10 +22,11 @@ from bids_clustcorr._io.limits import CONFOUNDS, MAX_GRAYORDINATES, check_limit
 from bids_clustcorr._io.nifti import (
     VolumeFile,
     check_layout,
+    fill,
     header_tr,
     open_nifti,
+    open_values,
     scaling,
-    stored_values,
     stored_zero,
 )
 from bids_clustcorr._io.signals import Signals
@@ -33,7 +34,7 @@ from bids_clustcorr._io.signals import Signals
 MAX_TAGS = 500_000
 CIFTI_INTENTS = range(3000, 3100)
 _PARCEL_SERIES_INTENT = 3004
-_VALUES_AT_ONCE = 2**19
+_VALUES_AT_ONCE = 2**17
 
 
 class CiftiFile(VolumeFile):
@@ -42,9 +43,10 @@ class CiftiFile(VolumeFile):
     def read(self, points: Ints, volumes: Bools, pool: Executor) -> Signals:
         values = np.empty((len(points), volumes.sum()), self.dtype.newbyteorder("="))
         step = _VALUES_AT_ONCE // self.n_volumes
-        with stored_values(self.path, (self.n_volumes, self.grid.size), self.dtype, self.offset) as stored:
+        buffer = np.empty((step, self.n_volumes), self.dtype)
+        with open_values(self.path, self.offset) as stream:
             for start in range(0, self.grid.size, step):
-                block = stored[:, start : start + step].T
+                block = fill(buffer[: self.grid.size - start], stream)
                 first, last = np.searchsorted(points, [start, start + step])
                 values[first:last] = block[points[first:last] - start][:, volumes]
         return Signals([values], points, self.slope, stored_zero(self.dtype, self.slope, self.intercept))
@@ -97,8 +99,8 @@ def read_parcel_series(path: Path) -> tuple[Floats, tuple[str, ...], float | Non
         (series,) = root.findall(".//MatrixIndicesMap[@SeriesStep]")
         step = float(series.attrib["SeriesStep"]) * 10.0 ** int(series.get("SeriesExponent", 0))
         slope, intercept = scaling(header)
-    with stored_values(path, (n_volumes, n_parcels), header.get_data_dtype(), offset) as stored:
-        return np.asarray(stored, float) * slope + intercept, names, header_tr(step)
+        values = fill(np.empty((n_parcels, n_volumes), header.get_data_dtype()), stream)
+    return values.T.astype(float) * slope + intercept, names, header_tr(step)
 
 
 def _read_xml(stream: io.BufferedIOBase, offset: int) -> bytes:

@@ -12,7 +12,6 @@ from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
 
 import numpy as np
-from nibabel.arrayproxy import ArrayProxy
 from nibabel.cifti2.cifti2 import Cifti2HeaderError
 from nibabel.nifti1 import Nifti1Header
 from nibabel.nifti2 import Nifti2Header
@@ -30,7 +29,6 @@ from bids_clustcorr._io.streams import check_room, open_image, plausible_tr
 MAX_HEADER_MB = 64
 _SECONDS = {16: 1e-3, 24: 1e-6}  # by NIfTI's code for the unit of time
 _TIME_UNIT_BITS = 56
-_ENDS_EARLY = "it ends before the last volume that its header claims"
 
 # nibabel's parsers check little, so a faulty header ends in any of these.
 MALFORMED = (
@@ -78,31 +76,41 @@ class VolumeFile:
         return [self.path]
 
     def read(self, points: Ints, volumes: Bools, pool: Executor) -> Signals:
-        numbers = np.flatnonzero(volumes).tolist()
         zero = stored_zero(self.dtype, self.slope, self.intercept)
-        with stored_values(self.path, (self.grid.size, self.n_volumes), self.dtype, self.offset) as stored:
-            return gather((stored[:, number] for number in numbers), len(numbers), points, pool, self.slope, zero)
+        with open_values(self.path, self.offset) as stream:
+            return gather(self._volumes(stream, volumes), int(volumes.sum()), points, pool, self.slope, zero)
 
     def read_only_volume(self) -> NDArray[Any]:
-        with stored_values(self.path, (self.grid.size,), self.dtype, self.offset) as stored:
-            values = np.asarray(stored, self.dtype.newbyteorder("="))
+        with open_values(self.path, self.offset) as stream:
+            values = fill(np.empty(self.grid.size, self.dtype), stream)
         if self.slope == 1 and self.intercept == 0:
-            return values
+            return values.astype(self.dtype.newbyteorder("="), copy=False)
         return values * self.slope + self.intercept
+
+    def _volumes(self, stream: io.BufferedIOBase, wanted: Bools) -> Iterator[NDArray[Any]]:
+        """Each wanted volume, in one buffer. nibabel would scale it, and 16-bit integers would grow fourfold."""
+        buffer = np.empty(self.grid.size, self.dtype)
+        for is_wanted in wanted:
+            fill(buffer, stream)
+            if is_wanted:
+                yield buffer
 
 
 @contextmanager
-def stored_values(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: int) -> Iterator[ArrayProxy]:
-    """A file's values, to be sliced in their order. They are not scaled: 16-bit integers would grow fourfold."""
+def open_values(path: Path, offset: int) -> Iterator[io.BufferedIOBase]:
+    """A file's stream, at its first value."""
     with open_image(path) as stream:
-        try:
-            yield ArrayProxy(stream, (shape, dtype, offset), mmap=False)  # type: ignore[no-untyped-call]
-        except ValueError as error:  # how nibabel reports a short file
-            raise EOFError(_ENDS_EARLY) from error
+        stream.seek(offset)
+        yield stream
         while stream.read(2**20):  # gzip verifies its checksum only at the end
             pass
-        if stream.tell() < offset + math.prod(shape) * dtype.itemsize:
-            raise EOFError(_ENDS_EARLY)
+
+
+def fill(block: NDArray[Any], stream: io.BufferedIOBase) -> NDArray[Any]:
+    """The block, with the stream's next values in it."""
+    if stream.readinto(block.view(np.uint8).data.cast("B")) < block.nbytes:
+        raise EOFError("it ends before the last volume that its header claims")
+    return block
 
 
 def stored_zero(dtype: np.dtype[Any], slope: float, intercept: float) -> float:

@@ -123,6 +123,7 @@ def gather(
         batch = values[start * len(points) :][: buffer.size].reshape(buffer.T.shape)
         turning = pool.submit(np.copyto, batch, buffer.T), batch, buffer.T
         batches.append(batch)
+    next(volumes, None)  # so that a file is read to its end, through any volumes that are not wanted
     assert turning
     _finish(*turning)
     return Signals(batches, points, slope, zero, reference)

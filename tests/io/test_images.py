@@ -110,8 +110,8 @@ def test_a_broken_run_fails_and_the_others_finish(study, change, message):
 
 
 def test_a_run_is_read_once_for_all_its_atlases(study, monkeypatch):
-    opened, original = [], nifti.stored_values
-    monkeypatch.setattr(nifti, "stored_values", lambda path, *rest: opened.append(path.name) or original(path, *rest))
+    opened, original = [], nifti.open_values
+    monkeypatch.setattr(nifti, "open_values", lambda path, *rest: opened.append(path.name) or original(path, *rest))
     data = study.add()
     other = save(study.atlas.with_name("halves.nii"), (np.indices(LABELS.shape)[1] // 4 + 1).astype("u1"))
     study.run("--atlas", study.atlas, other).expect(0, "2 done")
