@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import quote
 
 import pandas as pd
 
@@ -30,7 +29,7 @@ from bids_clustcorr._reports.brain import (
 from bids_clustcorr._reports.charts import Figure
 from bids_clustcorr._reports.comparison import comparison_figure
 from bids_clustcorr._reports.concerns import participants_worst_first, points_to_look_at, telling_flags
-from bids_clustcorr._reports.group_figures import GroupFigure, page_table, write_figure
+from bids_clustcorr._reports.group_figures import GroupFigure, as_url, page_table, write_figure
 from bids_clustcorr._reports.homogeneity import REGION_MEANS, atlases_side_by_side, homogeneity_figure
 from bids_clustcorr._reports.matrices import region_table
 from bids_clustcorr._reports.opening import Opening, opening_of
@@ -148,6 +147,7 @@ def write_group_report(root: Path, aside: Path, results: Sequence[GroupResult], 
         state="",
         call=call,
         topics=_TOPICS,
+        as_url=as_url,
         estimators=estimators,
         overestimates=HALVES_OVERESTIMATE,
         answers=[_answer(root, result, call) for result in retested_first],
@@ -318,11 +318,11 @@ def _participants_table(root: Path, result: GroupResult, participants: pd.DataFr
 def _link(root: Path, participant: str) -> Link:
     """To a participant's report, if it exists."""
     report = names.participant_report(participant.removeprefix("sub-"))
-    return Link(participant, quote(report.name) if (root / report).exists() else None)
+    return Link(participant, as_url(report.name) if (root / report).exists() else None)
 
 
 def _run_link(root: Path, result: GroupResult, record: Record) -> Link:
     """To a run in its participant's report. Its text has only what tells the run from the sample's others."""
     words = [word for word in record.paths.run_name.split("_") if word not in result.name.split("_")]
     address = _link(root, record.participant).address
-    return Link(" ".join(words), address and f"{address}#{quote(record.paths.name)}")
+    return Link(" ".join(words), address and f"{address}#{as_url(record.paths.name)}")

@@ -88,7 +88,12 @@ def write_figure(root: Path, result: GroupResult, drawn: GroupFigure) -> list[Li
     about = {"Description": f"{drawn.figure.title}. {drawn.figure.caption}", "Tables": addresses[1:]}
     write_file(image.with_suffix(".json"), json_text(about | described(columns)))
     write_file(image, svg_file(drawn.figure))
-    return list(map(Link, files, map(quote, addresses)))
+    return list(map(Link, files, map(as_url, addresses)))
+
+
+def as_url(name: str) -> str:
+    """A file's name need not be UTF-8."""
+    return quote(name, errors="surrogateescape")
 
 
 def page_table(label: str, columns: Iterable[Column], table: pd.DataFrame, is_sortable: bool = True) -> PageTable:
