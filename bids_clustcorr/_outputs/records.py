@@ -5,7 +5,6 @@ there. Two notes in logs/ may stand beside it, since a finished result's own fil
 out, and that its source is gone.
 """
 
-import json
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -474,8 +473,7 @@ def reason_in(content: Mapping[str, Any]) -> Finding:
 
 
 def _cause_json(finding: Finding) -> dict[str, Any]:
-    values = json.loads(json.dumps(finding.values, default=lambda inner: inner.cause))  # CATALOGUE
-    return {"Cause": finding.cause, "Values": values}
+    return {"Cause": finding.cause, "Values": finding.values}
 
 
 def _finding(sentences: str, cause: Mapping[str, Any]) -> Finding:
