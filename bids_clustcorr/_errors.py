@@ -6,7 +6,6 @@ import sys
 from typing import Any, Self
 
 from bids_clustcorr._findings import Finding
-from bids_clustcorr._messages import Message, is_cause
 
 
 class AppError(Exception):
@@ -14,22 +13,15 @@ class AppError(Exception):
 
     exit_code = 1
 
-    def __init__(self, fact: str | Finding, remedy: str = "", /, **values: Any) -> None:
+    def __init__(self, fact: str, remedy: str = "") -> None:
+        super().__init__(fact)
         caller = sys._getframe(1)
         self.origin = f"{caller.f_code.co_filename}:{caller.f_lineno}"  # tells one fault from another
-        self._old: Finding | None = None  # CATALOGUE
-        if isinstance(fact, Finding) or is_cause(fact):  # CATALOGUE
-            self._old = fact if isinstance(fact, Finding) else Message(fact, **values)
-            fact, remedy = self._old.fact, self._old.remedy
         self.fact = fact
         self.remedy = remedy
 
     def __str__(self) -> str:
         return f"{self.fact}\n{self.remedy}".strip()
-
-    @property
-    def args(self) -> tuple[str]:  # type: ignore[override]
-        return (str(self),)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.fact, self.remedy), vars(self)
@@ -37,8 +29,8 @@ class AppError(Exception):
     def reworded(self, fact: str, remedy: str | None = None) -> Self:
         """The same fault, told with more of its context, such as the line of a table. The remedy stays by default."""
         error = copy.copy(self)
+        error.args = (fact,)
         error.fact = fact
-        error._old = None  # CATALOGUE
         if remedy is not None:
             error.remedy = remedy
         return error
@@ -47,13 +39,6 @@ class AppError(Exception):
     def reason(self) -> Finding:
         """The error as the reason why a run has no result."""
         return Finding("failed", self.fact, self.remedy, origin=self.origin)
-
-    @property
-    def message(self) -> Any:  # CATALOGUE
-        return self._old or self.reason
-
-    def within(self, cause: str, /, **values: Any) -> Self:  # CATALOGUE
-        return type(self)(cause, error=self.message, **values)
 
 
 class UsageError(AppError, ValueError):

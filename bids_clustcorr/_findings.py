@@ -71,7 +71,7 @@ def tally(findings: Iterable[tuple[str, Finding]]) -> list[tuple[Finding, list[s
         else:
             first = next(iter(variants))
             fact = f"{first.fact} (These details are the first run's. The others have their own.)"
-            gathered.append((Finding(first.cause, fact, first.remedy, first.values), all_runs))
+            gathered.append((replace(first, fact=fact), all_runs))
     return gathered
 
 
@@ -87,5 +87,4 @@ def warn_caller(warning: Finding | str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
         frame = frame.f_back
         level += 1
-    warning = getattr(warning, "plain", lambda: warning)()  # CATALOGUE
     warnings.warn(str(warning), stacklevel=level)

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -29,7 +30,7 @@ def option(name: str, value: object = None) -> str:
     if value is None:
         return name if in_python() else flag(name)
     if not in_python():
-        return f"{flag(name)} {value}"
+        return f"{flag(name)} {shlex.quote(str(value))}"
     if value == float("inf"):
         return f"{name}=float('inf')"
     return f"{name}={value!r}"

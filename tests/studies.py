@@ -5,7 +5,7 @@ import json
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import nibabel as nb
 import numpy as np
@@ -13,7 +13,6 @@ import pandas as pd
 
 from bids_clustcorr import estimate
 from bids_clustcorr._cli.main import main
-from tests.messages import Cause, heard
 
 ESTIMATORS = ("clustered", "regional", "voxelwise")
 MOTION = ["trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z"]
@@ -29,29 +28,28 @@ COMMAND = [sys.executable, "-m", "bids_clustcorr"]
 class Ended:
     code: int
     text: str
-    said: list = field(default_factory=list)
 
     def expect(self, code, *expected):
-        """Each of `expected` is a `Cause`, or a fact in the text."""
+        """Each of `expected` is a fact in the text, or a finding's cause in brackets."""
         assert self.code == code, self.text
         assert "Traceback" not in self.text
         for each in expected:
-            assert self.tells(each), f"{each!r} is not in: {self.text}\n{self.said}"
+            assert self.tells(each), f"{each!r} is not in: {self.text}"
         return self
 
     def tells(self, expected):
-        return any(map(expected.is_in, self.said)) if isinstance(expected, Cause) else expected in self.text
+        return expected in self.text
 
 
 def command(*arguments):
     """Run the command in this process."""
     text = io.StringIO()
-    with redirect_stdout(text), redirect_stderr(text), heard() as said:
+    with redirect_stdout(text), redirect_stderr(text):
         try:
             code = main([str(argument) for argument in arguments])
         except SystemExit as stop:
             code = stop.code
-    return Ended(code, text.getvalue(), said)
+    return Ended(code, text.getvalue())
 
 
 def process(*arguments, **options):

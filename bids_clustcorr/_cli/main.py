@@ -14,7 +14,6 @@ from typing import Any, NoReturn
 from bids_clustcorr._cli.parser import parse_command
 from bids_clustcorr._command import Command
 from bids_clustcorr._errors import in_users_terms
-from bids_clustcorr._messages import Catalogued
 from bids_clustcorr._scheduling.workers import ONE_BLAS_THREAD
 
 logger = logging.getLogger(__name__)
@@ -30,8 +29,6 @@ class _Handler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        if isinstance(record.msg, Catalogued):  # CATALOGUE
-            record.msg = record.msg.plain()
         _say(prefix + self.format(record))
 
 
