@@ -98,8 +98,9 @@ class MaskedAtlas:
 
     def refusal(self, fact: str, remedy: str) -> DataError:
         """An error about the atlas's fit, with the voxel sizes if they may be its cause."""
-        for scales in SCALES_DIFFER.among(self.warnings):
-            return DataError(f"{fact} {scales.fact}", scales.remedy)
+        scales = SCALES_DIFFER.among(self.warnings)
+        if scales:
+            return DataError(f"{fact} {scales[0].fact}", scales[0].remedy)
         return DataError(fact, remedy)
 
     def require_overlap(self, brain: Bools | None) -> None:
@@ -278,6 +279,7 @@ def make_connectome(voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare)
     """A run's connectome with every finding about it. A result that must not be given out is refused here."""
     reference = voxels.signals.reference
     if isinstance(atlas.grid, Voxels) and not atlas.has_mask and reference is not None:
+        # Without a mask, the brain is wherever the first volume is not 0, unless all of it is.
         brain = np.nan_to_num(reference) != 0
         if brain.any():
             atlas.require_overlap(brain)

@@ -184,9 +184,11 @@ class Chain:
 
 def make_design(confounds: Confounds, settings: Settings, tr: float | None, marked: Bools | None = None) -> Design:
     if tr is None:
-        for name in ("high_pass", "low_pass", "wavelet_scale", "motion_filter", "min_time", "max_time"):
-            if getattr(settings, name) and (name != "motion_filter" or confounds.has_motion):
+        for name in ("high_pass", "low_pass", "wavelet_scale", "min_time", "max_time"):
+            if getattr(settings, name):
                 raise _unknown_tr(option(name))
+        if settings.motion_filter and confounds.has_motion:
+            raise _unknown_tr(option("motion_filter"))
     no_volumes = np.zeros(confounds.n_volumes, dtype=bool)
     if marked is None:
         marked = no_volumes
@@ -196,9 +198,10 @@ def make_design(confounds: Confounds, settings: Settings, tr: float | None, mark
     displacement = table.find("framewise_displacement")
     if "framewise_displacement" not in confounds.columns or settings.head_radius or settings.motion_filter:
         warnings += check_motion(confounds, table.head_radius)
-    for impossible in ROTATIONS_TOO_WIDE.among(warnings):
+    impossible = ROTATIONS_TOO_WIDE.among(warnings)
+    if impossible:
         if settings.fd_limit < np.inf:
-            raise DataError(impossible.fact, impossible.remedy)
+            raise DataError(impossible[0].fact, impossible[0].remedy)
         displacement = None  # no regression depends on the unit, but a displacement would be wrong
     if displacement is None:
         displacement = np.full(confounds.n_volumes, np.nan)

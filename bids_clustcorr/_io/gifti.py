@@ -35,8 +35,8 @@ class GiftiPair:
 
     def __init__(self, path: Path) -> None:
         left_path, right_path = both_hemispheres(path)
-        left = _Hemisphere(left_path, other_side="right")
-        right = _Hemisphere(right_path, other_side="left")
+        left = _Hemisphere(left_path, wrong_structure="CortexRight")
+        right = _Hemisphere(right_path, wrong_structure="CortexLeft")
         if len(left.volumes) != len(right.volumes):
             raise DataError(
                 f"{left_path.name} has {counted(len(left.volumes), 'volume')}, "
@@ -65,11 +65,11 @@ class GiftiPair:
 
 
 class _Hemisphere:
-    def __init__(self, path: Path, other_side: str) -> None:
+    def __init__(self, path: Path, wrong_structure: str) -> None:
         image = read_gifti(path)
         self.volumes = _volumes(image, path.name)
         structure = gifti_metadata(image, "AnatomicalStructurePrimary")
-        if structure.lower().endswith(other_side) and "and" not in structure.lower():
+        if structure.lower().replace("_", "") == wrong_structure.lower():
             raise DataError(
                 f"{path.name} is {structure} by its own metadata, but the other hemisphere by its name.",
                 "If the files were swapped, swap them back. If not, mend the metadata with wb_command -set-structure.",
@@ -123,7 +123,7 @@ def _volumes(image: GiftiImage, name: str) -> list[NDArray[Any]]:
     """Each volume's values, from an array for each, or from one array of vertices by volumes."""
     first = image.darrays[0]
     for array in image.darrays:
-        content = _NO_SERIES.get(intent_codes.label[array.intent])
+        content = _NO_SERIES.get(str(intent_codes.label[array.intent]))
         if content:
             raise DataError(f"{name} holds {content}.", "Give the run's .func.gii file, with a value for every vertex.")
         if array.data.dtype.kind not in "iuf":

@@ -40,7 +40,7 @@ class ImageInMemory:
     def __init__(self, image: SpatialImage | Cifti2Image, role: str) -> None:
         self._image = image
         self.name = Path(image.get_filename() or role).name
-        self.dtype = image.dataobj.dtype
+        self.dtype = np.dtype(image.get_data_dtype())
         if isinstance(image, Cifti2Image):
             self._describe_cifti(image)
         else:
