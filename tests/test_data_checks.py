@@ -192,7 +192,8 @@ def test_bright_volumes_are_a_flag_in_both_reports_until_they_are_dropped(sound)
     assert table(sound, "runs")["flags"][0] == "unusual_volumes"
     assert table(sound, "runs").comparability_flags[0] == "smoothed"  # a symptom, which no report gives as a reason
     for page in ((sound.out / name).read_text("utf-8") for name in ("sub-01.html", "group.html")):
-        assert flag_in_words("unusual_volumes") in page and flag_in_words("smoothed") not in page
+        reasons = re.sub(r"<li>(?:(?!<li>).)*\[looks_smoothed\]", "", page)  # the list of the call's warnings has it
+        assert flag_in_words("unusual_volumes") in reasons and flag_in_words("smoothed") not in reasons
     assert sound.run("--dummy-scans", 3, "--overwrite").expect(0) and sound.sidecar()["Warnings"] == []
 
 
