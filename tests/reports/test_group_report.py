@@ -211,3 +211,13 @@ def test_sherlocks_worst_participant_comes_first_and_is_explained(real_data, stu
         index="first", columns="second", values="pearson_r_clustered"
     )
     assert (drawn.idxmax() == drawn.index).all() and (drawn.idxmax(axis=1) == drawn.index).all()
+
+
+def test_a_task_whose_runs_are_all_left_out_keeps_its_section_and_its_rows(study):
+    for seed, run in enumerate(["ses-1_task-rest", "ses-2_task-rest", "ses-1_task-movie"]):
+        study.add(f"sub-1_{run}", seed=seed)
+    study.run("--nprocs", 1).expect(0)
+    (study.root / "out.csv").write_text("participant_id,task,reason\n1,movie,asleep\n")
+    study.group("--exclude", study.root / "out.csv", reports=True).expect(0)
+    assert read(study.out / "group/runs.tsv").groupby("task").included.sum().to_dict() == {"movie": 0, "rest": 2}
+    assert 'id="task-movie_atlas-test-runs"' in (study.out / "group.html").read_text("utf-8")
