@@ -42,7 +42,7 @@ class Connectomes:
         """Some rows of `edges`, or all."""
         chosen = np.arange(len(edges)) if rows is None else np.asarray(rows)
         numbers: dict[bytes, int] = {}
-        patterns = []
+        patterns: list[Bools] = []
         pattern_of = []
         means = []
         for row in chosen:
