@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -166,7 +167,9 @@ def test_a_record_with_a_value_of_the_wrong_type_is_named_and_made_again(study, 
     assert contents(study.out) == before
 
 
-def test_file_names_in_latin_1(study, tmp_path):
+def test_file_names_in_latin_1(study, tmp_path, monkeypatch):
+    # pytest's workers cannot pass on a captured line with such a name.
+    monkeypatch.setattr(logging.getLogger("bids_clustcorr"), "propagate", False)
     name = os.fsdecode("café".encode("latin-1"))
     data = study.add(f"sub-01_task-rest_acq-{name}_run-1")
     atlas = save(tmp_path / name / "parcels.nii.gz", LABELS)
