@@ -1,7 +1,7 @@
 """One call of `bids-clustcorr`: all that was asked for, and what a level answers."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -26,6 +26,7 @@ class Command:
     selection: Selection = field(default_factory=Selection)
     settings: Settings = field(default_factory=Settings)
     optional_outputs: OptionalOutputs = field(default_factory=OptionalOutputs)
+    accept: tuple[str, ...] = ()  # as typed. Each level gives `settings` those that hold, with the folder's own
     denoise: str | None = None  # None if it was not typed, since its default depends on the runs
 
     atlas: tuple[str, ...] = ()
@@ -52,6 +53,9 @@ class Command:
 
     def __post_init__(self) -> None:
         require("max_fd", self.max_fd, self.max_fd is None or self.max_fd > 0, "above 0")
+
+    def accepting(self, causes: tuple[str, ...]) -> "Command":
+        return replace(self, settings=replace(self.settings, accept=causes))
 
     @property
     def atlases(self) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean, ratio
 from bids_clustcorr._atlases.atlas import Atlas, place
 from bids_clustcorr._atlases.space_evidence import grid_evidence
 from bids_clustcorr._atlases.space_names import read_label
+from bids_clustcorr._consequences import enforce
 from bids_clustcorr._denoising.confounds import Confounds
 from bids_clustcorr._denoising.design import Chain, Design, build_chain, chain_bytes, make_design
 from bids_clustcorr._denoising.plausibility import RegionMeans, check_volumes, check_voxels, has_ruling_voxel
@@ -31,7 +32,7 @@ from bids_clustcorr._estimator.estimators import (
     summarise_signal,
 )
 from bids_clustcorr._estimator.ward import tree_bytes
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.grids import Grid, Parcels, Voxels
 from bids_clustcorr._io.images import Image, read_mask
 from bids_clustcorr._io.signals import BATCH_VOLUMES, Signals, Source
@@ -50,18 +51,20 @@ _ROWS_AT_ONCE = 64  # few enough for their neighbours' copies to stay in the cor
 
 SCALES_DIFFER = Cause(
     "scales_differ",
+    INFORM,
     "The atlas is several times as large or as small as the run, both in its voxels and in its field of view.",
     "If one header was scaled, as a rodent's often is by 10, scale both alike.",
 )
 RUN_OBLIQUE = Cause(
     "run_oblique",
+    INFORM,
     "The atlas is in a template's space, but the run's grid is tilted as a scanner's is.",
     "Use the run in the atlas's space, or bring the atlas into the run's.",
 )
-EMPTY_VOLUMES = Cause("empty_volumes", "Volumes that hold nothing but zeros were censored.")
-REGIONS_LOST = Cause("regions_lost", "Some regions have too few usable voxels, so their edges are n/a.")
+EMPTY_VOLUMES = Cause("empty_volumes", INFORM, "Volumes that hold nothing but zeros were censored.")
+REGIONS_LOST = Cause("regions_lost", INFORM, "Some regions have too few usable voxels, so their edges are n/a.")
 REGIONS_WITHOUT_SERIES = Cause(
-    "regions_without_series", "A table has no usable time series for some regions, so their edges are n/a."
+    "regions_without_series", INFORM, "A table has no usable time series for some regions, so their edges are n/a."
 )
 
 
@@ -236,9 +239,9 @@ def prepare_run(
     design = make_design(confounds, settings, tr, censored)
     warnings = [*warnings, *source.warnings]
     if mask_image is None:
-        return PreparedRun(source, design, None, warnings)
+        return PreparedRun(source, design, None, enforce(warnings, settings.accept))
     mask, mask_warnings = read_mask(mask_image, source.grid)
-    return PreparedRun(source, design, mask, warnings + mask_warnings)
+    return PreparedRun(source, design, mask, enforce(warnings + mask_warnings, settings.accept))
 
 
 def mask_atlas(run: PreparedRun, atlas: Atlas, label: str, space_warnings: Sequence[Finding] = ()) -> MaskedAtlas:
@@ -249,7 +252,7 @@ def mask_atlas(run: PreparedRun, atlas: Atlas, label: str, space_warnings: Seque
     for points, share in zip(placement.regions, shares.tolist(), strict=True):
         inside = points if run.mask is None else points[run.mask[points]]
         regions.append(MaskedRegion(inside, share))
-    warnings = [*space_warnings, *_check_grids(atlas, grid)]
+    warnings = enforce([*space_warnings, *_check_grids(atlas, grid)], run.design.settings.accept)
     masked = MaskedAtlas(atlas, label, regions, grid, run.mask is not None, warnings)
     masked.require_overlap(run.mask)
     return masked
@@ -286,7 +289,12 @@ def make_connectome(voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare)
     estimated = estimate_connectome(voxels, atlas, threads)
     value_findings = (*_check_lost_regions(estimated), *voxels.repairs, *threads.call(_check_values, estimated))
     findings = (*voxels.known_warnings, *voxels.design.check(), *atlas.atlas.warnings, *atlas.warnings, *value_findings)
-    return replace(estimated, findings=tuple(dict.fromkeys(findings)), value_findings=value_findings)
+    accepted = voxels.design.settings.accept
+    return replace(
+        estimated,
+        findings=tuple(dict.fromkeys(enforce(findings, accepted))),
+        value_findings=tuple(enforce(value_findings, accepted)),
+    )
 
 
 def estimate_connectome(voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare) -> Connectome:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._wording import joined, listing, natural_order
 
 Entities = Mapping[str, str]
@@ -136,6 +136,7 @@ def preference(entities: Entities) -> tuple[bool, bool, str]:
 
 NAME_DISAGREES = Cause(
     "name_disagrees",
+    INFORM,
     "The name of one of a run's files has another participant, session or scan than the run.",
     "Check that it is the right file.",
 )

@@ -1,20 +1,34 @@
-"""Findings: what a check has noticed in the data, or why a run has no result.
+"""Findings: what a check has noticed, and what the app does about it.
 
-Each kind of finding is a `Cause`, which is declared beside its check. Code compares causes and never a sentence, so
-any sentence may be reworded. Output folders store a cause's name, so a name that was released stays.
+Each kind of finding is a `Cause`, which is declared beside its check, with its one consequence. A check that repairs
+or withholds asks `finding.acts` before it does so, since the user may have accepted the cause. Code compares causes
+and never a sentence, so any sentence may be reworded. Output folders store a cause's name, so a released name stays.
 """
 
 import inspect
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Any
 
-from bids_clustcorr._wording import of_runs
+from bids_clustcorr._wording import of_runs, option
 
 _MOST_VARIANTS = 3  # of one kind of finding, before the first stands for them all
 _NOT_THE_CALLER = ("bids_clustcorr", "sklearn", "joblib", "functools", "contextlib")
+
+
+class Consequence(StrEnum):
+    REPAIR = "repair"  # the right action is certain, and is taken
+    WITHHOLD_RUN = "withhold run"  # its values are probably wrong, so the run gets no result
+    WITHHOLD_PART = "withhold part"  # only a region, a name, a measure or an optional output is not given
+    STOP = "stop"  # only the user can decide, so the call writes nothing
+    INFORM = "inform"  # the values are right, or the check is too unsure to act on
+
+
+REPAIR, WITHHOLD_RUN, WITHHOLD_PART, STOP, INFORM = Consequence
+DECLARED: dict[str, "Cause"] = {}  # by name, those of the modules that have been imported
 
 
 @dataclass(frozen=True)
@@ -24,10 +38,18 @@ class Finding:
     remedy: str = ""  # what the user can do about it
     values: dict[str, Any] = field(default_factory=dict, compare=False)  # as JSON, for code that needs the numbers
     origin: str = field(default="", compare=False)  # of an error: the line that raised it
+    consequence: Consequence = INFORM  # a stored finding keeps the one that it had when it was made
+    action: str = ""  # what the app did about it
+    is_accepted: bool = False
+
+    @property
+    def acts(self) -> bool:
+        """Whether it repairs, withholds or stops."""
+        return self.consequence is not INFORM and not self.is_accepted
 
     @property
     def sentences(self) -> str:
-        return f"{self.fact} {self.remedy}".strip()
+        return " ".join(part for part in (self.fact, self.action, self.remedy) if part)
 
     def __str__(self) -> str:
         """As the user is told of it. The manual lists findings by the name in brackets."""
@@ -37,16 +59,34 @@ class Finding:
         """The same finding, after the name of the run or the sample that it concerns."""
         return replace(self, fact=f"{subject}: {self.fact}")
 
+    def unless_accepted(self, accepted: Collection[str]) -> "Finding":
+        """The same finding, without its consequence if its cause is among the `accepted`."""
+        if not self.acts or self.cause not in accepted:
+            return self
+        action = f"The data are used as they are, because of {option('accept', self.cause)}."
+        return replace(self, is_accepted=True, action=action, remedy="")
+
 
 @dataclass(frozen=True)
 class Cause:
+    """A kind of finding. Its sentences are general, and make the manual's page of findings."""
+
     name: str
-    meaning: str  # for the manual, without the names or numbers of any one case
+    consequence: Consequence
+    meaning: str
     remedy: str = ""
+    action: str = ""  # what the app does, where the consequence alone does not say it
+
+    def __post_init__(self) -> None:
+        DECLARED[self.name] = self
 
     def found(self, fact: str, remedy: str | None = None, **values: Any) -> Finding:
         """One case of it. A `remedy` that is particular to the case takes the place of the general one."""
-        return Finding(self.name, fact, self.remedy if remedy is None else remedy, values)
+        if remedy is None:
+            remedy = self.remedy
+        if self.consequence in (WITHHOLD_RUN, WITHHOLD_PART, STOP):
+            remedy = f"{remedy} To use the data as they are, give {option('accept', self.name)}.".lstrip()
+        return Finding(self.name, fact, remedy, values, consequence=self.consequence, action=self.action)
 
     def among(self, findings: Iterable[Finding]) -> list[Finding]:
         """Those that have this cause."""

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bids_clustcorr._errors import UsageError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._settings import is_positive, require
 
 ONE_R_FOR_ALL = Cause(
     "one_r_for_all",
+    INFORM,
     "The binary networks of all estimators were made with the same threshold on r.",
     "To compare them, use --threshold density=X or fdr=Q.",
 )

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -75,6 +75,9 @@ class Settings:
     motion_filter: tuple[float, ...] = ()  # the ends of a stop band, in breaths a minute
     max_time: float | None = None
     extra_confounds: bool = False  # not where they are: they count by their content
+    # The causes whose findings are overruled. They change only the results that have such a finding, which say so
+    # themselves, so they make no other analysis.
+    accept: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         if self.denoise == "27p":  # one analysis has one name
@@ -102,6 +105,11 @@ class Settings:
             value = getattr(self, name)
             if value is not getattr(Settings, name):  # a default is valid, though it may be None
                 require(name, value, is_valid(value), expected)
+
+    @property
+    def deciding(self) -> dict[str, Any]:
+        """By name, the values that make it one analysis and not another."""
+        return {setting.name: getattr(self, setting.name) for setting in fields(self) if setting.compare}
 
     @property
     def strategy(self) -> Strategy:
@@ -141,13 +149,13 @@ def command_words(options: Mapping[str, object]) -> list[str]:
 def setting_words(settings: Settings) -> list[str]:
     """What a command must say to get these settings."""
     defaults = vars(Settings(extra_confounds=settings.extra_confounds))  # their folder is among the inputs
-    return command_words({flag(name): value for name, value in vars(settings).items() if value != defaults[name]})
+    return command_words({flag(name): value for name, value in settings.deciding.items() if value != defaults[name]})
 
 
 def setting_differences(there: Settings, here: Settings) -> list[str]:
     """A clause for each setting that differs."""
     differences = []
-    for name, value in vars(here).items():
+    for name, value in here.deciding.items():
         other = getattr(there, name)
         if value != other:
             differences.append(f"{flag(name)} is {_shown(other)} there, and {_shown(value)} here")

@@ -21,32 +21,39 @@ from bids_clustcorr._atlases.sources import AtlasFiles, not_a_dlabel
 from bids_clustcorr._atlases.space_rule import leading
 from bids_clustcorr._atlases.surfaces import dlabel_table, load_mgh, read_surfaces, surface_table
 from bids_clustcorr._errors import DataError, UnavailableError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.grids import Grayordinates, Grid, Parcels, Voxels, both_hemispheres, carry
 from bids_clustcorr._io.images import Image, load_image, read_map
 from bids_clustcorr._io.limits import MAX_REGIONS
 from bids_clustcorr._wording import option
 
 _RESAMPLE_AGAIN = "Resample the original again, with nearest neighbours."
-REGIONS_NUMBERED = Cause("regions_numbered", "A table beside the atlas does not fit it, so the regions have no names.")
+REGIONS_NUMBERED = Cause(
+    "regions_numbered", INFORM, "A table beside the atlas does not fit it, so the regions have no names."
+)
 KEYS_ARE_COLOURS = Cause(
     "keys_are_colours",
+    INFORM,
     "A GIFTI atlas has packed colours for its label values.",
     "Match regions by name, or use the .annot.",
 )
 LABELS_ROUNDED = Cause(
     "labels_rounded",
+    INFORM,
     "An atlas stores large label values in single precision, so regions may have merged.",
     "Make it again from its source, as whole numbers.",
 )
 ONE_REGION = Cause(
     "one_region",
+    INFORM,
     "An atlas has only one region.",
     "An atlas is one image in which each region has its own value. Merge separate masks into one.",
 )
-LABELS_INTERPOLATED = Cause("labels_interpolated", "Interpolation has added regions to an atlas.", _RESAMPLE_AGAIN)
-LABELS_SCATTERED = Cause("labels_scattered", "Interpolation has scattered an atlas's regions.", _RESAMPLE_AGAIN)
-ATLAS_NAME_DISAGREES = Cause("atlas_name_disagrees", "An atlas and its table are named for different versions.")
+LABELS_INTERPOLATED = Cause(
+    "labels_interpolated", INFORM, "Interpolation has added regions to an atlas.", _RESAMPLE_AGAIN
+)
+LABELS_SCATTERED = Cause("labels_scattered", INFORM, "Interpolation has scattered an atlas's regions.", _RESAMPLE_AGAIN)
+ATLAS_NAME_DISAGREES = Cause("atlas_name_disagrees", INFORM, "An atlas and its table are named for different versions.")
 
 _COUNTED = re.compile(r"(?:2018)?(\d+)_?(networks|parcels)", re.IGNORECASE)  # a label may be Schaefer2018100Parcels
 _GRIDS_KEPT = 8

@@ -6,14 +6,17 @@ from dataclasses import replace
 
 from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cells import NUMERAL, is_empty, is_error_cell, is_whole, whole_number
 from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, most
 
 NAMES_FROM_COLUMN = Cause(
-    "names_from_column", "An atlas's table has no column of names, so another was used.", "Add a column called name."
+    "names_from_column",
+    INFORM,
+    "An atlas's table has no column of names, so another was used.",
+    "Add a column called name.",
 )
-NAME_COLUMN_EMPTY = Cause("name_column_empty", "An atlas's column of names is empty, so another was used.")
+NAME_COLUMN_EMPTY = Cause("name_column_empty", INFORM, "An atlas's column of names is empty, so another was used.")
 
 # Headings in order of preference, as `letters_of` gives them.
 _VOXEL_VALUE_HEADINGS = ("keyvalue", "voxelvalue", "grayvalue", "greyvalue", "graylevel", "greylevel")

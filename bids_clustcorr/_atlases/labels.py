@@ -16,32 +16,38 @@ from bids_clustcorr._atlases.name_lists import read_name_list, read_names_first,
 from bids_clustcorr._atlases.space_names import stem_of
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cells import is_empty, is_error_cell
 from bids_clustcorr._io.folders import read_folder
 from bids_clustcorr._io.rows import WHITESPACE, Table, split_table
 from bids_clustcorr._io.text import read_text
 from bids_clustcorr._wording import counted, listing, option
 
-LABELS_ABSENT = Cause("labels_absent", "An atlas's table lists labels that its image lacks.")
-LABELS_UNNAMED = Cause("labels_unnamed", "An atlas's table gives some labels no name, so they are called by number.")
+LABELS_ABSENT = Cause("labels_absent", INFORM, "An atlas's table lists labels that its image lacks.")
+LABELS_UNNAMED = Cause(
+    "labels_unnamed", INFORM, "An atlas's table gives some labels no name, so they are called by number."
+)
 LABEL_ZERO_NAMED = Cause(
     "label_zero_named",
+    INFORM,
     "An atlas's table gives a region's name to label 0, which is background.",
     "If the table counts its rows from 0, every name is off by one.",
 )
 TABLE_AMBIGUOUS = Cause(
     "table_ambiguous",
+    INFORM,
     "An atlas's table fits its image in two ways that give different names.",
     "To settle it, give a table with only the columns index and name.",
 )
 NAMES_REPEAT = Cause(
     "names_repeat",
+    INFORM,
     "An atlas's regions share a few names, so the wrong column may have been taken.",
     "Give the table a header with index and name.",
 )
 NAMES_ARE_ERRORS = Cause(
     "names_are_errors",
+    INFORM,
     "A spreadsheet's error value stands in place of a region's name.",
     "Fix the formula, and save the table again.",
 )

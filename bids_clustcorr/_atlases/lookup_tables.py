@@ -18,13 +18,14 @@ from pathlib import Path
 
 from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.cells import NUMERAL, is_error_cell, is_whole, unquoted, whole_number
 from bids_clustcorr._io.files import open_file
 from bids_clustcorr._io.rows import WHITESPACE, Row, Table, most
 
 FIRST_WORD_DROPPED = Cause(
     "first_word_dropped",
+    INFORM,
     "A look-up table has two words for each region, and the first was taken for an abbreviation.",
     "If it is part of the name, join the two with an underscore.",
 )

@@ -22,13 +22,17 @@ from bids_clustcorr._atlases.space_rule import Fit, judge, leading
 from bids_clustcorr._datasets.discovery import one_variant_each
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._errors import DataError, SelectionError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._wording import listing, natural_order
 
-NO_IMAGE_IN_SPACE = Cause("no_image_in_space", "A scan is left out, because it has no image in the chosen space.")
-ATLAS_IS_OWN = Cause("atlas_is_own", "An atlas is one participant's own, so it is applied to nobody else.")
-SPACE_GUESSED = Cause("space_guessed", "The atlas could be in several of the runs' spaces.", "Choose with --space.")
-RUNS_MISFIT_ATLAS = Cause("runs_misfit_atlas", "A run is left out, because it is not in the atlas's space.")
+NO_IMAGE_IN_SPACE = Cause(
+    "no_image_in_space", INFORM, "A scan is left out, because it has no image in the chosen space."
+)
+ATLAS_IS_OWN = Cause("atlas_is_own", INFORM, "An atlas is one participant's own, so it is applied to nobody else.")
+SPACE_GUESSED = Cause(
+    "space_guessed", INFORM, "The atlas could be in several of the runs' spaces.", "Choose with --space."
+)
+RUNS_MISFIT_ATLAS = Cause("runs_misfit_atlas", INFORM, "A run is left out, because it is not in the atlas's space.")
 
 _FORMAT_NAMES = {"nifti": "NIfTI", "cifti": "CIFTI", "gifti": "GIFTI"}
 _ATLAS_FILES = {

@@ -13,7 +13,7 @@ from bids_clustcorr._atlases.headed_tables import NAME_HEADINGS, letters_of
 from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct, is_background
 from bids_clustcorr._atlases.lookup_tables import are_short_and_long
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.cells import NUMERAL, is_comment, is_whole, unquoted
 from bids_clustcorr._io.limits import MAX_ROWS, check_limit
 from bids_clustcorr._io.rows import WHITESPACE, Table, most
@@ -21,6 +21,7 @@ from bids_clustcorr._io.text import Line, Text
 
 HASH_LINES_COUNTED = Cause(
     "hash_lines_counted",
+    INFORM,
     "A list of names fits its atlas only if the lines that start with # are names too.",
     "Check that none of them is a comment.",
 )

@@ -10,7 +10,7 @@ from bids_clustcorr._atlases.label_rules import LabelTable
 from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.images import load_image, read_map
 from bids_clustcorr._io.limits import MAX_REGIONS
 from bids_clustcorr._io.series import read_regional_series
@@ -18,6 +18,7 @@ from bids_clustcorr._wording import listing
 
 SERIES_LABELS_UNUSED = Cause(
     "series_labels_unused",
+    INFORM,
     "The table of names does not list the headings of the time series.",
     "Head the columns with its names, or with their label values alone.",
 )

@@ -39,14 +39,18 @@ from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_
 from bids_clustcorr._datasets.run import Format, Run
 from bids_clustcorr._entities import Entities, KnownLabels
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError, UsageError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.grids import Voxels, both_hemispheres, without_hemisphere
 from bids_clustcorr._io.images import check_image_format, load_image
 from bids_clustcorr._wording import did_you_mean, listing, natural_order, option
 
-DRAWN_ON_ONE_BRAIN = Cause("drawn_on_one_brain", "An atlas that was drawn on one brain is used on another template.")
-COARSER_ATLAS_FILE = Cause("coarser_atlas_file", "nilearn's data folder has a named atlas only at 2 mm.")
-DATASET_WITHOUT_TABLE = Cause("dataset_without_table", "An atlas of a dataset has no table of its regions' names.")
+DRAWN_ON_ONE_BRAIN = Cause(
+    "drawn_on_one_brain", INFORM, "An atlas that was drawn on one brain is used on another template."
+)
+COARSER_ATLAS_FILE = Cause("coarser_atlas_file", INFORM, "nilearn's data folder has a named atlas only at 2 mm.")
+DATASET_WITHOUT_TABLE = Cause(
+    "dataset_without_table", INFORM, "An atlas of a dataset has no table of its regions' names."
+)
 
 T = TypeVar("T")
 _PLACEHOLDER = re.compile(r"\{(subject|session)\}")

@@ -12,12 +12,14 @@ from bids_clustcorr._atlases.space_evidence import Evidence
 from bids_clustcorr._atlases.space_names import Confidence, Space, SpaceHint
 from bids_clustcorr._entities import Entities
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.files import open_file
 
-SPACE_MISMATCH = Cause("space_mismatch", "The atlas is probably in another space than the run.")
-SPACE_CONFLICT = Cause("space_conflict", "An image's name, folder, sidecar and header disagree about its space.")
-SPACE_UNSURE = Cause("space_unsure", "Nothing shows that the atlas and the run are in one space.")
+SPACE_MISMATCH = Cause("space_mismatch", INFORM, "The atlas is probably in another space than the run.")
+SPACE_CONFLICT = Cause(
+    "space_conflict", INFORM, "An image's name, folder, sidecar and header disagree about its space."
+)
+SPACE_UNSURE = Cause("space_unsure", INFORM, "Nothing shows that the atlas and the run are in one space.")
 
 _ENOUGH_TO_REFUSE = Confidence.HIGH + Confidence.MEDIUM
 _NEGLIGIBLE_MM = 0.5

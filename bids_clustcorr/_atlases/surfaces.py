@@ -16,7 +16,7 @@ from bids_clustcorr._atlases.atlas_datasets import inherited_table
 from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelTable
 from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.files import open_file
 from bids_clustcorr._io.gifti import gifti_metadata, read_gifti
 from bids_clustcorr._io.grids import Grayordinates, Voxels, both_hemispheres, hemisphere_of, surface_grid
@@ -25,7 +25,9 @@ from bids_clustcorr._io.nifti import VolumeFile, check_affine
 from bids_clustcorr._io.streams import open_image
 from bids_clustcorr._wording import option
 
-TABLE_NUMBERS_OTHERWISE = Cause("table_numbers_otherwise", "A table numbers the regions differently from its dlabel.")
+TABLE_NUMBERS_OTHERWISE = Cause(
+    "table_numbers_otherwise", INFORM, "A table numbers the regions differently from its dlabel."
+)
 
 MAX_BYTES = 2**24
 _NO_REGION = re.compile(

@@ -212,6 +212,13 @@ def _add_usual_options(add: Add) -> None:
         default="session",
         help="what counts as a repeat; give half at both levels for split-half reliability (default: %(default)s)",
     )
+    add(
+        "--accept",
+        **_SEVERAL,
+        metavar="CAUSE",
+        help="use the data as they are despite these findings, which a message names in brackets; OUTPUT_DIR keeps "
+        "them until you give none",
+    )
     add("--dry-run", **_SWITCH, help="list the runs and their problems, and write nothing")
 
 

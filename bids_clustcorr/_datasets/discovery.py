@@ -14,7 +14,7 @@ from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._datasets.runs_table import listed_entities, listed_runs
 from bids_clustcorr._entities import Entities, Selection, acquisition_name, inventory, parse, preference, without
 from bids_clustcorr._errors import MissingInputError, SelectionError, UnavailableError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._wording import counted
 
 logger = logging.getLogger(__name__)
@@ -105,11 +105,13 @@ def runs_of_others(bids_dir: Path, runs_table: Path | None, known: Collection[st
 
 IMAGES_IN_SEVERAL_FOLDERS = Cause(
     "images_in_several_folders",
+    INFORM,
     "Images in different folders have the name of one run, so only one of them is used.",
     "If they are different scans, give each its session in its name, or list them in a table for --runs.",
 )
 SEVERAL_IMAGES_IN_SPACE = Cause(
     "several_images_in_space",
+    INFORM,
     "A run has several images in one space, as at two resolutions, and only one of them is used.",
     "Choose others with --bids-filter-file.",
 )

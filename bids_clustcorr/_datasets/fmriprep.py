@@ -14,7 +14,7 @@ from pathlib import Path
 from bids_clustcorr._datasets.run import UNMASKED, Run, warn_of_missing_masks
 from bids_clustcorr._datasets.xcp_d import with_xcp_d_tables, without_concatenations
 from bids_clustcorr._entities import SPATIAL, parse, preference, without
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.folders import names_in
 
 # Nipoppy's folder, and the fmriprep/ that fMRIPrep before 21 made in the folder that it was given.
@@ -41,16 +41,18 @@ _OLD_NAMES = {
 
 FURTHER_PROCESSED = Cause(
     "further_processed",
+    INFORM,
     "An image is a later product, and not the plain preprocessed run.",
     "If it is already denoised, give --denoise none, since regressing confounds out again can put noise back.",
 )
 RUN_INDEX_NAMESAKE = Cause(
     "run_index_namesake",
+    INFORM,
     "Two runs' indices differ only in their zeros, as run-1 and run-01 do.",
     "If they are one scan that was preprocessed twice, remove the older files and their results.",
 )
-SINGLE_ECHO = Cause("single_echo", "A run is one echo of a multi-echo scan.")
-CONFOUNDS_OF_OTHER_ECHO = Cause("confounds_of_other_echo", "A run of combined echoes has one echo's confounds.")
+SINGLE_ECHO = Cause("single_echo", INFORM, "A run is one echo of a multi-echo scan.")
+CONFOUNDS_OF_OTHER_ECHO = Cause("confounds_of_other_echo", INFORM, "A run of combined echoes has one echo's confounds.")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from bids_clustcorr._datasets.run import UNMASKED, Run
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.confounds import HCP_MOVEMENT
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._wording import listing
@@ -42,24 +42,28 @@ _MASKS = (r"brainmask_fs\.2", r"brainmask_fs\.1\.60", r"brainmask_fs\.[\d.]+", "
 # Movement_Regressors_hp*_clean.txt is not among them: it is what ICA-FIX left of the parameters, not head motion.
 _ALTERED_MOTION = {"Movement_Regressors_demean.txt": "demeaned", "Movement_Regressors_dt.txt": "detrended"}
 
-JOINED_RUNS = Cause("hcp_joined_runs", "An HCP scan may be several runs joined end to end, but counts as one.")
-WHOLE_IS_CLEANER = Cause("hcp_whole_is_cleaner", "HCP's single runs are used, though their joined run is more cleaned.")
+JOINED_RUNS = Cause("hcp_joined_runs", INFORM, "An HCP scan may be several runs joined end to end, but counts as one.")
+WHOLE_IS_CLEANER = Cause(
+    "hcp_whole_is_cleaner", INFORM, "HCP's single runs are used, though their joined run is more cleaned."
+)
 SCANS_UNREAD = Cause(
     "hcp_scans_unread",
+    INFORM,
     "A resting scan in an HCP tree has a name that is not recognised.",
     "To use such scans, list all the runs in a table for --runs.",
 )
 TWO_FIELDS = Cause(
     "hcp_two_fields",
+    INFORM,
     "An HCP participant was scanned at 3T and at 7T.",
     'To study one field strength, give a --bids-filter-file with {"bold": {"acq": "7T"}} or {"bold": {"acq": null}}.',
 )
-UNCLEANED = Cause("hcp_uncleaned", "An HCP run has no image that ICA-FIX cleaned.")
-LESS_CLEANED = Cause("hcp_less_cleaned", "An HCP run has had fewer steps of cleaning than other runs.")
-NOT_MSMALL = Cause("hcp_not_msmall", "An HCP run is not registered with MSMAll, though other runs are.")
-CLEANER_IMAGE = Cause("hcp_cleaner_image", "An HCP run has a more cleaned image than the one that is used.")
-ALTERED_MOTION = Cause("hcp_altered_motion", "An HCP run has only demeaned or detrended motion parameters.")
-MOTION_UNKNOWN = Cause("hcp_motion_unknown", "An HCP run has only what ICA-FIX left of its motion parameters.")
+UNCLEANED = Cause("hcp_uncleaned", INFORM, "An HCP run has no image that ICA-FIX cleaned.")
+LESS_CLEANED = Cause("hcp_less_cleaned", INFORM, "An HCP run has had fewer steps of cleaning than other runs.")
+NOT_MSMALL = Cause("hcp_not_msmall", INFORM, "An HCP run is not registered with MSMAll, though other runs are.")
+CLEANER_IMAGE = Cause("hcp_cleaner_image", INFORM, "An HCP run has a more cleaned image than the one that is used.")
+ALTERED_MOTION = Cause("hcp_altered_motion", INFORM, "An HCP run has only demeaned or detrended motion parameters.")
+MOTION_UNKNOWN = Cause("hcp_motion_unknown", INFORM, "An HCP run has only what ICA-FIX left of its motion parameters.")
 
 
 @dataclass(frozen=True)

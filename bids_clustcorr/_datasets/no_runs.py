@@ -12,7 +12,7 @@ from bids_clustcorr._datasets.hcp import RESULTS
 from bids_clustcorr._datasets.layouts import LAYOUTS, Layout, layouts_in, preprocessed_runs
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._errors import SelectionError, UnavailableError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._wording import listing
 
@@ -79,7 +79,7 @@ def why_no_runs(bids_dir: Path, participants: Sequence[str]) -> SelectionError:
 
 
 PARTICIPANTS_PASSED_OVER = Cause(
-    "participants_passed_over", "A folder or an archive looks like a participant's, but no run was found in it."
+    "participants_passed_over", INFORM, "A folder or an archive looks like a participant's, but no run was found in it."
 )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bids_clustcorr._entities import SPATIAL, join, without
 from bids_clustcorr._errors import DataError, UnavailableError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cells import number
 from bids_clustcorr._io.grids import both_hemispheres
 from bids_clustcorr._io.text import lookup, read_json
@@ -21,7 +21,7 @@ SOURCE_DATASET = "preprocessed"  # the name that BIDS URIs give to a run's datas
 LONGEST_TR = 50
 TR_REMEDY = f"It must be a number of seconds, above 0 and below {LONGEST_TR}."
 
-NO_MASK = Cause("no_mask", "A run has no brain mask, though masks are expected.")
+NO_MASK = Cause("no_mask", INFORM, "A run has no brain mask, though masks are expected.")
 UNMASKED = NO_MASK.found("No brain mask was found, so all voxels that vary are used, inside the brain or not.")
 
 
@@ -132,9 +132,11 @@ def warn_of_missing_masks(runs: list[Run]) -> list[Run]:
     return checked
 
 
-TR_UNKNOWN = Cause("tr_unknown", "Nothing gives a run's repetition time.")
-TR_FROM_HEADER = Cause("tr_from_header", "A run's repetition time comes from its image's header, which is often wrong.")
-TR_DISAGREES = Cause("tr_disagrees", "A run's table, sidecar and header give different repetition times.")
+TR_UNKNOWN = Cause("tr_unknown", INFORM, "Nothing gives a run's repetition time.")
+TR_FROM_HEADER = Cause(
+    "tr_from_header", INFORM, "A run's repetition time comes from its image's header, which is often wrong."
+)
+TR_DISAGREES = Cause("tr_disagrees", INFORM, "A run's table, sidecar and header give different repetition times.")
 
 
 def repetition_time(run: Run, header_tr: float | None) -> tuple[float | None, list[Finding]]:
@@ -177,7 +179,10 @@ def _sidecar_tr(run: Run) -> float | None:
 
 
 TIMING_UNEVEN = Cause(
-    "timing_uneven", "A filter is applied to volumes that are not evenly spaced in time.", "Do without the filter."
+    "timing_uneven",
+    INFORM,
+    "A filter is applied to volumes that are not evenly spaced in time.",
+    "Do without the filter.",
 )
 
 

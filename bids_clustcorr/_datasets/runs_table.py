@@ -26,7 +26,7 @@ from bids_clustcorr._entities import (
     without,
 )
 from bids_clustcorr._errors import DataError, MissingInputError, UnavailableError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cells import is_empty, number
 from bids_clustcorr._io.tables import Entry, read_named_columns
 from bids_clustcorr._wording import counted, listing
@@ -72,7 +72,7 @@ def listed_entities(path: Path) -> list[dict[str, str]]:
     return [row.entities for row in _read_table(path).rows]
 
 
-CONFOUNDS_SHARED = Cause("confounds_shared", "A table of runs gives one file of confounds to several scans.")
+CONFOUNDS_SHARED = Cause("confounds_shared", INFORM, "A table of runs gives one file of confounds to several scans.")
 
 
 def listed_runs(path: Path, root: Path) -> list[Run]:
@@ -134,7 +134,7 @@ def _distinct_runs(table: RunsTable, root: Path) -> list[Run]:
     return list(runs.values())
 
 
-MASK_UNUSED = Cause("mask_unused", "A mask is given for a run that is not a volume.")
+MASK_UNUSED = Cause("mask_unused", INFORM, "A mask is given for a run that is not a volume.")
 
 
 def _run_of_row(row: Row, root: Path) -> Run:
@@ -195,6 +195,7 @@ def _repetition_time(row: Row) -> float | None:
 
 VISIT_COLUMN_UNUSED = Cause(
     "visit_column_unused",
+    INFORM,
     "A table of runs has no session column, but has one that seems to tell visits apart.",
     "If it tells the visits apart, call it session.",
 )
@@ -280,9 +281,12 @@ def _take_tasks_from_names(rows: list[Row]) -> None:
             row.entities["task"] = task or _DEFAULT_TASK
 
 
-LABELS_CHANGED = Cause("labels_changed", "A label in a table of runs loses the characters that BIDS does not allow.")
+LABELS_CHANGED = Cause(
+    "labels_changed", INFORM, "A label in a table of runs loses the characters that BIDS does not allow."
+)
 LABEL_LOST_ZEROS = Cause(
     "label_lost_zeros",
+    INFORM,
     "A table of runs has one label both with and without leading zeros.",
     "If a spreadsheet has dropped the zeros, restore them.",
 )
@@ -322,6 +326,7 @@ def _check_labels(table: str, rows: list[Row]) -> Iterator[Finding]:
 
 CELLS_FORGOTTEN = Cause(
     "cells_forgotten",
+    INFORM,
     "A row in a table of runs has no session or task, though the participant's other rows have one.",
     "If that is not meant, fill the cell in.",
 )
@@ -341,11 +346,13 @@ def _check_empty_cells(table: str, rows: list[Row]) -> Iterator[Finding]:
 
 ROWS_OF_ONE_SCAN = Cause(
     "rows_of_one_scan",
+    INFORM,
     "A table of runs lists two versions of one scan as different scans.",
     "If they are one scan, keep only one of the rows, since its versions would count as repeats.",
 )
 ROWS_NAME_SEVERAL_ATLASES = Cause(
     "rows_name_several_atlases",
+    INFORM,
     "A table of runs gives one atlas label to time series whose names have different atlases.",
     "Give each atlas a label of its own.",
 )

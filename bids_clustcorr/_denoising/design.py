@@ -11,7 +11,7 @@ from bids_clustcorr._denoising.confounds import Confounds, censored_volumes, cho
 from bids_clustcorr._denoising.filters import apply_filter, margins, padding, pass_band
 from bids_clustcorr._denoising.motion import ROTATIONS_TOO_WIDE, adjust_motion, check_motion
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._settings import Settings
 from bids_clustcorr._wording import counted, in_python, listing, option
 
@@ -19,9 +19,12 @@ from bids_clustcorr._wording import counted, in_python, listing, option
 FEWEST_DEGREES = 5
 FEW_DEGREES = 30
 
-FEW_DEGREES_LEFT = Cause("few_degrees", "Denoising leaves fewer than 30 degrees of freedom, so correlations are noisy.")
+FEW_DEGREES_LEFT = Cause(
+    "few_degrees", INFORM, "Denoising leaves fewer than 30 degrees of freedom, so correlations are noisy."
+)
 SHORTER_THAN_MAX_TIME = Cause(
     "shorter_than_max_time",
+    INFORM,
     "A run has less usable data than --max-time asks for.",
     "Give --min-time to exclude such runs.",
 )

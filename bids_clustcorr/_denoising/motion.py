@@ -9,7 +9,7 @@ from bids_clustcorr._arrays import Floats, ratio
 from bids_clustcorr._denoising.confounds import Confounds
 from bids_clustcorr._denoising.filters import MOTION_FILTER_ORDER, aliased_band, is_low_pass
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._settings import MOTION, Settings
 from bids_clustcorr._wording import joined, option
 
@@ -19,32 +19,39 @@ _VANISHING = 0.06  # and radians that were taken for degrees a 57th
 _SLOWEST_BREATHING = 4  # breaths a minute; a band below this was most likely given in Hz
 
 NO_MOTION_TO_ADJUST = Cause(
-    "no_motion_to_adjust", "--head-radius or --motion-filter was given for a run that has no motion parameters."
+    "no_motion_to_adjust", INFORM, "--head-radius or --motion-filter was given for a run that has no motion parameters."
 )
 MOTION_FILTER_ALIASED = Cause(
-    "motion_filter_aliased", "Breathing is too fast for the TR, so --motion-filter removes the band that it aliases to."
+    "motion_filter_aliased",
+    INFORM,
+    "Breathing is too fast for the TR, so --motion-filter removes the band that it aliases to.",
 )
 MOTION_FILTER_IN_HERTZ = Cause(
     "motion_filter_in_hertz",
+    INFORM,
     "The band of --motion-filter is slower than any breathing.",
     "It takes breaths a minute, so multiply a frequency in Hz by 60.",
 )
 ROTATIONS_TOO_WIDE = Cause(
     "rotations_too_wide",
+    INFORM,
     "The rotations are too large to be in radians, so the displacement is not known.",
     "If they are in degrees, call their columns rot_x_degrees, rot_y_degrees and rot_z_degrees.",
 )
 MOTION_INCOMPLETE = Cause(
     "motion_incomplete",
+    INFORM,
     "Some motion parameters never change, so the displacement is too low.",
     "Check that the file holds all six parameters of the realignment.",
 )
 ROTATIONS_DWARF = Cause(
     "rotations_dwarf",
+    INFORM,
     "The rotations move the head far more than the translations do, so their unit or the head's radius may be wrong.",
 )
 ROTATIONS_VANISH = Cause(
     "rotations_vanish",
+    INFORM,
     "The rotations were taken as degrees, and then move the head far less than the translations do.",
     "If they are in radians, call their columns rot_x_radians, rot_y_radians and rot_z_radians.",
 )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bids_clustcorr._arrays import SD_PER_MAD, Bools, Floats, Ints, column_medians, defined_mean, ratio
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._wording import counted, in_python, listing, option
 
 _FEWEST_VOLUMES = 20
@@ -36,28 +36,33 @@ _WHOLE_BRAIN = "the whole brain"
 
 VOLUMES_RULE = Cause(
     "volumes_rule",
+    INFORM,
     "A few volumes are outliers that dominate the correlations.",
     "Censor them with --fd-threshold or --dvars-threshold, give each a column with a single 1 in --extra-confounds, "
     "or --exclude the run.",
 )
 SIGNAL_STEPS = Cause(
     "signal_steps",
+    INFORM,
     "The signal steps to another level during the run.",
     "If the file joins several runs, split it. "
     "Otherwise add a regressor that is 0 before the step and 1 after it, with --extra-confounds.",
 )
 VOLUMES_ARE_COPIES = Cause(
     "volumes_are_copies",
+    INFORM,
     "Some volumes are exact copies of earlier ones.",
     "If they pad the run, cut them off. If they stand for censored volumes, set them to 0, and they are censored.",
 )
 REGIONS_DARK = Cause(
     "regions_dark",
+    INFORM,
     "Some regions are less than a tenth as bright as the others.",
     "Check the registration, or give a brain mask that leaves them out.",
 )
 VOXELS_RULE = Cause(
     "voxels_rule",
+    INFORM,
     "One voxel varies so much that it dominates its region's mean.",
     "Such values come from dividing by a mean near 0, at the brain's edge. Give a brain mask that leaves them out.",
 )

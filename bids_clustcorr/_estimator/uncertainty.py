@@ -26,7 +26,7 @@ import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, defined_median, edges_of, ratio
 from bids_clustcorr._estimator.estimators import RegionSummary, cluster_scores, row_norms
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._wording import in_python
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 FEWEST_EFFECTIVE_DEGREES = 20  # below this, coverage can fall under 0.9: see docs/uncertainty.md
 FEW_EFFECTIVE_DEGREES = Cause(
     "few_effective_degrees",
+    INFORM,
     "A run has too few effective degrees of freedom for its standard errors and p-values to be trusted.",
     "Longer runs, fewer regressors, looser censoring or a wider band would leave more.",
 )

@@ -8,7 +8,7 @@ from contextlib import suppress
 from bids_clustcorr._command import Command
 from bids_clustcorr._datasets.discovery import runs_of_others
 from bids_clustcorr._errors import AppError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.series import counted_word
 from bids_clustcorr._outputs.folder import Inputs
 from bids_clustcorr._outputs.records import Record
@@ -19,21 +19,25 @@ from bids_clustcorr._wording import counted, joined, listing, natural_order, of_
 
 PARTICIPANTS_WITHOUT_RESULT = Cause(
     "participants_without_result",
+    INFORM,
     "BIDS_DIR has participants whom the participant level never reached.",
     "If they belong to the study, run the participant level for them. A task of a job array may never have run.",
 )
 REGIONS_ONLY_COUNTED = Cause(
     "regions_only_counted",
+    INFORM,
     "A time series lacks some regions, and its header does not tell which.",
     "If other regions are missing, head the columns with the regions' names or label values.",
 )
 REGION_SPELLED_TWICE = Cause(
     "region_spelled_twice",
+    INFORM,
     "The headers of the time series spell one region in two ways.",
     "Give all the time series the same header.",
 )
 REGIONS_NAMED_DIFFERENTLY = Cause(
     "regions_named_differently",
+    INFORM,
     "The files of one atlas give different names to a label value.",
     "Check that a value means the same region in everyone.",
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 from bids_clustcorr._command import Command
 from bids_clustcorr._entities import GRID, acquisition_name, join, variant_entities
 from bids_clustcorr._errors import AppError, SelectionError, UsageError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._settings import Settings, setting_differences
 from bids_clustcorr._study.reading import Warn, WarningLog, Workers, common_settings, read_folder
@@ -15,15 +15,24 @@ from bids_clustcorr._study.samples import Sample, samples_of
 from bids_clustcorr._study.selection import Criteria, choose_runs
 from bids_clustcorr._wording import counted, listing
 
-COMPARED_SAME_SETTINGS = Cause("compared_same_settings", "A folder of --compare has the settings of the output folder.")
+COMPARED_SAME_SETTINGS = Cause(
+    "compared_same_settings", INFORM, "A folder of --compare has the settings of the output folder."
+)
 COMPARED_OTHER_FILES = Cause(
     "compared_other_files",
+    INFORM,
     "In a folder of --compare, some runs were computed from other files of the same names.",
     "If a scan was replaced, run the participant level again in both folders.",
 )
-SAMPLE_NOT_IN_COMPARED = Cause("sample_not_in_compared", "A folder of --compare lacks a task, a space or an atlas.")
-SAMPLE_NOT_SHARED = Cause("sample_not_shared", "No participant has the same two repeats in all the compared folders.")
-COMPARED_ON_FEWER_RUNS = Cause("compared_on_fewer_runs", "Runs that some compared folder lacks are not compared.")
+SAMPLE_NOT_IN_COMPARED = Cause(
+    "sample_not_in_compared", INFORM, "A folder of --compare lacks a task, a space or an atlas."
+)
+SAMPLE_NOT_SHARED = Cause(
+    "sample_not_shared", INFORM, "No participant has the same two repeats in all the compared folders."
+)
+COMPARED_ON_FEWER_RUNS = Cause(
+    "compared_on_fewer_runs", INFORM, "Runs that some compared folder lacks are not compared."
+)
 
 
 @dataclass(frozen=True)

@@ -3,23 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._outputs.names import Segment
 from bids_clustcorr._study.samples import Sample
 from bids_clustcorr._wording import counted, listing
 
 DURATIONS_NOT_FOR_HALVES = Cause(
     "durations_not_for_halves",
+    INFORM,
     "Reliability by scan length cannot be measured between halves.",
     "If participants have two sessions or two runs, run the group level with --retest-by session or run.",
 )
 DURATIONS_DROPPED = Cause(
     "durations_dropped",
+    INFORM,
     "No participant has two repeats with one of the lengths of --durations.",
     "The Pieces in each regions.json say why a run lacks a length. To forget a length, run the participant level with "
     "--overwrite and the optional outputs that you want.",
 )
-DURATIONS_ON_FEWER_RUNS = Cause("durations_on_fewer_runs", "Runs that lack a length are left out at every length.")
+DURATIONS_ON_FEWER_RUNS = Cause(
+    "durations_on_fewer_runs", INFORM, "Runs that lack a length are left out at every length."
+)
 
 
 def choose_lengths(sample: Sample) -> list[Segment]:

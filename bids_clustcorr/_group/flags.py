@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bids_clustcorr._arrays import Bools
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._reliability import qc
 from bids_clustcorr._reliability.group import EstimatorResult
 from bids_clustcorr._reliability.summary import PARTS
@@ -17,16 +17,22 @@ from bids_clustcorr._study.run_table import run_table
 from bids_clustcorr._study.samples import Sample, form_repeats
 from bids_clustcorr._wording import counted, listing
 
-LENGTHS_DIFFER = Cause("lengths_differ", "Some runs are much shorter or longer than the others.")
-TRS_DIFFER = Cause("trs_differ", "The runs differ in their repetition time.")
-VOXEL_SIZES_DIFFER = Cause("voxel_sizes_differ", "The runs differ in voxel size.")
-NEIGHBOUR_R_UNUSUAL = Cause("neighbour_r_unusual", "Some runs are much smoother or noisier than the others.")
-NEIGHBOUR_R_CHANGES = Cause("neighbour_r_changes", "A participant's repeats differ in their smoothness or noise.")
+LENGTHS_DIFFER = Cause("lengths_differ", INFORM, "Some runs are much shorter or longer than the others.")
+TRS_DIFFER = Cause("trs_differ", INFORM, "The runs differ in their repetition time.")
+VOXEL_SIZES_DIFFER = Cause("voxel_sizes_differ", INFORM, "The runs differ in voxel size.")
+NEIGHBOUR_R_UNUSUAL = Cause("neighbour_r_unusual", INFORM, "Some runs are much smoother or noisier than the others.")
+NEIGHBOUR_R_CHANGES = Cause(
+    "neighbour_r_changes", INFORM, "A participant's repeats differ in their smoothness or noise."
+)
 LOOKS_SMOOTHED = Cause(
-    "looks_smoothed", "Runs look smoothed, or resampled to a finer grid.", "Use unsmoothed data if you have them."
+    "looks_smoothed",
+    INFORM,
+    "Runs look smoothed, or resampled to a finer grid.",
+    "Use unsmoothed data if you have them.",
 )
 RUNS_IN_GROUPS = Cause(
     "runs_in_groups",
+    INFORM,
     "The runs fall into groups by their homogeneity, as those of two sites do.",
     "If a column of participants.tsv tells them apart, give it to --group-by.",
 )

@@ -12,7 +12,7 @@ from bids_clustcorr._datasets.filters import accepted_names
 from bids_clustcorr._datasets.runs_table import listed_entities
 from bids_clustcorr._entities import Entities, acquisition_entities, join, parse, variant_entities, without
 from bids_clustcorr._errors import AppError
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._settings import Settings, command_words, setting_differences
 from bids_clustcorr._study.reading import Warn, common_settings, run_names
@@ -20,6 +20,7 @@ from bids_clustcorr._wording import counted, flag, listing
 
 IDLE_FILE = Cause(
     "idle_file",
+    INFORM,
     "The group level counts runs that the file of --bids-filter-file or --runs would leave out.",
     "To leave runs out, list them in a table for --exclude, or select the others with --participant-label, "
     "--session-label or --task-id.",

@@ -17,6 +17,7 @@ from bids_clustcorr._group.sessions import save_sessions
 from bids_clustcorr._group.tables import Context, measure
 from bids_clustcorr._group.terminal import census, headlines
 from bids_clustcorr._outputs import names
+from bids_clustcorr._outputs.accepted import accepted_causes, keep_accepted
 from bids_clustcorr._outputs.folder import Inputs, stored_analysis
 from bids_clustcorr._outputs.group_call import Exclusions, StoredCall, group_root, read_call, states_of, write_call
 from bids_clustcorr._outputs.group_files import group_table
@@ -46,11 +47,12 @@ from bids_clustcorr._wording import joined
 
 def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     root = command.output_dir
+    command = command.accepting(accepted_causes(root, command.accept))
     analysis = stored_analysis(root)
     inputs = analysis.inputs if analysis else Inputs()
     if inputs.runs:
         command = replace(command, selection=replace(command.selection, **command.selection.in_bids_labels()))
-    warn = WarningLog()
+    warn = WarningLog(command.settings.accept)
     workers = Workers.within(Resources.granted(command.nprocs, command.mem_mb), progress)
 
     # Choose the runs.
@@ -95,6 +97,7 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
 
     context = Context(command.random_seed, workers, warn, compared, levels)
     results = [measure(sample, findings[sample.name], context) for sample in samples]
+    warn.stop_if_needed()
     columns = grouping_columns(phenotypes, participants)
     call = _describe_call(command, choice, samples, results, context, sites_among([*variables, *columns]))
     _save(command, choice, exclusions, results, call, workers)
@@ -163,6 +166,7 @@ def _save(
 
             write_group_report(root, aside, results, call)
         record_call(root, "group", command.words, command.bids_dir)
+    keep_accepted(root, command.accept)
     update_citation(root, group_paragraph=call.methods[-1])
 
 

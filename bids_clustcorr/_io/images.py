@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cifti import CIFTI_INTENTS, cifti_file
 from bids_clustcorr._io.gifti import GiftiPair, is_gifti
 from bids_clustcorr._io.grids import Grid, Voxels, resample
@@ -33,6 +33,7 @@ _OTHER_FORMATS = (
 
 MASK_NOT_BINARY = Cause(
     "mask_not_binary",
+    INFORM,
     "A brain mask has many values, and not just one for inside and one for outside.",
     "If it is a probability map, threshold it.",
 )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools, Ints
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding, warn_caller
+from bids_clustcorr._findings import INFORM, Cause, Finding, warn_caller
 from bids_clustcorr._io.cifti import label_names
 from bids_clustcorr._io.grids import Grayordinates, Grid, Voxels
 from bids_clustcorr._io.nifti import check_affine, check_handedness, stored_zero
@@ -22,6 +22,7 @@ from bids_clustcorr._io.signals import Signals, gather
 
 IMAGE_ARRAY_EDITED = Cause(
     "image_array_edited",
+    INFORM,
     "In Python, the array from which an image was made differs from what the image's get_fdata() gives.",
     "If it is the array that you have changed, call the image's uncache() first.",
 )

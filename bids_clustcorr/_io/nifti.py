@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools, Floats, Ints
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.grids import Grid, Voxels
 from bids_clustcorr._io.limits import MAX_POINTS, MAX_VOLUMES, check_limit
 from bids_clustcorr._io.signals import Signals, gather
@@ -46,6 +46,7 @@ MALFORMED = (
 
 AFFINES_MIRRORED = Cause(
     "affines_mirrored",
+    INFORM,
     "The two affines in an image's header disagree about left and right.",
     "Check which is right, and copy it to the other, for example with fslorient.",
 )

@@ -7,15 +7,17 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cells import describe_bad_cell, is_empty, is_error_cell
 from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, count_headings, heading_key, split_table
 from bids_clustcorr._io.text import read_text
 from bids_clustcorr._wording import joined, listing
 
-HEADING_MISSPELT = Cause("heading_misspelt", "A table has an unused column whose heading is close to a known one.")
+HEADING_MISSPELT = Cause(
+    "heading_misspelt", INFORM, "A table has an unused column whose heading is close to a known one."
+)
 ROWS_LIKE_COMMENTS = Cause(
-    "rows_like_comments", "A line that looks like a table's row starts with #.", "If it is a row, remove the #."
+    "rows_like_comments", INFORM, "A line that looks like a table's row starts with #.", "If it is a row, remove the #."
 )
 
 # Windows copies a path in quotes, and '01 and ="01" keep a spreadsheet from dropping zeros.

@@ -10,12 +10,13 @@ from typing import Any
 from charset_normalizer import from_bytes
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.files import open_file
 from bids_clustcorr._io.limits import MAX_LINE_LENGTH, MAX_LINES, OTHER_TEXT, SizeLimit, check_limit
 
 ENCODING_GUESSED = Cause(
     "encoding_guessed",
+    INFORM,
     "A table is not UTF-8, and was read as Windows-1252.",
     "Check the names, and if they are garbled, save the table as UTF-8.",
 )

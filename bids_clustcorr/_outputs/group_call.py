@@ -13,7 +13,7 @@ import msgspec
 
 from bids_clustcorr._entities import Selection, parse
 from bids_clustcorr._errors import DataError, UnavailableError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._outputs import legacy, names
 from bids_clustcorr._outputs.files import json_text, read_own_json, remove, write_file, write_if_changed
 from bids_clustcorr._outputs.group_files import group_table
@@ -25,6 +25,7 @@ OUTDATED_MARK = names.GROUP / ".outdated"  # beside the results of a release tha
 
 GROUP_OUTDATED = Cause(
     "group_outdated",
+    INFORM,
     "The runs' results have changed since the group's results were made.",
     "Run the group level again.",
 )

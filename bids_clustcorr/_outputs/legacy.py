@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._atlases.networks import network_and_hemisphere
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._outputs.files import read_array, read_own_json, read_rows
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._settings import Settings
 
-EARLIER_REASON = Cause("earlier_reason", "Version 0.1 or 0.2 left a run out, and stored only its sentence.")
-EARLIER_WARNING = Cause("earlier_warning", "Version 0.1 or 0.2 gave a warning, and stored only its sentence.")
+EARLIER_REASON = Cause("earlier_reason", INFORM, "Version 0.1 or 0.2 left a run out, and stored only its sentence.")
+EARLIER_WARNING = Cause("earlier_warning", INFORM, "Version 0.1 or 0.2 gave a warning, and stored only its sentence.")
 
 _ESTIMATORS = ["clustered", "regional", "voxelwise"]  # of every result of formats 1 and 2, which did not list them
 # Format 1 spelled these settings in every fingerprint, whatever their values.

@@ -13,8 +13,9 @@ from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._settings import ESTIMATORS
 
-FORMAT_VERSION = 3  # `legacy.py` reads the earlier ones
+FORMAT_VERSION = 4  # `legacy.py` reads the earlier ones
 ANALYSIS = Path("logs", "analysis.json")
+ACCEPTED = Path("logs", "accepted.json")
 LOCK = Path("logs", ".lock")
 CITATION = Path("logs", "CITATION.md")
 METHODS = Path("logs", "methods.json")

@@ -7,7 +7,7 @@ out, and that its source is gone.
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
@@ -18,7 +18,7 @@ from bids_clustcorr._arrays import Floats
 from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._entities import Entities
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Consequence, Finding
 from bids_clustcorr._options import OUTPUT_KINDS, OptionalOutputs, Threshold
 from bids_clustcorr._outputs import legacy
 from bids_clustcorr._outputs.files import (
@@ -39,8 +39,8 @@ SOFTWARE = "bids-clustcorr"
 T = TypeVar("T")
 Count = int | float  # NaN if it is not known
 
-NOT_FINISHED = Cause("not_finished", "The participant level began a result, and did not finish it.")
-SOURCE_GONE = Cause("source_gone", "A result's run is no longer in the dataset.")
+NOT_FINISHED = Cause("not_finished", INFORM, "The participant level began a result, and did not finish it.")
+SOURCE_GONE = Cause("source_gone", INFORM, "A result's run is no longer in the dataset.")
 
 ESTIMATOR_MEANINGS = {
     "clustered": "The mean correlation between the average signals of two regions' Ward clusters.",
@@ -368,7 +368,7 @@ def value_in(content: Mapping[str, Any], key: str, kind: Any, default: Any = Non
 def provenance(settings: Settings) -> dict[str, Any]:
     """What every sidecar starts with."""
     generated_by = [{"Name": SOFTWARE, "Version": __version__}]
-    return {"FormatVersion": FORMAT_VERSION, "GeneratedBy": generated_by, "Settings": asdict(settings)}
+    return {"FormatVersion": FORMAT_VERSION, "GeneratedBy": generated_by, "Settings": settings.deciding}
 
 
 def settings_in(content: Mapping[str, Any]) -> Settings:
@@ -473,11 +473,22 @@ def reason_in(content: Mapping[str, Any]) -> Finding:
 
 
 def _cause_json(finding: Finding) -> dict[str, Any]:
-    return {"Cause": finding.cause, "Values": finding.values}
+    return {
+        "Cause": finding.cause,
+        "Consequence": finding.consequence,
+        "Accepted": finding.is_accepted,
+        "Values": finding.values,
+    }
 
 
 def _finding(sentences: str, cause: Mapping[str, Any]) -> Finding:
-    return Finding(value_in(cause, "Cause", str), sentences, values=value_in(cause, "Values", dict))
+    return Finding(
+        value_in(cause, "Cause", str),
+        sentences,
+        values=value_in(cause, "Values", dict),
+        consequence=value_in(cause, "Consequence", Consequence, INFORM),
+        is_accepted=value_in(cause, "Accepted", bool, False),
+    )
 
 
 def _warnings_in(content: Mapping[str, Any]) -> tuple[Finding, ...]:

@@ -25,7 +25,7 @@ from bids_clustcorr._denoising.confounds import DUMMY_COLUMNS, Confounds
 from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.confounds import check_length, read_confounds, with_extra
 from bids_clustcorr._io.files import stamp
 from bids_clustcorr._io.gifti import is_gifti, loading_bytes
@@ -36,17 +36,21 @@ from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._settings import Settings
 from bids_clustcorr._wording import listing
 
-BELOW_MIN_TIME = Cause("below_min_time", "A run keeps less time than --min-time asks for.")
+BELOW_MIN_TIME = Cause("below_min_time", INFORM, "A run keeps less time than --min-time asks for.")
 CONFOUNDS_UNUSED = Cause(
-    "confounds_unused", "A run's confounds cannot be read. Denoising does not need them, but motion cannot be reported."
+    "confounds_unused",
+    INFORM,
+    "A run's confounds cannot be read. Denoising does not need them, but motion cannot be reported.",
 )
 MAY_BE_TRANSPOSED = Cause(
     "may_be_transposed",
+    INFORM,
     "A table of time series looks as if it had a row for each region, and not for each volume.",
     "If the rows are volumes, give the table a header with the regions' names. Otherwise transpose it.",
 )
 VOLUMES_DROPPED = Cause(
     "volumes_dropped",
+    INFORM,
     "A table of time series lacks the volumes that were censored, and is to be filtered.",
     "Do without the filter, or put a row of n/a in the place of each missing volume.",
 )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from bids_clustcorr._command import Command
 from bids_clustcorr._datasets.run import Run, source_path
 from bids_clustcorr._errors import DataError, UnavailableError
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.files import is_absent
 from bids_clustcorr._outputs.files import remove
 from bids_clustcorr._outputs.folder import Analysis, contradicted
@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 RESULTS_WITHOUT_SOURCE = Cause(
     "results_without_source",
+    INFORM,
     "The folder holds results whose run was deleted or given another name.",
     "The group level will say so, and will count each unless the same scan is there under another name. "
     "To withdraw one, give the group level --exclude, or delete its files.",

@@ -18,6 +18,7 @@ from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._errors import AppError, DataError, OutputError, OutputForbiddenError, UnavailableError
 from bids_clustcorr._findings import Finding
+from bids_clustcorr._outputs.accepted import accepted_causes, keep_accepted
 from bids_clustcorr._outputs.folder import (
     Analysis,
     Inputs,
@@ -87,6 +88,7 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
         if getattr(command, name):
             logger.warning(f"{flag(name)} leaves runs out at the group level only. This level computes them all.")
     root = command.output_dir
+    command = command.accepting(accepted_causes(root, command.accept))
     unreadable: list[Finding] = []
     pairs = _pair_with_atlases(find_runs(command.bids_dir, command.selection, unreadable), command)
     errors: list[Exception] = [UnavailableError(folder.fact, folder.remedy) for folder in unreadable]
@@ -116,6 +118,7 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
             return messages.closing(outcomes, errors)
 
         claim(root, analysis, source, command.overwrite)
+        keep_accepted(root, command.accept)
         record_call(root, "participant", command.words, source)
         earlier.write_notes()
         if any(isinstance(result, Compute) for plan in plans for result in plan.results):

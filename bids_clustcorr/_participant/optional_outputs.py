@@ -23,7 +23,7 @@ from bids_clustcorr._estimator.estimators import (
     spread_row,
 )
 from bids_clustcorr._estimator.uncertainty import Edges, Sampling, sampling_bytes, unevenness
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._options import ONE_R_FOR_ALL, OptionalOutputs, Threshold
 from bids_clustcorr._outputs.files import MatrixLines, array_lines, parse_matrix
 from bids_clustcorr._outputs.names import HALVES, Segment
@@ -33,13 +33,17 @@ from bids_clustcorr._participant.outcomes import explained
 from bids_clustcorr._reliability.overlap import discoveries, strongest
 from bids_clustcorr._scheduling.workers import ThreadShare
 
-SEGMENT_LEFT_OUT = Cause("segment_left_out", "A half of a run, or one of its --durations, could not be estimated.")
+SEGMENT_LEFT_OUT = Cause(
+    "segment_left_out", INFORM, "A half of a run, or one of its --durations, could not be estimated."
+)
 FEW_DEGREES_IN_SEGMENT = Cause(
     "few_degrees_in_segment",
+    INFORM,
     "Denoising leaves few degrees of freedom in a half of a run, or in one of its --durations.",
 )
 UNCERTAINTY_AFTER_DENOISING = Cause(
     "uncertainty_after_denoising",
+    INFORM,
     "Standard errors and p-values were asked for a run that another program had denoised.",
     "To test single edges, give this app the preprocessed images and let it denoise them.",
 )

@@ -16,7 +16,7 @@ from bids_clustcorr._errors import (
     UnavailableError,
     in_users_terms,
 )
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.files import is_absent
 from bids_clustcorr._outputs.files import remove
 from bids_clustcorr._outputs.names import ResultPaths
@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 EARLIER_FILES_REMAIN = Cause(
     "earlier_files_remain",
+    INFORM,
     "A run that had a result has since failed or been excluded. Its files stay, but do not count.",
 )
 

@@ -2,7 +2,6 @@
 
 import hashlib
 from contextlib import suppress
-from dataclasses import fields
 from typing import NamedTuple
 
 from bids_clustcorr._atlases.atlas import Atlas
@@ -57,10 +56,9 @@ def fingerprint(checked: CheckedRun, atlas: Atlas) -> str:
 def _spelled(settings: Settings) -> str:
     """Every field that is not at its default, so that a new setting is covered, and changes no finished result."""
     words = []
-    for setting in fields(settings):
-        value = repr(getattr(settings, setting.name))
-        if value != repr(setting.default) or setting.name in legacy.ALWAYS_IN_FINGERPRINT:
-            words.append(f"{setting.name}={value}")
+    for name, value in settings.deciding.items():
+        if repr(value) != repr(getattr(Settings, name)) or name in legacy.ALWAYS_IN_FINGERPRINT:
+            words.append(f"{name}={value!r}")
     return f"Settings({', '.join(words)}){legacy.corrections_to(settings)}"
 
 

@@ -8,7 +8,7 @@ from operator import call
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, Mapper, defined_median
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
 from bids_clustcorr._reliability.edgewise import (
@@ -28,10 +28,13 @@ MOST_SIMILARITIES = 300  # participants; no picture has room for more
 _LEVELS_LEAD = 0.05  # of the whole sample's ICC, over that within its subgroups
 NOISE_LEAD = 0.2  # in simulations, only noise that repeats gave an estimator such a lead in ICC over `regional`
 
-LEVELS_RAISE_ICC = Cause("levels_raise_icc", "The ICC counts the differences between sites or groups as individuality.")
-LEVEL_FEW_RETESTED = Cause("level_few_retested", "Too few participants of a level of --group-by have repeats.")
+LEVELS_RAISE_ICC = Cause(
+    "levels_raise_icc", INFORM, "The ICC counts the differences between sites or groups as individuality."
+)
+LEVEL_FEW_RETESTED = Cause("level_few_retested", INFORM, "Too few participants of a level of --group-by have repeats.")
 RELIABILITY_OF_NOISE = Cause(
     "reliability_of_noise",
+    INFORM,
     "An estimator's ICC leads that of regional so far that it must come from the noise of voxels.",
     "Report the reliability of regional in its place. "
     "If the study has several sites, --group-by gives the ICC within them.",

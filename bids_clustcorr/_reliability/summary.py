@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, Mapper, defined_mean, edges_of
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._reliability.alignment import GAP, Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
 from bids_clustcorr._reliability.edgewise import FEWEST_FOR_MOTION
@@ -36,22 +36,28 @@ Rows = list[dict[str, Any]]
 
 SCANS_SWAPPED = Cause(
     "scans_swapped",
+    INFORM,
     "Two participants' connectomes match each other better than their own repeats.",
     "Check whether their scans were swapped.",
 )
 LABELS_ALIKE = Cause(
     "labels_alike",
+    INFORM,
     "Labels of visits differ only in case or in leading zeros.",
     "If they are one visit, spell them the same.",
 )
 ORDER_UNSURE = Cause(
     "order_unsure",
+    INFORM,
     "The labels of a participant's visits do not tell their order in time.",
     "Report ICC(1,1), which needs no order, or label the visits alike for everyone, or by dates as YYYYMMDD.",
 )
-FEW_RETESTED = Cause("few_participants", "With fewer than ten retested participants, a mean ICC tends to be too low.")
+FEW_RETESTED = Cause(
+    "few_participants", INFORM, "With fewer than ten retested participants, a mean ICC tends to be too low."
+)
 MISSED_VISITS_UNKNOWN = Cause(
     "missed_visits_unknown",
+    INFORM,
     "Repeats are aligned by their order, which cannot tell which visit someone missed.",
     "If earlier ones were missed, label the visits alike for everyone.",
 )

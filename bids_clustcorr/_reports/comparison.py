@@ -100,7 +100,7 @@ def _is_of_cuts(table: pd.DataFrame, call: GroupCall) -> bool:
 def _distinguishing_settings(folder: str, call: GroupCall) -> str:
     """A folder's values of the settings in which any two folders differ, in the command's words."""
     words = []
-    for name, value in vars(call.settings[folder]).items():
+    for name, value in call.settings[folder].deciding.items():
         if all(getattr(settings, name) == value for settings in call.settings.values()):
             continue
         if value is True:

@@ -79,7 +79,7 @@ class Results:
     @property
     def settings(self) -> dict[str, Any]:
         """A dict of the options that decided the results, such as ``denoise`` and ``high_pass``."""
-        return asdict(self._settings)
+        return self._settings.deciding
 
     def regions(self, atlas: str | None = None, *, task: str | None = None, space: str | None = None) -> pd.DataFrame:
         """List an atlas's regions, in the order of the matrices.

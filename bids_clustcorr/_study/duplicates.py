@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from bids_clustcorr._arrays import Ints
 from bids_clustcorr._entities import acquisition_entities
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._outputs.files import read_array, read_columns
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import Record
@@ -35,14 +35,16 @@ _N_OPENING_STEPS = 64
 _MOST_PAIRS = 20_000  # beyond this, other participants' results are tried only if they open alike
 _SECONDS_A_RESULT = 0.01
 
-SAME_SCAN_RENAMED = Cause("same_scan_renamed", "A result is left out because its scan counts under a new name.")
+SAME_SCAN_RENAMED = Cause("same_scan_renamed", INFORM, "A result is left out because its scan counts under a new name.")
 RENAMED_LEFT_OUT = Cause(
     "renamed_left_out",
+    INFORM,
     "Runs were renamed, so the results under their earlier names are left out.",
     "You may delete the files of such an earlier result.",
 )
 IDENTICAL_RESULTS = Cause(
     "identical_results",
+    INFORM,
     "Two runs have identical results, so one scan may have been copied or renamed.",
     "Leave one out with --exclude. After a renaming, run the participant level on everyone, "
     "and it finds the old name gone.",

@@ -20,7 +20,7 @@ from bids_clustcorr._entities import (
     without,
 )
 from bids_clustcorr._errors import MissingInputError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cells import is_comment
 from bids_clustcorr._io.tables import Entry, read_named_columns
 from bids_clustcorr._io.text import read_text
@@ -36,14 +36,17 @@ _ALIASES = LABEL_ALIASES | {"acquisition": "acq", "direction": "dir", "reconstru
 _REMARKS = re.compile(r"(?i)(note|comment|remark)s?")
 _LABEL = re.compile(r"(?i)sub-\w+|[\w-]*\d[\w-]*")  # every label has a digit or its prefix, and no heading has
 
-EXCLUDED = Cause("excluded", "A run is left out because the table of --exclude lists it.")
-EXCLUSIONS_EMPTY = Cause("exclusions_empty", "The table of --exclude lists nobody.")
-EXCLUSION_COLUMNS_UNUSED = Cause("exclusion_columns_unused", "The table of --exclude has columns that are not used.")
+EXCLUDED = Cause("excluded", INFORM, "A run is left out because the table of --exclude lists it.")
+EXCLUSIONS_EMPTY = Cause("exclusions_empty", INFORM, "The table of --exclude lists nobody.")
+EXCLUSION_COLUMNS_UNUSED = Cause(
+    "exclusion_columns_unused", INFORM, "The table of --exclude has columns that are not used."
+)
 EXCLUSIONS_UNMATCHED = Cause(
-    "exclusions_unmatched", "A row of --exclude matches no run.", "Compare the labels with those in runs.tsv."
+    "exclusions_unmatched", INFORM, "A row of --exclude matches no run.", "Compare the labels with those in runs.tsv."
 )
 EXCLUDED_BY_EARLIER_NAME = Cause(
     "excluded_by_earlier_name",
+    INFORM,
     "A row of --exclude leaves out a scan that had the row's labels before another scan took them.",
     "If that scan should count, run group once without --exclude, and then with it.",
 )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bids_clustcorr._arrays import Floats, ratio
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._outputs.files import damaged, read_columns
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._study.reading import Warn, Workers
@@ -22,6 +22,7 @@ _SECONDS_A_REGION = 2e-6
 
 REGION_TABLES_DAMAGED = Cause(
     "region_tables_damaged",
+    INFORM,
     "A run's table of regions is damaged, so homogeneity.tsv leaves that run out.",
     "To restore such a table, delete it and run the participant level again.",
 )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bids_clustcorr._entities import LABEL_ALIASES, KnownLabels, without_decimal
 from bids_clustcorr._errors import AppError, DataError, MissingInputError, UsageError
-from bids_clustcorr._findings import Cause
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.cells import number
 from bids_clustcorr._io.tables import NamedColumns, read_named_columns
 from bids_clustcorr._io.text import ENCODING_GUESSED
@@ -24,12 +24,13 @@ _MOST_NUMBERED_LEVELS = 8
 
 PHENOTYPE_MAY_BE_MEASURED = Cause(
     "phenotype_may_be_measured",
+    INFORM,
     "A column of --group-by holds many numbers, and each is taken for a group.",
     "If it is a measurement such as age, add a column with a few ranges.",
 )
-PHENOTYPE_LACKING = Cause("phenotype_lacking", "Some participants have no value in a column of --group-by.")
-ONE_LEVEL = Cause("one_level", "Everyone has the same value in a column of --group-by.")
-SMALL_LEVELS = Cause("small_levels", "A level of --group-by has too few participants for an interval.")
+PHENOTYPE_LACKING = Cause("phenotype_lacking", INFORM, "Some participants have no value in a column of --group-by.")
+ONE_LEVEL = Cause("one_level", INFORM, "Everyone has the same value in a column of --group-by.")
+SMALL_LEVELS = Cause("small_levels", INFORM, "A level of --group-by has too few participants for an interval.")
 
 
 def read_levels(path: Path, variables: Sequence[str], participants: Collection[str], warn: Warn) -> Levels:

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from bids_clustcorr._command import ProgressBar
-from bids_clustcorr._errors import DataError, MissingInputError, SelectionError
-from bids_clustcorr._findings import Finding
+from bids_clustcorr._errors import AppError, DataError, MissingInputError, SelectionError
+from bids_clustcorr._findings import STOP, Finding
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.folder import is_other_dataset
 from bids_clustcorr._outputs.records import Record, read_records
@@ -89,15 +89,28 @@ IN_THIS_PROCESS = Workers(1, lambda items, _total, _doing: items)
 
 
 class WarningLog:
-    """Tells each finding once, and keeps it for the sidecars and the report."""
+    """Tells each finding once, and keeps it for the sidecars and the report. Those that stop the call end it."""
 
-    def __init__(self) -> None:
+    def __init__(self, accepted: Sequence[str] = ()) -> None:
+        self.accepted = accepted
         self.messages: list[Finding] = []
 
-    def __call__(self, message: Finding) -> None:
-        if message not in self.messages:
-            logger.warning(message)
-            self.messages.append(message)
+    def __call__(self, finding: Finding) -> None:
+        finding = finding.unless_accepted(self.accepted)
+        if finding not in self.messages:
+            self.messages.append(finding)
+            if not _stops(finding):
+                logger.warning(finding)
+
+    def stop_if_needed(self, kind: type[AppError] = DataError) -> None:
+        """End the call if any finding so far needs the user's decision. All of them are told at once."""
+        stops = [str(finding) for finding in self.messages if _stops(finding)]
+        if stops:
+            raise kind("\n".join(stops), "Nothing was written, and the group's earlier results are kept.")
+
+
+def _stops(finding: Finding) -> bool:
+    return finding.acts and finding.consequence is STOP
 
 
 def read_folder(root: Path, workers: Workers) -> list[Record]:

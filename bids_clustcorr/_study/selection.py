@@ -11,7 +11,7 @@ from bids_clustcorr._atlases.space_names import in_asked_space
 from bids_clustcorr._command import Command
 from bids_clustcorr._entities import Selection, inventory
 from bids_clustcorr._errors import DataError, SelectionError
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._outputs.files import read_rows
 from bids_clustcorr._outputs.group_call import Exclusions, MetScan
 from bids_clustcorr._outputs.group_files import RunCounts, group_table
@@ -24,28 +24,40 @@ from bids_clustcorr._study.samples import Sample, sample_entities
 from bids_clustcorr._study.variants import OTHER_GRID_INCLUDED, OTHER_VARIANT_INCLUDED, other_grids, other_variants
 from bids_clustcorr._wording import counted, listing
 
-ABOVE_MAX_FD = Cause("above_max_fd", "A run is left out because its mean framewise displacement is above --max-fd.")
-MOTION_UNKNOWN = Cause("motion_unknown", "--max-fd cannot judge a run whose motion is not known, and keeps it.")
-NO_HALVES = Cause("no_halves", "With --retest-by half, a run is left out because its halves were not estimated.")
-RUNS_WITHOUT_HALVES = Cause("runs_without_halves", "Some runs have halves, and others do not.", "runs.tsv says why.")
+ABOVE_MAX_FD = Cause(
+    "above_max_fd", INFORM, "A run is left out because its mean framewise displacement is above --max-fd."
+)
+MOTION_UNKNOWN = Cause("motion_unknown", INFORM, "--max-fd cannot judge a run whose motion is not known, and keeps it.")
+NO_HALVES = Cause(
+    "no_halves", INFORM, "With --retest-by half, a run is left out because its halves were not estimated."
+)
+RUNS_WITHOUT_HALVES = Cause(
+    "runs_without_halves", INFORM, "Some runs have halves, and others do not.", "runs.tsv says why."
+)
 SEGMENTS_OUTDATED = Cause(
     "segments_outdated",
+    INFORM,
     "Version 0.2 denoised a run's segments with the whole run's cosines, which understates short scans.",
     "Run the participant level again, which computes them anew.",
 )
 SOURCES_GONE = Cause(
     "sources_gone",
+    INFORM,
     "A result counts although its BOLD file is gone, as it should if the inputs were archived.",
     "If a run was withdrawn, leave it out with --exclude.",
 )
-LABEL_WITHOUT_RESULT = Cause("label_without_result", "A participant, session or task that was asked for has no result.")
+LABEL_WITHOUT_RESULT = Cause(
+    "label_without_result", INFORM, "A participant, session or task that was asked for has no result."
+)
 EXCLUSIONS_LIFTED = Cause(
     "exclusions_lifted",
+    INFORM,
     "Runs that the latest group level left out with --exclude or --max-fd count again.",
     "To keep them out, give that option again.",
 )
 REPLACES_WIDER_RESULTS = Cause(
     "replaces_wider_results",
+    INFORM,
     "The group results of a selection of runs replace those of more runs.",
     "To get those back, run the group level without the selection.",
 )

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from bids_clustcorr._entities import GRID, fields_apart, join, preference, variant_entities, without
-from bids_clustcorr._findings import Cause, Finding
+from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._study.reading import Warn
 from bids_clustcorr._study.samples import Sample, samples_of
@@ -13,27 +13,34 @@ from bids_clustcorr._wording import counted, listing, natural_order
 _GRID_KEYS = (*GRID, "echo")
 _PROCESS_ALIKE = "Process them alike, or leave some out with --exclude."
 
-OTHER_GRID_INCLUDED = Cause("other_grid_included", "A run is left out because another resolution or echo of it counts.")
-OTHER_VARIANT_INCLUDED = Cause("other_variant_included", "A run is left out because another version of it counts.")
+OTHER_GRID_INCLUDED = Cause(
+    "other_grid_included", INFORM, "A run is left out because another resolution or echo of it counts."
+)
+OTHER_VARIANT_INCLUDED = Cause(
+    "other_variant_included", INFORM, "A run is left out because another version of it counts."
+)
 VARIANTS_LEFT_OUT = Cause(
     "variants_left_out",
+    INFORM,
     "Scans have several versions, of which only one counts.",
     "To use another version, leave this one out with --exclude, or give each its own OUTPUT_DIR with "
     "--bids-filter-file.",
 )
 SOME_WITHOUT_SESSION = Cause(
     "some_without_session",
+    INFORM,
     "Some of a participant's runs name no session, and count as a further session.",
     "If that is wrong, give them their session, and run both levels again.",
 )
 RUNS_PROCESSED_DIFFERENTLY = Cause(
-    "runs_processed_differently", "One participant's runs were processed in different ways.", _PROCESS_ALIKE
+    "runs_processed_differently", INFORM, "One participant's runs were processed in different ways.", _PROCESS_ALIKE
 )
 PARTICIPANTS_PROCESSED_DIFFERENTLY = Cause(
-    "participants_processed_differently", "Participants' runs were processed in different ways.", _PROCESS_ALIKE
+    "participants_processed_differently", INFORM, "Participants' runs were processed in different ways.", _PROCESS_ALIKE
 )
 ACQUISITIONS_AVERAGED = Cause(
     "acquisitions_averaged",
+    INFORM,
     "A repeat is the mean of runs that were acquired in different ways.",
     "To keep one kind, give --exclude a table with a column acq.",
 )

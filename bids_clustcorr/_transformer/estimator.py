@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from bids_clustcorr._arrays import Floats, edges_of
 from bids_clustcorr._atlases.atlas import Atlas
 from bids_clustcorr._connectome import PreparedRun, make_connectome, mask_atlas, prepare_run, read_run
+from bids_clustcorr._consequences import check_accepted
 from bids_clustcorr._entities import check_names
 from bids_clustcorr._errors import AppError, DataError, UsageError
 from bids_clustcorr._findings import warn_caller
@@ -108,6 +109,9 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         A band, in breaths a minute, to remove from the motion parameters before anything is derived from them.
     max_time : float, optional
         Use only the first so many seconds of each image's kept volumes.
+    accept : str or list of str, optional
+        The causes of findings to overrule, such as "volumes_rule". The data are then used as they are, where they
+        would otherwise be repaired, or their values withheld. A message gives its cause in brackets.
     vectorize : bool, default False
         Return each matrix's upper triangle without the diagonal, row by row, as most steps of a pipeline need.
         ``set_output(transform="pandas")`` needs it too.
@@ -149,6 +153,7 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         head_radius: float | None = None,
         motion_filter: Sequence[float] | None = None,
         max_time: float | None = None,
+        accept: str | Sequence[str] | None = None,
         vectorize: bool = False,
         n_jobs: int | None = 1,
     ) -> None:
@@ -171,6 +176,7 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         self.head_radius = head_radius
         self.motion_filter = motion_filter
         self.max_time = max_time
+        self.accept = accept
         self.vectorize = vectorize
         self.n_jobs = n_jobs
 
@@ -297,6 +303,8 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
         shared = {field.name: getattr(self, field.name) for field in fields(Settings) if hasattr(self, field.name)}
         shared["denoise"] = (self.denoise or "none").lower()
         shared["motion_filter"] = _several(self.motion_filter)
+        shared["accept"] = _several(self.accept)
+        check_accepted(shared["accept"])
         settings = Settings(**shared)
         for name in _TIMED:
             if shared[name] and not is_positive(self.t_r):

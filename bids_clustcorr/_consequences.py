@@ -1,0 +1,66 @@
+"""Holding findings to their consequences, at every door, and the causes that `--accept` may name."""
+
+import pkgutil
+from collections.abc import Collection, Iterable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+from bids_clustcorr._errors import DataError, UsageError
+from bids_clustcorr._findings import DECLARED, INFORM, WITHHOLD_RUN, Cause, Finding
+from bids_clustcorr._wording import did_you_mean, option
+
+_WITHOUT_CHECKS = ("_cli", "_reports", "_results", "_transformer")  # and slow to import
+
+
+class WithheldError(DataError):
+    """A finding has left a run without a result."""
+
+    finding: Finding
+
+    def __str__(self) -> str:
+        return f"{super().__str__()} [{self.finding.cause}]"
+
+    @property
+    def reason(self) -> Finding:
+        finding = self.finding
+        return Finding(finding.cause, self.fact, self.remedy, finding.values, consequence=finding.consequence)
+
+
+def enforce(findings: Iterable[Finding], accepted: Collection[str]) -> list[Finding]:
+    """A run's findings, of which the accepted ones are marked. Any other that withholds the run is raised."""
+    judged = [finding.unless_accepted(accepted) for finding in findings]
+    for finding in judged:
+        if finding.acts and finding.consequence is WITHHOLD_RUN:
+            error = WithheldError(finding.fact, finding.remedy)
+            error.finding = finding
+            raise error
+    return judged
+
+
+def would_act(name: str, accepted: Collection[str]) -> bool:
+    """Whether a finding of this cause would repair, withhold or stop if it were made today."""
+    cause = DECLARED.get(name) or all_causes().get(name)
+    return cause is not None and cause.consequence is not INFORM and name not in accepted
+
+
+def check_accepted(names: Iterable[str]) -> None:
+    """Refuse a name that is no cause."""
+    for name in names:
+        if name not in all_causes():
+            raise UsageError(
+                f"{option('accept')} knows no cause {name!r}.{did_you_mean(str(name), all_causes())}",
+                "A finding's cause stands in brackets at the end of its message.",
+            )
+
+
+@cache
+def all_causes() -> dict[str, Cause]:
+    """Every cause by its name. Each is declared beside its check, so this imports all modules that have checks."""
+    package = Path(__file__).parent
+    for _, name, is_package in pkgutil.iter_modules([str(package)]):
+        if name not in _WITHOUT_CHECKS:
+            import_module(f"bids_clustcorr.{name}")
+            for module in pkgutil.iter_modules([str(package / name)] if is_package else []):
+                import_module(f"bids_clustcorr.{name}.{module.name}")
+    return DECLARED

@@ -1,0 +1,35 @@
+"""The causes that an output folder has accepted, so that `--accept` need not be typed again."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bids_clustcorr._consequences import check_accepted
+from bids_clustcorr._outputs import names
+from bids_clustcorr._outputs.files import json_text, locked, read_own_json, reading, remove, write_if_changed
+from bids_clustcorr._outputs.records import value_in
+
+_NONE = "none"  # `--accept none` takes back what the folder has accepted
+
+
+def accepted_causes(root: Path, typed: Sequence[str] = ()) -> tuple[str, ...]:
+    """Those that hold for a call: the folder's, and those that were typed."""
+    causes = set(typed) - {_NONE}
+    check_accepted(causes)
+    path = root / names.ACCEPTED
+    if _NONE not in typed and path.exists():
+        with reading(path):
+            causes |= value_in(read_own_json(path), "Accepted", set[str])
+    return tuple(sorted(causes))
+
+
+def keep_accepted(root: Path, typed: Sequence[str]) -> None:
+    """Store what a call has changed."""
+    if not typed:
+        return
+    with locked(root):
+        causes = accepted_causes(root, typed)
+        if causes:
+            content = {"FormatVersion": names.FORMAT_VERSION, "Accepted": causes}
+            write_if_changed(root / names.ACCEPTED, json_text(content))
+        else:
+            remove([root / names.ACCEPTED])
