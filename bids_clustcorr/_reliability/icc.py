@@ -13,7 +13,7 @@ import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, Mapper, defined_mean, ratio
 from bids_clustcorr._reliability.alignment import GAP
-from bids_clustcorr._reliability.intervals import Jackknife
+from bids_clustcorr._reliability.intervals import MeanIcc
 
 ICCS = ("icc11", "icc21", "icc31")
 _MOST_LEFT_OUT_ALONE = 50
@@ -54,7 +54,7 @@ class Anova(NamedTuple):
 class EdgewiseIcc:
     edges: dict[str, Floats]  # the ICCs, between_variance and within_variance
     is_averaged: Bools  # the edges that at least half of the participants have twice, which alone enter a mean
-    means: dict[str, Jackknife]  # the mean ICCs and i2c2
+    means: dict[str, MeanIcc]  # the mean ICCs and i2c2
     anova: Anova
 
     def averaged(self, name: str) -> Floats:
@@ -86,7 +86,7 @@ def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapp
     by_edge = np.concatenate(whole, axis=1)
     anova = Anova(*by_edge[5:])
     edges = dict(zip((*ICCS, "between_variance", "within_variance"), (*by_edge[:3], *anova.variances()), strict=True))
-    means = {name: Jackknife(float(values[0]), values[1:]) for name, values in of_samples}
+    means = {name: MeanIcc(float(values[0]), values[1:], n) for name, values in of_samples}
     return EdgewiseIcc(edges, np.concatenate(averaged), means, anova)
 
 

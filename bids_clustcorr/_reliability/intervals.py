@@ -2,6 +2,9 @@
 
 A mean over participants gets Student's t, and two groups get Welch's. A measure of the whole sample, such as a mean
 ICC, gets the jackknife. `benchmarks/intervals.py` measures how often each covers the truth.
+
+A small study often holds none of the few people who repeat badly, and nothing in its data tells of them. So the lower
+limits of the mean CCC, the mean ICCs and I2C2 allow for one further participant. Those of differences do not.
 """
 
 from dataclasses import dataclass
@@ -11,6 +14,7 @@ import numpy as np
 from bids_clustcorr._arrays import Floats
 
 FEWEST_FOR_INTERVAL = 3
+_FURTHER_NOISE = 3  # the further participant's noise, as a multiple of the others' SD
 Interval = tuple[float, float]
 _NONE = (np.nan, np.nan)
 
@@ -31,6 +35,28 @@ class Jackknife:
         n = len(self.without_each)
         low, high = mean_interval(n * self.value - (n - 1) * self.without_each, -limit, limit)
         return float(np.minimum(low, self.value)), float(np.maximum(high, self.value))
+
+
+@dataclass(frozen=True)
+class MeanIcc(Jackknife):
+    """A mean ICC over edges, or I2C2."""
+
+    n_participants: int
+
+    def limits(self) -> Interval:
+        """The jackknife's interval, with a lower limit that allows for one further, noisy participant."""
+        low, high = self.interval()
+        if low > 0:
+            noise = 1 + (_FURTHER_NOISE**2 - 1) / (self.n_participants + 1)
+            low = low / (low + (1 - low) * noise)
+        return low, high
+
+
+def ccc_interval(cccs: Floats, between: float) -> Interval:
+    """The interval of the mean CCC. The further participant has the CCC `between` different people."""
+    low, high = mean_interval(cccs)
+    low_with_further, _ = mean_interval(np.append(cccs, between))
+    return float(np.minimum(low, low_with_further)), high
 
 
 def mean_interval(values: Floats, lowest: float = -1, highest: float = 1) -> Interval:
