@@ -7,18 +7,33 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean
+from bids_clustcorr._consequences import enforce
 from bids_clustcorr._denoising.confounds import Confounds, censored_volumes, choose_regressors, dummy_volumes
 from bids_clustcorr._denoising.filters import apply_filter, margins, padding, pass_band
 from bids_clustcorr._denoising.motion import ROTATIONS_TOO_WIDE, adjust_motion, check_motion
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._settings import Settings
 from bids_clustcorr._wording import counted, in_python, listing, option
 
-# With d degrees of freedom, unrelated signals correlate with an SD of 1/√d: 0.45 at 5, and 0.18 at 30.
-FEWEST_DEGREES = 5
+# With d degrees of freedom, unrelated signals correlate with an SD of 1/√d: 0.45 at 5, 0.26 at 15 and 0.18 at 30.
+FEWEST_DEGREES = 5  # nothing is computed from fewer, whatever is accepted
+NEEDED_DEGREES = 15
 FEW_DEGREES = 30
+NEEDED_SECONDS = 60
 
+TOO_FEW_DEGREES = Cause(
+    "too_few_degrees",
+    WITHHOLD_RUN,
+    "Denoising leaves fewer than 15 degrees of freedom, so the correlations are mostly noise.",
+    "Use fewer regressors, looser censoring or a wider band.",
+)
+TOO_SHORT = Cause(
+    "too_short",
+    WITHHOLD_RUN,
+    "A run keeps less than 60 seconds, so an edge's error is as large as the differences between edges.",
+    "Check the repetition time, or use looser censoring. To set another limit, give --min-time.",
+)
 FEW_DEGREES_LEFT = Cause(
     "few_degrees", INFORM, "Denoising leaves fewer than 30 degrees of freedom, so correlations are noisy."
 )
@@ -42,9 +57,10 @@ class Design:
     trimmed: Bools  # outside the segment of the run that is used; never a dummy or a censored volume
     displacement: Floats  # NaN where it is unknown
     confounds: Confounds  # as they were read
-    marked: Bools  # censored whatever the settings: by the source, by the caller, or for being empty
+    marked: Bools  # censored whatever the settings: by the source, by the caller, or by a repair
     warnings: tuple[Finding, ...] = ()
     seconds_available: float | None = None  # what the whole run would keep
+    steps: tuple[int, ...] = ()  # the volumes at which the signal changes its level. Each has a regressor
 
     @property
     def used(self) -> Bools:
@@ -113,7 +129,7 @@ class Design:
         account = f"Of {counted(len(self.used), 'volume')}, the run loses {losses}."
         if left < FEWEST_DEGREES:
             raise DataError(
-                f"Too few degrees of freedom are left: {max(left, 0)}, and {FEWEST_DEGREES} are needed. {account}",
+                f"Too few degrees of freedom are left: {max(left, 0)}, and {NEEDED_DEGREES} are needed. {account}",
                 f"Use fewer regressors ({option('denoise')}), looser censoring or a wider band.",
             )
         span = np.ptp(np.flatnonzero(self.used)) + 1
@@ -123,8 +139,10 @@ class Design:
                 f"and the run has {span} from the first kept to the last.",
                 "Do without the filter.",
             )
-        warnings = list(self.warnings)
-        if left < FEW_DEGREES:
+        seconds = None if self.trimmed.any() else self.seconds_kept
+        too_little = check_amount(left, seconds, self.settings, account)
+        warnings = [*self.warnings, *enforce(too_little, self.settings.accept)]
+        if NEEDED_DEGREES <= left < FEW_DEGREES:
             fact = f"Only {left} degrees of freedom are left, so r is noisy. {account}"
             warnings.append(FEW_DEGREES_LEFT.found(fact))
         return warnings
@@ -138,6 +156,8 @@ class Design:
         regressors = {
             name: np.pad(values, (start, len(inside) - stop), constant_values=np.nan) for name, values in chosen.items()
         }
+        for volume in self.steps:
+            regressors[f"step_at_volume_{volume + 1}"] = (np.arange(len(inside)) >= volume).astype(float)
         return replace(
             self, regressors=regressors, dummies=self.dummies & inside, censored=self.censored & inside, trimmed=~inside
         )
@@ -146,7 +166,12 @@ class Design:
         """The whole run's design, with these volumes censored too."""
         marked = self.marked.copy()
         marked[volumes] = True
-        return make_design(self.confounds, self.settings, self.tr, marked)
+        return make_design(self.confounds, self.settings, self.tr, marked, self.steps)
+
+    def with_steps(self, volumes: Ints) -> "Design":
+        """The whole run's design, with a further regressor for the level from each of these volumes on."""
+        steps = tuple(sorted({*self.steps, *volumes.tolist()}))
+        return make_design(self.confounds, self.settings, self.tr, self.marked, steps)
 
     def volumes_in(self, seconds: float) -> int:
         """How many volumes fit into so many seconds."""
@@ -185,7 +210,25 @@ class Chain:
         return signals @ self.factor.T.astype(signals.dtype, copy=False)
 
 
-def make_design(confounds: Confounds, settings: Settings, tr: float | None, marked: Bools | None = None) -> Design:
+def check_amount(degrees: float, seconds: float | None, settings: Settings, account: str = "") -> list[Finding]:
+    """Whether so much data is too little for a connectome. `account` says where the rest went.
+
+    `seconds` is None if the TR is unknown, or if the user asked for a part of the run.
+    """
+    findings = []
+    if degrees < NEEDED_DEGREES:
+        fact = f"Only {degrees:g} degrees of freedom are left, and {NEEDED_DEGREES} are needed. {account}"
+        findings.append(TOO_FEW_DEGREES.found(fact.strip()))
+    if seconds is not None and seconds < NEEDED_SECONDS and not settings.min_time:
+        fact = f"Only {seconds:g} s are kept, and {NEEDED_SECONDS} s are needed. {account}"
+        remedy = "Check t_r, or use looser censoring." if in_python() else None
+        findings.append(TOO_SHORT.found(fact.strip(), remedy))
+    return findings
+
+
+def make_design(
+    confounds: Confounds, settings: Settings, tr: float | None, marked: Bools | None = None, steps: tuple[int, ...] = ()
+) -> Design:
     if tr is None:
         for name in ("high_pass", "low_pass", "wavelet_scale", "min_time", "max_time"):
             if getattr(settings, name):
@@ -220,6 +263,7 @@ def make_design(confounds: Confounds, settings: Settings, tr: float | None, mark
         confounds=confounds,
         marked=marked,
         warnings=tuple(warnings),
+        steps=steps,
     )
     return replace(_within_max_time(whole), seconds_available=whole.seconds_kept)
 
