@@ -4,13 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bids_clustcorr._arrays import Bools, Floats, column_medians, defined_mean, ratio
-from bids_clustcorr._reliability.intervals import students_t
+from bids_clustcorr._reliability.intervals import fisher_z, students_t
 
 FEWEST_FOR_MOTION = 4
 N_PERMUTATIONS = 1000
 _MOST_PERMUTED_EDGES = 4000
 _VALUES_AT_ONCE = 2**17
-_ALMOST_ONE = 1 - 1e-12
 
 
 def fisher_mean(connectomes: Floats, weights: ArrayLike = 1) -> Floats:
@@ -18,7 +17,7 @@ def fisher_mean(connectomes: Floats, weights: ArrayLike = 1) -> Floats:
     weights = np.broadcast_to(np.asarray(weights, float), len(connectomes))
     means = []
     for block in edge_blocks(connectomes):
-        z = np.arctanh(np.clip(block, -_ALMOST_ONE, _ALMOST_ONE, dtype=float))
+        z = fisher_z(block)
         lacking = np.isnan(z)
         if lacking.any():
             z[lacking] = 0

@@ -1,4 +1,4 @@
-"""Edgewise ICCs and I2C2, with any pattern of gaps.
+"""Edgewise ICCs with their limits, and I2C2, with any pattern of gaps.
 
 For one edge, value = participant + session + error. Henderson's method III estimates the three variances from
 residual sums of squares, and without gaps it gives Shrout and Fleiss's ICCs. Those sums are made of terms that add up
@@ -13,7 +13,7 @@ import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, Mapper, defined_mean, ratio
 from bids_clustcorr._reliability.alignment import GAP
-from bids_clustcorr._reliability.intervals import MeanIcc
+from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, Interval, MeanIcc
 
 ICCS = ("icc11", "icc21", "icc31")
 _MOST_LEFT_OUT_ALONE = 50
@@ -43,11 +43,52 @@ class Anova(NamedTuple):
     between_degrees: Floats
     error_degrees: Floats
     weight: Floats  # of the participants' variance in `between`
+    sessions: Floats  # their sum of squares beside the participants
+    session_degrees: Floats
 
     def variances(self) -> tuple[Floats, Floats]:
         """Between participants, and of the error. Both are NaN without a degree of freedom for the error."""
         error = ratio(self.error, self.error_degrees)
         return ratio(self.between - self.between_degrees * error, self.weight), error
+
+    def within(self) -> Floats:
+        """The variance within participants, which is the sessions' and the error's together."""
+        variance = ratio(self.sessions + self.error, self.session_degrees + self.error_degrees)
+        return np.where(self.error_degrees > 0, variance, np.nan)
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """McGraw and Wong's 95% limits of ICC(2,1), which they call ICC(A,1)."""
+        return self._limits(self.within(), self._satterthwaite_degrees())
+
+    def consistency_limits(self) -> tuple[Floats, Floats]:
+        """Their limits of ICC(3,1), or ICC(C,1)."""
+        _, error = self.variances()
+        return self._limits(error, self.error_degrees)
+
+    def _limits(self, rest: Floats, degrees: Floats) -> tuple[Floats, Floats]:
+        """A limit is the ICC that results when the participants' sum of squares is divided by a quantile of F."""
+        from scipy.special import fdtri  # slow to load, and the participant level does not need it
+
+        has_enough = self.between_degrees >= FEWEST_FOR_INTERVAL - 1
+        limits = []
+        for probability in (0.975, 0.025):
+            quantile = np.where(has_enough, fdtri(self.between_degrees, degrees, probability), np.nan)
+            between, _ = self._replace(between=self.between / quantile).variances()
+            limits.append(_share(between, rest))
+        return limits[0], limits[1]
+
+    def _satterthwaite_degrees(self) -> Floats:
+        """Of the mix of the sessions' and the error's mean squares that the participants' is held against."""
+        between, error = self.variances()
+        icc = _share(between, self.within()).clip(0)
+        # Without gaps, these are the numbers of sessions and of participants.
+        k = ratio(self.weight, self.between_degrees)
+        n = ratio(self.session_degrees + self.error_degrees, self.session_degrees)
+        of_sessions = k * icc / n * ratio(self.sessions, self.session_degrees)
+        of_error = (1 - icc + k * icc * (n - 1) / n) * error
+        spread = ratio(of_sessions**2, self.session_degrees) + ratio(of_error**2, self.error_degrees)
+        # Repeats that are identical have no spread, and their limits are 1 at any degrees of freedom.
+        return np.where(spread > 0, ratio((of_sessions + of_error) ** 2, spread), self.error_degrees)
 
 
 @dataclass(frozen=True)
@@ -60,6 +101,11 @@ class EdgewiseIcc:
     def averaged(self, name: str) -> Floats:
         """One of `edges`, with NaN for those that enter no mean."""
         return np.where(self.is_averaged, self.edges[name], np.nan)
+
+    @property
+    def sdc(self) -> Floats:
+        """Each edge's smallest detectable change, which 5% of the differences between two repeats exceed."""
+        return 1.96 * np.sqrt(2 * self.anova.within())
 
 
 def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapper: Mapper = map) -> EdgewiseIcc:
@@ -86,14 +132,25 @@ def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapp
     by_edge = np.concatenate(whole, axis=1)
     anova = Anova(*by_edge[5:])
     edges = dict(zip((*ICCS, "between_variance", "within_variance"), (*by_edge[:3], *anova.variances()), strict=True))
-    means = {name: MeanIcc(float(values[0]), values[1:], n) for name, values in of_samples}
-    return EdgewiseIcc(edges, np.concatenate(averaged), means, anova)
+    is_averaged = np.concatenate(averaged)
+    entering = np.flatnonzero(is_averaged & ~np.isnan(edges["icc21"]))
+    of_only_edge = _limits_of_edge(anova, entering[0]) if len(entering) == 1 else {}
+    means = {}
+    for name, values in of_samples:
+        means[name] = MeanIcc(float(values[0]), values[1:], n, len(entering), of_only_edge.get(name))
+    return EdgewiseIcc(edges, is_averaged, means, anova)
 
 
 def icc31_within(groups: list[EdgewiseIcc], is_averaged: Bools) -> float:
     """The mean ICC(3,1) within groups of participants, whose means and session effects may all differ."""
     between, error = Anova(*np.sum([group.anova for group in groups], axis=0)).variances()
     return float(defined_mean(_share(between, error)[is_averaged]))
+
+
+def _limits_of_edge(anova: Anova, edge: int) -> dict[str, Interval]:
+    of_edge = Anova(*(field[edge] for field in anova))
+    limits = {"icc21": of_edge.limits(), "icc31": of_edge.consistency_limits()}
+    return {name: (float(low), float(high)) for name, (low, high) in limits.items()}
 
 
 def _whole_and_without_each(block: Floats, table: Ints, n_groups: int) -> _Sums:
@@ -144,12 +201,19 @@ def _measures(sums: _Sums) -> list[Floats]:
     residual = np.maximum(sums.within - of_sessions, 0)
 
     two_way = Anova(
-        about_sessions - residual, residual, n + rank - n_sessions, n_values - n - rank, n_values - n_sessions
+        between=about_sessions - residual,
+        error=residual,
+        between_degrees=n + rank - n_sessions,
+        error_degrees=n_values - n - rank,
+        weight=n_values - n_sessions,
+        sessions=of_sessions,
+        session_degrees=rank,
     )
     between, error = two_way.variances()
-    session = ratio(of_sessions - rank * error, n_values - n)
     weight = n_values - sums.squared_sizes / np.maximum(n_values, 1)
-    one_way = Anova(about_mean - sums.within, sums.within, n - 1, n_values - n, weight.round(9))
+    one_way = Anova(
+        about_mean - sums.within, sums.within, n - 1, n_values - n, weight.round(9), np.zeros(1), np.zeros(1)
+    )
 
     # I2C2 takes the sessions' plain means out, and then the participants'.
     pulled = np.einsum("ab...,b...->a...", sums.information, session_means)
@@ -158,13 +222,13 @@ def _measures(sums: _Sums) -> list[Floats]:
         np.where(np.isnan(between), np.nan, v)
         for v in (ratio(within, n_values - n), ratio(about_sessions, n_values - 1))
     ]
-    return [_share(*one_way.variances()), _share(between, session + error), _share(between, error), *i2c2, *two_way]
+    return [_share(*one_way.variances()), _share(between, two_way.within()), _share(between, error), *i2c2, *two_way]
 
 
-def _explained(information: Floats, contrasts: Floats) -> tuple[Floats, Ints]:
+def _explained(information: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
     """The sessions' sum of squares beside the participants, and its degrees of freedom, by Gaussian elimination."""
     explained = np.zeros(contrasts.shape[1:])
-    rank = np.zeros(information.shape[2:], dtype=int)
+    rank = np.zeros(information.shape[2:])
     while len(information) > 1:  # the last session follows from the others
         is_new = information[0, 0] > _ROUNDING
         inverse = is_new / np.where(is_new, information[0, 0], 1)

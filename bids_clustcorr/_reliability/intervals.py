@@ -10,12 +10,15 @@ limits of the mean CCC, the mean ICCs and I2C2 allow for one further participant
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bids_clustcorr._arrays import Floats
 
 FEWEST_FOR_INTERVAL = 3
+FEW_EDGES = 20  # the mean ICC of fewer is too skewed for a symmetric interval
 _FURTHER_NOISE = 3  # the further participant's noise, as a multiple of the others' SD
 Interval = tuple[float, float]
+_ALMOST_ONE = 1 - 1e-12
 _NONE = (np.nan, np.nan)
 
 
@@ -33,7 +36,9 @@ class Jackknife:
     def interval(self, limit: float = 1) -> Interval:
         """Centred on the estimate less its bias, which matters in small samples. It always holds the estimate too."""
         n = len(self.without_each)
-        low, high = mean_interval(n * self.value - (n - 1) * self.without_each, -limit, limit)
+        return self._widened(*mean_interval(n * self.value - (n - 1) * self.without_each, -limit, limit))
+
+    def _widened(self, low: float, high: float) -> Interval:
         return float(np.minimum(low, self.value)), float(np.maximum(high, self.value))
 
 
@@ -42,14 +47,22 @@ class MeanIcc(Jackknife):
     """A mean ICC over edges, or I2C2."""
 
     n_participants: int
+    n_edges: int
+    of_only_edge: Interval | None = None  # the limits of the edge, if the mean is of one
 
     def limits(self) -> Interval:
         """The jackknife's interval, with a lower limit that allows for one further, noisy participant."""
-        low, high = self.interval()
+        if self.of_only_edge:
+            return self.of_only_edge
+        low, high = self._interval_by_arctanh() if self.n_edges < FEW_EDGES else self.interval()
         if low > 0:
             noise = 1 + (_FURTHER_NOISE**2 - 1) / (self.n_participants + 1)
             low = low / (low + (1 - low) * noise)
         return low, high
+
+    def _interval_by_arctanh(self) -> Interval:
+        z = Jackknife(float(fisher_z(self.value)), fisher_z(self.without_each))
+        return self._widened(*np.tanh(z.interval(limit=np.inf)))
 
 
 def ccc_interval(cccs: Floats, between: float) -> Interval:
@@ -83,6 +96,11 @@ def students_t(degrees: float, probability: float) -> float:
     from scipy.special import stdtrit  # slow to load, and the participant level does not need it
 
     return float(stdtrit(degrees, probability))
+
+
+def fisher_z(correlations: ArrayLike) -> Floats:
+    """arctanh, in double precision, and finite at ±1."""
+    return np.arctanh(np.clip(correlations, -_ALMOST_ONE, _ALMOST_ONE, dtype=float))
 
 
 def ends(name: str, interval: Interval) -> dict[str, float]:

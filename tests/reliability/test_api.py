@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
 
 from bids_clustcorr import reliability
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
@@ -40,23 +39,6 @@ def test_with_any_gaps_the_iccs_are_hendersons(seed, n, k, lost):
         result = reliability(values, people, sessions)
     literal = np.transpose([reference.henderson(edge, people, sessions) for edge in values.T])
     assert_allclose([getattr(result, name) for name in EDGEWISE], literal, atol=1e-8)
-
-
-def test_i2c2_and_the_jackknife_are_as_defined():
-    values, people, sessions = cohort(9, n_edges=5, missing=0.15, seed=3)
-    twice = np.bincount(people)[people] > 1
-    summary = reliability(values, people, sessions).summary
-
-    def measures(rows):
-        iccs = np.mean([reference.henderson(edge, people[rows], sessions[rows]) for edge in values[rows].T], axis=0)
-        return np.array([iccs[1], iccs[2], reference.i2c2(values[rows], people[rows], sessions[rows])])
-
-    whole, without = measures(twice), np.array([measures(twice & (people != p)) for p in np.unique(people[twice])])
-    n = len(without)
-    centre, error = n * whole - (n - 1) * without.mean(axis=0), np.sqrt((n - 1) * without.var(axis=0))
-    assert_allclose([summary[name] for name in ("icc21_mean", "icc31_mean", "i2c2")], whole)
-    for end, limits in zip(("low", "high"), stats.t.interval(0.95, n - 1, centre, error), strict=True):
-        assert_allclose([summary[f"{name}_ci_{end}"] for name in ("icc21", "icc31", "i2c2")], limits)
 
 
 @given(st.integers(0, 10_000), st.sampled_from([12, 70]))

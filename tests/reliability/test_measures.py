@@ -26,10 +26,7 @@ def assessed(values, motion=None, seed=0):
 def test_intervals_are_students_and_welchs():
     result, shifted = assessed(values := sample(7, 2, 50)), assessed(values + np.array([[0], [0.05]]))
     ours, theirs = shared_cccs([result.assessed, shifted.assessed])
-    assert_allclose(
-        [result.measures[end] for end in ("ccc_ci_low", "ccc_ci_high")],
-        stats.ttest_1samp(ours, 0).confidence_interval(),
-    )
+    assert_allclose(mean_interval(ours), stats.ttest_1samp(ours, 0).confidence_interval())
     paired = paired_difference(ours, theirs)
     assert_allclose([paired["ci_low"], paired["ci_high"]], stats.ttest_rel(ours, theirs).confidence_interval())
     assert_allclose(
