@@ -1,78 +1,147 @@
-"""How often the group level's 95% intervals hold the truth, on simulated connectomes: `python -m benchmarks.intervals`.
+"""How often the group level's 95% intervals hold the truth: `python -m benchmarks.intervals [OUTPUT_DIR ...]`.
 
-Edges are correlated through a participant's and a session's effects on each region, and on the whole brain. The truth
-is the value in a sample of 4,000 participants without gaps.
+A study draws its participants, with replacement, from a cohort, and the truth is the value in an endless such study.
+The cohorts are the people of the given output folders, who need two sessions each, and two simulated ones. In those,
+edges are correlated through a participant's and a session's effects on each region, and on the whole brain.
 """
 
 import argparse
-import warnings
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from bids_clustcorr import reliability
+from bids_clustcorr import read_results
+from bids_clustcorr._arrays import edges_of
 from bids_clustcorr._reliability.alignment import Repeats
+from bids_clustcorr._reliability.icc import edgewise_icc
 from bids_clustcorr._reliability.summary import assess
 
-N_REGIONS, N_SESSIONS = 20, 3
-MEASURES = {"ccc_mean": "ccc", "icc21_mean": "icc21", "icc31_mean": "icc31", "i2c2": "i2c2"}
-_FIRST, _SECOND = np.triu_indices(N_REGIONS, 1)
-_SHARED = np.random.default_rng(0).normal(0.3, 0.15, len(_FIRST))
+N_REGIONS = 20
+N_SESSIONS = 3
+N_SIMULATED = 4000
+ADDED_NOISE = 0.05  # by the analysis that a difference in ICC is taken against
+COLUMNS = {"ccc": "CCC", "icc21": "ICC(2,1)", "icc31": "ICC(3,1)", "i2c2": "I2C2", "difference": "Difference in ICC"}
 
 
-def simulate(rng: np.random.Generator, n: int, skewed: bool) -> np.ndarray:
-    """Connectomes (n, n_sessions, n_edges). With `skewed`, one participant in ten is three times as noisy."""
+def simulated_cohort(is_uneven: bool, n: int = N_SIMULATED) -> np.ndarray:
+    """Connectomes (n, n_sessions, n_edges). With uneven noise, one participant in ten is three times as noisy."""
+    rng = np.random.default_rng(0)
+    first, second = np.triu_indices(N_REGIONS, 1)
 
     def effects(*shape: int) -> np.ndarray:
+        brain = rng.standard_normal((*shape, 1))
         regions = rng.standard_normal((*shape, N_REGIONS))
-        own = rng.standard_normal((*shape, len(_FIRST)))
-        return (
-            0.4 * rng.standard_normal((*shape, 1)) + 0.4 * (regions[..., _FIRST] + regions[..., _SECOND]) + 0.72 * own
-        )
+        edges = rng.standard_normal((*shape, len(first)))
+        return 0.4 * brain + 0.4 * (regions[..., first] + regions[..., second]) + 0.72 * edges
 
-    noise = 0.09 * np.where(skewed & (rng.random((n, 1, 1)) < 0.1), 3, 1)
-    return _SHARED + 0.1 * effects(n, 1) + noise * effects(n, N_SESSIONS) + 0.015 * np.arange(N_SESSIONS)[:, None]
-
-
-def intervals(rng: np.random.Generator, values: np.ndarray, missing: float) -> dict[str, tuple[float, ...]]:
-    """Each measure with its interval. The last is the gain in ICC(2,1) over an analysis that adds noise."""
-    people, sessions = np.nonzero(rng.random(values.shape[:2]) >= missing)
-    edges = values[people, sessions]
-    summary = reliability(edges, people, sessions).summary
-    found = {
-        name: (summary[key], summary[f"{name}_ci_low"], summary[f"{name}_ci_high"]) for key, name in MEASURES.items()
-    }
-    repeats = Repeats(list(map(str, people)), list(map(str, sessions)))
-    first, second = (
-        assess(each, repeats).icc.means["icc21"] for each in (edges, edges + rng.normal(0, 0.05, edges.shape))
-    )
-    return found | {"difference": ((first - second).value, *(first - second).interval(2))}
+    shared = rng.normal(0.3, 0.15, len(first))
+    drift = 0.015 * np.arange(N_SESSIONS)[:, None]
+    noise = 0.09 * effects(n, N_SESSIONS)
+    if is_uneven:
+        noise[::10] *= 3
+    return shared + drift + 0.1 * effects(n, 1) + noise
 
 
-def coverage(n: int, missing: float, skewed: bool, n_samples: int, truth: dict[str, float]) -> dict[str, float]:
-    """Of the samples that have an interval."""
-    rng, hits = np.random.default_rng([n, int(100 * missing)]), {name: [] for name in truth}
-    for _ in range(n_samples):
-        for name, (_, low, high) in intervals(rng, simulate(rng, n, skewed), missing).items():
-            if not np.isnan(low):
-                hits[name].append(low <= truth[name] <= high)
-    return {name: float(np.mean(own)) for name, own in hits.items()}
+def real_cohort(folder: Path) -> tuple[str, np.ndarray]:
+    """The folder's main estimator, and its connectomes (n, 2, n_edges)."""
+    results = read_results(folder)
+    estimator = results.group_table().estimator[0]
+    matrices, rows = results.matrices(estimator, by="session")
+    order = rows.reset_index().sort_values(["participant_id", "session"]).index
+    edges = np.array([edges_of(matrix) for matrix in matrices[order]], dtype=float)
+    return estimator, edges.reshape(rows.participant_id.nunique(), 2, -1)
 
 
-def truth_of(skewed: bool, n: int = 4000) -> dict[str, float]:
-    rng = np.random.default_rng(1)
-    return {name: value for name, (value, _, _) in intervals(rng, simulate(rng, n, skewed), 0).items()}
+def true_iccs(cohort: np.ndarray):
+    """Copies of a small cohort stand for the endless study."""
+    n, k, _ = cohort.shape
+    table = np.arange(n * k).reshape(n, k)
+    return edgewise_icc(np.concatenate(cohort), np.tile(table, (max(1, N_SIMULATED // n), 1)))
+
+
+def true_ccc(cohort: np.ndarray) -> float:
+    first, second = np.triu_indices(cohort.shape[1], 1)
+    x = cohort[:, first]
+    y = cohort[:, second]
+    by_chance = x.var(axis=2) + y.var(axis=2) + (x - y).mean(axis=2) ** 2
+    return float(np.mean(1 - ((x - y) ** 2).mean(axis=2) / by_chance))
+
+
+def studies(cohort: np.ndarray, n: int, missing: float, n_studies: int) -> Iterator[tuple[tuple, Repeats]]:
+    """Each study's index into the cohort, and its repeats. Studies too small for an interval are drawn again."""
+    rng = np.random.default_rng([n, int(100 * missing)])
+    while n_studies:
+        drawn = rng.integers(len(cohort), size=n)
+        people, sessions = np.nonzero(rng.random((n, cohort.shape[1])) >= missing)
+        repeats = Repeats(list(map(str, people)), list(map(str, sessions)))
+        if len(repeats.pairs) >= 3:
+            n_studies -= 1
+            yield (drawn[people], sessions), repeats
+
+
+def coverage_of_means(cohort: np.ndarray, sizes: tuple[int, ...], missing: float, n_studies: int) -> pd.DataFrame:
+    """A row for each number of participants."""
+    noisier = cohort + np.random.default_rng(1).normal(0, ADDED_NOISE, cohort.shape)
+    truth = {name: mean.value for name, mean in true_iccs(cohort).means.items()}
+    truth["ccc"] = true_ccc(cohort)
+    truth["difference"] = truth["icc21"] - true_iccs(noisier).means["icc21"].value
+    rows = []
+    for n in sizes:
+        for scans, repeats in studies(cohort, n, missing, n_studies):
+            assessed = assess(cohort[scans], repeats)
+            ends = assessed.measures
+            other = edgewise_icc(noisier[scans], repeats.aligned, jackknife=True)
+            gain = assessed.icc.means["icc21"] - other.means["icc21"]
+            ends["difference_ci_low"], ends["difference_ci_high"] = gain.interval(2)
+            row = {"Participants": n}
+            for name, heading in COLUMNS.items():
+                row[heading] = ends[f"{name}_ci_low"] <= truth[name] <= ends[f"{name}_ci_high"]
+            rows.append(row)
+    return pd.DataFrame(rows).groupby("Participants").mean()
+
+
+def coverage_of_edges(cohort: np.ndarray, sizes: tuple[int, ...], missing: float, n_studies: int) -> pd.DataFrame:
+    """That of each edge's ICC(2,1), and of the mean over five edges that each study draws."""
+    truth = true_iccs(cohort).edges["icc21"]
+    rng = np.random.default_rng(2)
+    rows = []
+    for n in sizes:
+        for scans, repeats in studies(cohort, n, missing, n_studies):
+            edges = rng.choice(len(truth), 50, replace=False)
+            values = cohort[scans][:, edges]
+            low, high = edgewise_icc(values, repeats.aligned).anova.limits()
+            of_five = edgewise_icc(values[:, :5], repeats.aligned, jackknife=True).means["icc21"].limits()
+            row = {
+                "Participants": n,
+                "One edge": np.mean((low <= truth[edges]) & (truth[edges] <= high)),
+                "Mean width": np.nanmean(high - low),
+                "Mean of five edges": of_five[0] <= truth[edges[:5]].mean() <= of_five[1],
+            }
+            rows.append(row)
+    return pd.DataFrame(rows).groupby("Participants").mean()
+
+
+def print_table(parts: dict[str, pd.DataFrame]) -> None:
+    table = pd.concat(parts)
+    print("\n| Cohort | Participants |", " | ".join(table.columns), "|")
+    print("| --- | ---: |" + " ---: |" * len(table.columns))
+    for (cohort, n), row in table.iterrows():
+        print(f"| {cohort} | {n} |", " | ".join(f"{value:.2f}" for value in row), "|", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.intervals", description=__doc__)
-    parser.add_argument("--samples", type=int, default=1000)
-    n_samples = parser.parse_args().samples
-    warnings.simplefilter("ignore", UserWarning)
-    print("| Noise | Participants | Scans missing | CCC | ICC(2,1) | ICC(3,1) | I2C2 | Difference in ICC |")
-    print("| --- |" + " ---: |" * 7)
-    for skewed, shares in ((False, (0, 0.25)), (True, (0.25,))):
-        truth = truth_of(skewed)
-        for n in (6, 10, 20, 50):
-            for missing in shares:
-                cells = " | ".join(f"{share:.2f}" for share in coverage(n, missing, skewed, n_samples, truth).values())
-                print(f"| {'uneven' if skewed else 'even'} | {n} | {missing:.0%} | {cells} |", flush=True)
+    parser.add_argument("folders", nargs="*", type=Path)
+    parser.add_argument("--samples", type=int, default=500, help="studies in each row")
+    arguments = parser.parse_args()
+    real = {}
+    for folder in arguments.folders:
+        estimator, cohort = real_cohort(folder)
+        real[f"{folder.name}, `{estimator}`"] = cohort
+    simulated = {"Even noise": simulated_cohort(False), "Uneven noise": simulated_cohort(True)}
+    for coverage in (coverage_of_means, coverage_of_edges):
+        parts = {name: coverage(cohort, (6, 10, 20), 0, arguments.samples) for name, cohort in real.items()}
+        parts |= {name: coverage(cohort, (6, 10, 20), 0.25, arguments.samples) for name, cohort in simulated.items()}
+        print_table(parts)

@@ -1,8 +1,12 @@
-import pytest
-
-from benchmarks.intervals import coverage, truth_of
+from benchmarks.intervals import coverage_of_edges, coverage_of_means, simulated_cohort
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_intervals_cover_in_a_small_study_with_gaps():
-    assert all(0.86 < share < 1 for share in coverage(10, 0.25, False, 200, truth_of(False, 800)).values())
+    cohort = simulated_cohort(is_uneven=False, n=800)
+    assert (coverage_of_means(cohort, (10,), 0.25, 100).loc[10] > 0.88).all()
+    assert 0.92 < coverage_of_edges(cohort, (10,), 0.25, 50).loc[10, "One edge"] < 0.98
+
+
+def test_the_means_intervals_cover_when_a_few_people_are_noisy():
+    covered = coverage_of_means(simulated_cohort(is_uneven=True, n=800), (6,), 0, 100).loc[6]
+    assert (covered[["CCC", "ICC(2,1)", "ICC(3,1)", "I2C2"]] > 0.9).all()

@@ -1,5 +1,7 @@
 """The limits of single edges and of means, against pingouin and literal references."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pingouin
@@ -33,7 +35,8 @@ def pingouins(monkeypatch):
 
     def measure(edge, people, sessions):
         table = pd.DataFrame({"value": edge, "person": people, "session": sessions})
-        rows = pingouin.intraclass_corr(table, targets="person", raters="session", ratings="value")[1:3]
+        with warnings.catch_warnings(action="ignore"):  # of its use of pandas
+            rows = pingouin.intraclass_corr(table, targets="person", raters="session", ratings="value")[1:3]
         return np.column_stack([rows.ICC, np.stack(rows.CI95)])
 
     return measure
