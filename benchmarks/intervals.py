@@ -15,7 +15,7 @@ import pandas as pd
 from bids_clustcorr import read_results
 from bids_clustcorr._arrays import edges_of
 from bids_clustcorr._reliability.alignment import Repeats
-from bids_clustcorr._reliability.icc import edgewise_icc
+from bids_clustcorr._reliability.icc import EdgewiseIcc, edgewise_icc
 from bids_clustcorr._reliability.summary import assess
 
 N_REGIONS = 20
@@ -54,7 +54,7 @@ def real_cohort(folder: Path) -> tuple[str, np.ndarray]:
     return estimator, edges.reshape(rows.participant_id.nunique(), 2, -1)
 
 
-def true_iccs(cohort: np.ndarray):
+def true_iccs(cohort: np.ndarray) -> EdgewiseIcc:
     """Copies of a small cohort stand for the endless study."""
     n, k, _ = cohort.shape
     table = np.arange(n * k).reshape(n, k)
