@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -145,7 +146,11 @@ def check_analysis(root: Path, wanted: Analysis) -> None:
     if not differences:
         return
     n_lost = sum(paths.record.exists() for paths in contradicted(root, wanted))
-    loss = f"remove its {counted(n_lost, 'result')}" if n_lost else "replace it, since it has no result yet"
+    loss = (
+        f"remove its {counted(n_lost, 'result')} and compute them again"
+        if n_lost
+        else "replace it, since it has no result yet"
+    )
     remedy = f"For a new analysis, choose another OUTPUT_DIR, or give --overwrite to {loss}."
     if present.settings != wanted.settings:
         words = shlex.join(setting_words(present.settings)) or "the defaults"
@@ -233,6 +238,8 @@ def _remove_results(root: Path, atlases: list[str]) -> None:
             for folder in (*paths.regions.parents[:2], *paths.report_arrays.parents[:2], paths.left_out.parent):
                 with suppress(OSError):  # it is not empty
                     folder.rmdir()
+        if not (root / f"sub-{participant}").exists():  # a lock without a folder tells that the user deleted it
+            shutil.rmtree(root / names.participant_lock(participant).parent, ignore_errors=True)
 
 
 @public

@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import numpy as np
@@ -18,10 +18,13 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._atlases.networks import network_and_hemisphere
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause
+from bids_clustcorr._findings import INFORM, REPAIR, WITHHOLD_PART, Cause, Consequence, Finding
 from bids_clustcorr._outputs.files import read_array, read_own_json, read_rows
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._settings import Settings
+
+if TYPE_CHECKING:
+    from bids_clustcorr._outputs.records import Record
 
 EARLIER_REASON = Cause("earlier_reason", INFORM, "Version 0.1 or 0.2 left a run out, and stored only its sentence.")
 EARLIER_WARNING = Cause("earlier_warning", INFORM, "Version 0.1 or 0.2 gave a warning, and stored only its sentence.")
@@ -93,6 +96,22 @@ _WARNINGS = {
     "hash_lines_counted": "which were counted as names",
     "encoding_guessed": "Windows-1252",
 }
+# Up to format 3, a finding was stored without its consequence. All but these were only told.
+_ACTED = {"empty_volumes": REPAIR, "rotations_too_wide": WITHHOLD_PART}
+
+
+def consequence_of(cause: str) -> Consequence:
+    """What a finding did that was stored without its consequence."""
+    return _ACTED.get(cause, INFORM)
+
+
+def was_harmless(finding: Finding, record: "Record") -> bool:
+    """Whether a finding that was only told is of a case that its cause, which has since been narrowed, lets pass."""
+    return False
+
+
+def unstored_findings(*_: object) -> list[Finding]:
+    return []
 
 
 def corrections_to(settings: Settings) -> str:

@@ -11,12 +11,14 @@ import msgspec
 
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._outputs import names
+from bids_clustcorr._outputs.accepted import accepted_causes
 from bids_clustcorr._outputs.files import json_text, locked, read_own_json, remove, write_if_changed
 from bids_clustcorr._outputs.folder import read_analysis, stored_analysis
 from bids_clustcorr._outputs.participant_methods import participant_paragraph
-from bids_clustcorr._outputs.records import Record, read_records
+from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.references import references_of
 from bids_clustcorr._outputs.steps import Steps, steps_done
+from bids_clustcorr._outputs.verdicts import read_judged
 from bids_clustcorr._settings import Settings
 
 # What could start markup in CommonMark, or on GitHub. The rest is left alone, so that trans_x can be copied as it is.
@@ -54,10 +56,14 @@ def update_citation(root: Path, participants: Sequence[str] = (), group_paragrap
         if group_paragraph is None:
             group_paragraph = stored.get("Group", "") if (root / names.GROUP).exists() else ""
 
-        participants_by_steps = _current_steps(root, stored, participants)
+        accepted = list(accepted_causes(root))
+        if stored.get("Accepted") != accepted:  # other results may count now
+            stored = {}
+        participants_by_steps = _current_steps(root, stored, participants, accepted)
         content = {
             "Participants": msgspec.to_builtins(list(participants_by_steps.items()), order="deterministic"),
             "Group": group_paragraph,
+            "Accepted": accepted,
             "FormatVersion": names.FORMAT_VERSION,
         }
         write_if_changed(root / names.METHODS, json_text(content))
@@ -72,7 +78,9 @@ def update_citation(root: Path, participants: Sequence[str] = (), group_paragrap
             remove([root / names.CITATION])
 
 
-def _current_steps(root: Path, stored: dict[str, Any], changed: Sequence[str]) -> dict[Steps, list[str]]:
+def _current_steps(
+    root: Path, stored: dict[str, Any], changed: Sequence[str], accepted: Sequence[str]
+) -> dict[Steps, list[str]]:
     """The folder's participants, grouped by their steps. Only new or `changed` ones have their records read."""
     known = {}
     with suppress(msgspec.ValidationError):  # the file is absent, or in an earlier release's form
@@ -84,7 +92,7 @@ def _current_steps(root: Path, stored: dict[str, Any], changed: Sequence[str]) -
     participants_by_steps = defaultdict(list)
     for participant in sorted(names.participants_in(root)):
         with suppress(DataError):  # the group level names a damaged result
-            steps = known.get(participant) or steps_done(read_records(root, [participant]))
+            steps = known.get(participant) or steps_done(read_judged(root, participant, accepted))
             participants_by_steps[steps].append(participant)
     return participants_by_steps
 

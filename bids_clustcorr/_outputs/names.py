@@ -24,9 +24,11 @@ EXCLUSIONS = Path("logs", "exclusions.json")
 GROUP = Path("group")
 GROUP_CALL = GROUP / "call.json"
 GROUP_REPORT = Path("group.html")
-_LEFT_OUT = Path("logs", "left-out")
+LEFT_OUT = Path("logs", "left-out")
 _SOURCE_GONE = Path("logs", "source-gone")
 _LATER_WARNINGS = Path("logs", "later-warnings")
+NOTE_FOLDERS = (LEFT_OUT, _SOURCE_GONE, _LATER_WARNINGS)  # each has a folder for a participant
+LOCKS = Path("logs", "locks")
 _OPTIONAL_DESCS = {desc for kind in OUTPUT_KINDS.values() for desc in kind.descs}
 
 # What BIDS has no rule for yet. The validator wants folder patterns without a trailing slash.
@@ -69,7 +71,7 @@ class ResultPaths:
     @property
     def left_out(self) -> Path:
         """Says why there is no result, and overrules an earlier one."""
-        return self._status(_LEFT_OUT)
+        return self._status(LEFT_OUT)
 
     @property
     def source_gone(self) -> Path:
@@ -88,6 +90,11 @@ class ResultPaths:
     @property
     def design(self) -> Path:
         return self.regions.with_name(f"{self.run_name}_design.tsv")
+
+    @property
+    def own_design(self) -> Path:
+        """Only a result whose design differs from that of the run's other atlases has one."""
+        return self._functional("design.tsv")
 
     @property
     def mean_series(self) -> Path:
@@ -134,6 +141,7 @@ class ResultPaths:
             self.regions,
             self.mean_series,
             self.cluster_series,
+            self.own_design,
             *map(self.matrix, ESTIMATORS),
             *self.further_matrices(),
             *map(self.clusters, (".nii.gz", ".dlabel.nii", ".tsv")),
@@ -190,7 +198,7 @@ def participant_report(participant: str) -> Path:
 
 
 def participant_lock(participant: str) -> Path:
-    return Path("logs", "locks", f"sub-{participant}", LOCK.name)
+    return LOCKS / f"sub-{participant}" / LOCK.name
 
 
 def atlas_description(label: str) -> Path:
@@ -209,7 +217,7 @@ def sidecar_of(path: Path) -> Path:
 
 
 def participants_in(root: Path) -> list[str]:
-    names = {*names_in(root), *names_in(root / _LEFT_OUT)}
+    names = {*names_in(root), *names_in(root / LEFT_OUT)}
     return sorted(name[4:] for name in names if name.startswith("sub-") and not name.endswith(".html"))
 
 
@@ -218,7 +226,7 @@ def results_of(root: Path, participant: str) -> list[ResultPaths]:
     top = root / f"sub-{participant}"
     folders = [top / name / "func" for name in names_in(top) if name.startswith("ses-")]
     found: dict[str, ResultPaths] = {}
-    for folder in (top / "func", *folders, root / _LEFT_OUT / top.name):
+    for folder in (top / "func", *folders, root / LEFT_OUT / top.name):
         names = set(names_in(folder))
         for entities, _ in map(parse, names):
             if entities.get("sub") == participant and "atlas" in entities:

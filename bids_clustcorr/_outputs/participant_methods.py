@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from bids_clustcorr._denoising.filters import BUTTERWORTH_ORDER, MOTION_FILTER_ORDER
 from bids_clustcorr._outputs.steps import Steps
+from bids_clustcorr._outputs.treatments import REPAIRED, treatments_of
 from bids_clustcorr._settings import MOTION, Settings, multiple_of_max
 from bids_clustcorr._version import __version__
 from bids_clustcorr._wording import joined, listing
@@ -34,6 +35,7 @@ def participant_paragraph(settings: Settings, steps: Steps, pipelines: Sequence[
         *_estimation(settings, steps),
         *_segments(steps),
         *_networks(steps),
+        *(treatment.sentences for treatment in treatments_of(steps.cases)),
     ]
     return " ".join(sentences)
 
@@ -90,8 +92,6 @@ def _dropping(settings: Settings, steps: Steps) -> Iterator[str]:
     elif settings.dummy_scans:
         yield f"The first {settings.dummy_scans} volumes were dropped."
     yield from _censoring(settings, steps)
-    if steps.empty_volumes:
-        yield "Volumes that were zero throughout were censored."
     if settings.min_time:
         yield f"Runs with less than {settings.min_time:g} s left were excluded."
     if settings.max_time:
@@ -111,7 +111,7 @@ def _censoring(settings: Settings, steps: Steps) -> Iterator[str]:
     if rules and steps.censored:
         yield f"Volumes with {joined(rules, 'or')} were censored{details}."
     elif rules:
-        yield f"No volume of the analysed data had {joined(rules, 'or')}, so none was censored."
+        yield f"No volume of the analysed data had {joined(rules, 'or')}, so none was censored for that."
 
 
 def _filtering(settings: Settings, steps: Steps, regressors: list[str]) -> Iterator[str]:
@@ -133,7 +133,7 @@ def _filtering(settings: Settings, steps: Steps, regressors: list[str]) -> Itera
         yield (
             f"{signals} were filtered forwards and backwards (Butterworth, order {BUTTERWORTH_ORDER}; {joined(band)})."
         )
-    if steps.censored:
+    if steps.censored or any(case.volumes for case in steps.cases if case.verdict == REPAIRED):
         yield "Censored volumes were interpolated linearly for this step, and dropped after it."
 
 

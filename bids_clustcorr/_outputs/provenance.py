@@ -15,6 +15,7 @@ from bids_clustcorr._io.text import read_json
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import json_text, read_own_json, write_file
 from bids_clustcorr._outputs.records import SOFTWARE
+from bids_clustcorr._outputs.sharing import shareable_word
 from bids_clustcorr._version import __version__
 
 _MOST_READ = 100
@@ -26,7 +27,7 @@ def record_call(root: Path, level: str, command: Sequence[str], source: Path) ->
     now = datetime.now(UTC)
     content = {
         "FormatVersion": names.FORMAT_VERSION,
-        "Command": command_text(command),
+        "Command": shlex.join([SOFTWARE, *command]),
         "Date": now.isoformat(timespec="seconds"),
         "Versions": versions(),
         "InputGeneratedBy": generated_by(source),
@@ -39,13 +40,15 @@ def participant_commands(root: Path) -> list[str]:
     """The participant level's latest commands, each once, and the earliest first."""
     commands = []
     for path in sorted((root / names.PROVENANCE).glob("*_participant_*.json"))[-_MOST_READ:]:
-        with suppress(DataError, KeyError):
-            commands.append(str(read_own_json(path)["Command"]))
+        with suppress(DataError, KeyError, ValueError):
+            _, *words = shlex.split(str(read_own_json(path)["Command"]))
+            commands.append(command_text(words))
     return list(dict.fromkeys(commands))
 
 
 def command_text(command: Sequence[str]) -> str:
-    return shlex.join([SOFTWARE, *command])
+    """As a report shows it, with each absolute path cut down to its last name."""
+    return shlex.join([SOFTWARE, *map(shareable_word, command)])
 
 
 def versions() -> dict[str, str]:

@@ -30,6 +30,7 @@ from bids_clustcorr._outputs.files import (
     write_if_changed,
 )
 from bids_clustcorr._outputs.names import FORMAT_VERSION, HALVES, ResultPaths, Segment, desc_of, results_of
+from bids_clustcorr._outputs.sharing import shareable_word, without_folders
 from bids_clustcorr._reliability.qc import FLAGGED_CAUSES
 from bids_clustcorr._settings import Settings
 from bids_clustcorr._version import __version__
@@ -39,7 +40,12 @@ SOFTWARE = "bids-clustcorr"
 T = TypeVar("T")
 Count = int | float  # NaN if it is not known
 
-NOT_FINISHED = Cause("not_finished", INFORM, "The participant level began a result, and did not finish it.")
+NOT_FINISHED = Cause(
+    "not_finished",
+    INFORM,
+    "The participant level began a result and did not finish it, so it does not count.",
+    "Run the participant level again.",
+)
 SOURCE_GONE = Cause("source_gone", INFORM, "A result's run is no longer in the dataset.")
 
 ESTIMATOR_MEANINGS = {
@@ -231,6 +237,11 @@ class Record:
         """Those that it holds. A segment counts even if it could not be estimated, since it would fail again."""
         return optional_outputs_of(self.descs, self.segments, self.threshold)
 
+    @property
+    def design(self) -> Path:
+        """The table of its regressors and its kept volumes."""
+        return self.paths.own_design if self.has_file(self.paths.own_design) else self.paths.design
+
     def has_file(self, path: Path) -> bool:
         return self.paths.listed(path) in self.files
 
@@ -244,6 +255,11 @@ class Record:
             read_table_bytes(path, self.checksums[path.name])
         return path
 
+    @property
+    def repaired_volumes(self) -> set[int]:
+        """Those that a repair censored, counted from 1."""
+        return {volume for warning in self.warnings if warning.acts for volume in warning.values.get("volumes", ())}
+
     def has_segments(self, segments: Iterable[Segment]) -> bool:
         return all(segment in self.segments and not self.segments[segment].reason for segment in segments)
 
@@ -253,12 +269,15 @@ class Record:
 
     def sidecar(self) -> dict[str, Any]:
         """What every sidecar of the result says."""
-        return self.run_sidecar() | {"Atlas": to_json(self.atlas) | to_json(self.atlas.credits)}
+        atlas = to_json(self.atlas) | to_json(self.atlas.credits)
+        for key in atlas.keys() & {"Dataset", "Source"}:
+            atlas[key] = shareable_word(atlas[key])
+        return self.run_sidecar() | {"Atlas": atlas}
 
     def to_json(self) -> dict[str, Any]:
         content: dict[str, Any] = described({column: REGION_COLUMNS[column] for column in self.region_columns})
         content |= self.sidecar() | to_json(self.regions)
-        content["Warnings"] = [warning.sentences for warning in self.warnings]
+        content["Warnings"] = [without_folders(warning.sentences) for warning in self.warnings]
         content["WarningCauses"] = list(map(_cause_json, self.warnings))
         if self.segments:
             content["Pieces"] = {segment.name: facts.to_json() for segment, facts in self.segments.items()}
@@ -413,14 +432,14 @@ def read_record(paths: ResultPaths) -> Record:
         record = read_result(paths)
         tables = [paths.regions, *map(paths.matrix, record.estimators)]
         if all(table.exists() for table in tables):
-            warnings = with_new_findings(record.warnings, _warnings_in(legacy.later_warnings(paths)))
-            return replace(record, warnings=warnings, source_gone=paths.source_gone.exists())
-    return Record(paths, NOT_FINISHED.found("Not finished: run the participant level again."))
+            return replace(record, source_gone=paths.source_gone.exists())
+    return Record(paths, NOT_FINISHED.found("Not finished: run the participant level again.", ""))
 
 
 def read_result(paths: ResultPaths) -> Record:
-    """A result's own record, without the notes beside it."""
-    return record_of_result(paths, read_own_json(paths.record))
+    """A result's own record, without the notes on whether it counts."""
+    record = record_of_result(paths, read_own_json(paths.record))
+    return replace(record, warnings=with_new_findings(record.warnings, _warnings_in(legacy.later_warnings(paths))))
 
 
 def record_of_result(paths: ResultPaths, content: dict[str, Any]) -> Record:
@@ -465,7 +484,9 @@ def mark_source_gone(paths: ResultPaths) -> None:
 
 
 def reason_json(reason: Finding) -> dict[str, Any]:
-    return {"Reason": reason.fact, "ReasonCause": _cause_json(reason)}
+    """A withheld run keeps its remedy too, since the reports are where most users learn of it."""
+    text = reason.sentences if reason.acts else reason.fact
+    return {"Reason": without_folders(text), "ReasonCause": _cause_json(reason)}
 
 
 def reason_in(content: Mapping[str, Any]) -> Finding:
@@ -482,11 +503,12 @@ def _cause_json(finding: Finding) -> dict[str, Any]:
 
 
 def _finding(sentences: str, cause: Mapping[str, Any]) -> Finding:
+    name = value_in(cause, "Cause", str)
     return Finding(
-        value_in(cause, "Cause", str),
-        sentences,
+        name,
+        without_folders(sentences),
         values=value_in(cause, "Values", dict),
-        consequence=value_in(cause, "Consequence", Consequence, INFORM),
+        consequence=value_in(cause, "Consequence", Consequence, legacy.consequence_of(name)),
         is_accepted=value_in(cause, "Accepted", bool, False),
     )
 

@@ -38,6 +38,10 @@ REFERENCES = {
     "Lin, 1989": (
         "Lin LI (1989). A concordance correlation coefficient to evaluate reproducibility. Biometrics 45(1), 255–268."
     ),
+    "McGraw and Wong, 1996": (
+        "McGraw KO, Wong SP (1996). Forming inferences about some intraclass correlation coefficients. Psychological "
+        "Methods 1(1), 30–46."
+    ),
     "Percival and Walden, 2000": (
         "Percival DB, Walden AT (2000). Wavelet Methods for Time Series Analysis. Cambridge University Press."
     ),

@@ -4,7 +4,8 @@ import colorsys
 import hashlib
 import io
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,7 +35,7 @@ from bids_clustcorr._outputs.files import (
     write_file,
     write_if_changed,
 )
-from bids_clustcorr._outputs.names import ResultPaths, desc_of, sidecar_of
+from bids_clustcorr._outputs.names import ResultPaths, desc_of, results_of, sidecar_of
 from bids_clustcorr._outputs.records import CLUSTER_COLUMNS, Record, described
 
 _GOLDEN_RATIO = 0.618034  # as a step in hue, it keeps neighbouring numbers far apart
@@ -76,15 +77,34 @@ class StoredRegion:
     z: float = np.nan
 
 
-def write_design(paths: ResultPaths, design: Design, sidecar: Mapping[str, Any]) -> None:
+def write_design(record: Record, design: Design, renewed: Collection[str]) -> list[ResultFile]:
+    """Write the design that a run's atlases share. `renewed` names the results that are being computed with it.
+
+    An atlas that is added later may need other repairs. If finished results rest on another design, that one stays,
+    and this one is returned as a file of the result's own.
+    """
+    paths = record.paths
     columns = design.regressors | {"constant": np.ones(len(design.kept)), "kept": design.kept}
     about = {
         "Description": "The regressors, before any filter, with one row for each volume of the source run.",
         **described({"kept": "1 if the volume has a sample after denoising, else 0."}),
     }
     values = np.column_stack(list(columns.values()))
-    write_if_changed(paths.design, "".join(array_lines(list(columns), values, "%.12g")))
-    write_if_changed(sidecar_of(paths.design), json_text(about | dict(sidecar)))
+    text = "".join(array_lines(list(columns), values, "%.12g"))
+    with suppress(FileNotFoundError):
+        if paths.design.read_bytes() != text.encode() and _design_serves_others(paths, renewed):
+            return [ResultFile(paths.own_design, text, about)]
+    write_if_changed(paths.design, text)
+    write_if_changed(sidecar_of(paths.design), json_text(about | record.run_sidecar()))
+    return []
+
+
+def _design_serves_others(paths: ResultPaths, renewed: Collection[str]) -> bool:
+    for other in results_of(paths.root, paths.participant):
+        is_other_atlas = other.run_name == paths.run_name and other.name not in renewed
+        if is_other_atlas and other.record.exists() and not other.own_design.exists():
+            return True
+    return False
 
 
 def write_result(record: Record, files: Sequence[ResultFile]) -> None:

@@ -6,13 +6,14 @@ To have the methods text mention something new, give `Steps` a field, fill it in
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from msgspec import Struct
 from msgspec.structs import astuple
 
 from bids_clustcorr._denoising.filters import aliased_band, is_low_pass
 from bids_clustcorr._outputs.records import Record
+from bids_clustcorr._outputs.treatments import Case, cases_in
 
 
 class AtlasUsed(Struct, frozen=True, order=True):
@@ -48,11 +49,11 @@ class Steps(Struct, frozen=True, omit_defaults=True):
 
     dummies: bool = False
     censored: bool = False
-    empty_volumes: bool = False
     cut_short: bool = False
     cosines: bool = False
     extra_confounds: frozenset[str] = frozenset()
     further_results: frozenset[FurtherResults] = frozenset()
+    cases: frozenset[Case] = frozenset()  # of what was repaired, withheld or accepted
 
     @property
     def images(self) -> bool:
@@ -62,9 +63,9 @@ class Steps(Struct, frozen=True, omit_defaults=True):
         return Steps(*map(operator.or_, astuple(self), astuple(other)))
 
 
-def steps_done(records: Iterable[Record]) -> Steps:
-    """The steps of those that have a result."""
-    steps = Steps()
+def steps_done(records: Sequence[Record]) -> Steps:
+    """The steps of those that have a result, and why others were withheld."""
+    steps = Steps(cases=cases_in(records))
     for record in records:
         if record.reason is None:
             steps |= _steps_of(record) | _motion_steps_of(record)
@@ -75,16 +76,16 @@ def _steps_of(record: Record) -> Steps:
     lost = record.volumes.degrees_lost
     credits = record.atlas.credits
     n_regions = 0 if credits.is_individual else len(record.region_names)
+    n_repaired = len(record.repaired_volumes)
     return Steps(
         atlases=frozenset([AtlasUsed(record.entities["atlas"], n_regions, credits.citation or "")]),
         masked_images=record.has_mask,
         unmasked_images=record.has_voxels and not record.has_mask,
         series=not record.has_voxels,
         source_steps=frozenset(record.source_steps or ()),
-        censored_by_source=bool(record.volumes.n_marked),
+        censored_by_source=(record.volumes.n_marked or 0) > n_repaired,
         dummies=bool(lost.get("dummy volumes")),
-        censored=bool(lost.get("censoring")),
-        empty_volumes=any(warning.cause == "empty_volumes" for warning in record.warnings),
+        censored=lost.get("censoring", 0) > n_repaired,
         cut_short=bool(lost.get("being cut short")),
         cosines=record.n_cosines > 0,
         extra_confounds=frozenset(record.extra_confounds or ()),

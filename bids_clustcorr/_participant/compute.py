@@ -10,6 +10,7 @@ from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._connectome import Connectome, Footprint, MaskedAtlas, RunVoxels, make_connectome, read_run
 from bids_clustcorr._errors import AppError, UnavailableError
+from bids_clustcorr._findings import REPAIR
 from bids_clustcorr._io.files import content_digest
 from bids_clustcorr._options import OptionalOutputs
 from bids_clustcorr._outputs.files import MatrixLines, array_lines, locked, remove, table_lines
@@ -118,6 +119,8 @@ class RunTask:
             connectome = make_connectome(voxels, atlas, threads)
             rows = _region_rows(connectome)
             record = threads.call(_record_of, work, checked, connectome, rows)
+            if isinstance(work, AddOutputs):
+                work = _afresh_if_repairs_differ(work, record)
             files = threads.call(_files_of, record, connectome, rows)
             material = Material(record, work.optional_outputs, threads, connectome, files, checked.was_denoised)
             material.warnings += connectome.value_findings
@@ -149,14 +152,16 @@ class RunTask:
             require_analysis(paths.root, self.analysis)
             earlier = None
             if not (isinstance(work, Compute) and work.overwrite):
-                earlier = check_stored(paths, record.fingerprint, record.atlas.groupings_digest).record
+                accepted = self.analysis.settings.accept
+                earlier = check_stored(paths, record.fingerprint, record.atlas.groupings_digest, accepted).record
 
             if earlier:
                 record = _continued(record, remove_replaced(earlier, material.added_files))
                 # What stands is left as it is, but for the two files to which a later format may have added.
                 files = [file for file in files if file.path in (paths.regions, paths.report_arrays)]
             elif isinstance(work, Compute):
-                write_design(paths, material.connectome.voxels.design, record.run_sidecar())
+                renewed = {paths.name} | {each.paths.name for each in self.work if isinstance(each, Compute)}
+                files = files + write_design(record, material.connectome.voxels.design, renewed)
             else:
                 raise UnavailableError(
                     "Its inputs or its files changed meanwhile.", "Run the same command again to bring it up to date."
@@ -166,6 +171,21 @@ class RunTask:
             if not holds(paths.root, self.analysis):  # the job that replaced it may have swept before this write
                 remove(paths.own_files())
                 require_analysis(paths.root, self.analysis)
+
+
+def _afresh_if_repairs_differ(work: AddOutputs, record: Record) -> Work:
+    """Repairs depend on the atlases that are read together. All of a result's files must rest on the same ones."""
+    stored = read_result(work.paths)
+    if _repairs_of(stored) == _repairs_of(record):
+        return work
+    return Compute(work.paths, work.atlas, work.optional_outputs | stored.optional_outputs, overwrite=True)
+
+
+def _repairs_of(record: Record) -> tuple[float, float] | None:
+    """What the repairs have left of the run, or None if there were none."""
+    if any(warning.acts and warning.consequence is REPAIR for warning in record.warnings):
+        return record.volumes.volumes_kept, record.volumes.degrees_of_freedom
+    return None
 
 
 def _continued(record: Record, earlier: Record) -> Record:

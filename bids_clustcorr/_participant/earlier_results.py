@@ -4,10 +4,12 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
+from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._command import Command
 from bids_clustcorr._datasets.run import Run, source_path
-from bids_clustcorr._errors import DataError, UnavailableError
+from bids_clustcorr._errors import DataError, UnavailableError, UsageError
 from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.files import is_absent
 from bids_clustcorr._outputs.files import remove
@@ -39,9 +41,11 @@ class EarlierResults:
             mark_source_gone(paths)
 
 
-def check_earlier_results(command: Command, analysis: Analysis, runs: Sequence[Run]) -> EarlierResults:
+def check_earlier_results(command: Command, analysis: Analysis, pairs: Sequence[RunWithAtlases]) -> EarlierResults:
     """Warn of the results that --overwrite removes, and of those whose run is gone."""
+    runs = [pair.run for pair in pairs]
     removed = contradicted(command.output_dir, analysis)
+    _require_selected(removed, pairs, command.output_dir)
     if removed:
         participants = dict.fromkeys(f"sub-{paths.participant}" for paths in removed)
         logger.warning(
@@ -58,6 +62,19 @@ def check_earlier_results(command: Command, analysis: Analysis, runs: Sequence[R
         )
         logger.warning(RESULTS_WITHOUT_SOURCE.found(fact))
     return earlier
+
+
+def _require_selected(removed: Sequence[ResultPaths], pairs: Sequence[RunWithAtlases], root: Path) -> None:
+    """Refuse to remove a finished result that this command would not make again."""
+    selected = {ResultPaths.of(root, pair.run.entities, files.label).name for pair in pairs for files in pair.atlases}
+    lost = [paths.name for paths in removed if paths.name not in selected and paths.record.exists()]
+    if lost:
+        raise UsageError(
+            f"A folder holds one analysis, so --overwrite would remove {counted(len(lost), 'result')} that this "
+            f"command does not select: {listing(lost, 4)}.",
+            "Choose another OUTPUT_DIR for the new analysis. To replace the old one, select all of its runs and "
+            "atlases, or delete its folder yourself.",
+        )
 
 
 def _sort_by_source(command: Command, runs: Sequence[Run], removed: set[str]) -> EarlierResults:

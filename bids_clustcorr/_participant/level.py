@@ -19,6 +19,7 @@ from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._errors import AppError, DataError, OutputError, OutputForbiddenError, UnavailableError
 from bids_clustcorr._findings import Finding
 from bids_clustcorr._outputs.accepted import accepted_causes, keep_accepted
+from bids_clustcorr._outputs.description import remove_old_paths
 from bids_clustcorr._outputs.folder import (
     Analysis,
     Inputs,
@@ -103,7 +104,7 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
         check_destination(root, source)
         if not command.overwrite:
             check_analysis(root, analysis)
-        earlier = check_earlier_results(command, analysis, runs)
+        earlier = check_earlier_results(command, analysis, pairs)
         warn_of_default_atlas(command, runs)
 
         plans = _check(pairs, command, analysis, scheduler, progress)
@@ -115,8 +116,9 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
         messages.announce(plans, command)
         outcomes = [outcome for plan in plans for outcome in plan.settled]
         if not any(plan.task for plan in plans) and _must_leave_folder(outcomes, root, analysis):
-            return messages.closing(outcomes, errors)
+            return messages.closing(outcomes, errors, command.settings.accept)
 
+        remove_old_paths(root)
         claim(root, analysis, source, command.overwrite)
         keep_accepted(root, command.accept)
         record_call(root, "participant", command.words, source)
@@ -132,7 +134,9 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
     update_citation(root, sorted({run.entities["sub"] for run in runs}))
     if runs[0].format == "series":
         logger.info("These runs are regional time series, so they give regional alone: clustered needs the images.")
-    return messages.closing(outcomes, errors + report_errors, root, with_reports=not command.no_reports)
+    return messages.closing(
+        outcomes, errors + report_errors, command.settings.accept, root, with_reports=not command.no_reports
+    )
 
 
 def _pair_with_atlases(runs: list[Run], command: Command) -> list[RunWithAtlases]:

@@ -4,12 +4,16 @@ import logging
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from bids_clustcorr._command import ClosingMessage, Command
 from bids_clustcorr._errors import AppError, DataError, OutputError
 from bids_clustcorr._findings import Finding, by_runs, tally
+from bids_clustcorr._outputs.records import Record, read_record
+from bids_clustcorr._outputs.treatments import cases_in, treatments_of
+from bids_clustcorr._outputs.verdicts import judged_today
 from bids_clustcorr._participant.compute import AddOutputs
 from bids_clustcorr._participant.outcomes import CrashError, Done, Exclude, Fail, Incomplete, Outcome, Skip, has_result
 from bids_clustcorr._participant.planning import RunPlan
@@ -88,7 +92,11 @@ def announce(plans: list[RunPlan], command: Command) -> None:
 
 
 def closing(
-    outcomes: list[Outcome], other_errors: Sequence[Exception], root: Path | None = None, with_reports: bool = False
+    outcomes: list[Outcome],
+    other_errors: Sequence[Exception],
+    accepted: Sequence[str],
+    root: Path | None = None,
+    with_reports: bool = False,
 ) -> ClosingMessage:
     """What is said at the end. `root` is the output folder, or None if it was not touched."""
     outcomes = sorted(outcomes, key=lambda outcome: natural_order(outcome.paths.name))
@@ -102,6 +110,7 @@ def closing(
     _warn(by_runs(warnings))
 
     lines = [_counts(outcomes)]
+    lines += map(str, treatments_of(cases_in(_records_of(outcomes, accepted))))
     lines += [f"Excluded {reason}" for reason in by_runs(exclusions)]
     if root is None:
         lines.append("The output folder is unchanged.")
@@ -113,6 +122,16 @@ def closing(
     further = [(error.fact, error.reason) for error in errors[1:] if isinstance(error, AppError)]
     _warn([reason for reason, _ in tally(further)])
     return ClosingMessage("\n".join(lines), errors[0] if errors else None)
+
+
+def _records_of(outcomes: list[Outcome], accepted: Sequence[str]) -> Iterator[Record]:
+    """Of the results that were up to date too, so that the counts are those of all the selected runs."""
+    for outcome in outcomes:
+        if has_result(outcome):
+            with suppress(DataError):  # another job may be replacing it
+                yield judged_today(read_record(outcome.paths), accepted)
+        elif isinstance(outcome, Fail):
+            yield Record(outcome.paths, outcome.reason)
 
 
 def _warn(findings: list[Finding]) -> None:
@@ -163,5 +182,8 @@ def _failure_lines(heading: str, failures: list[Fail]) -> list[str]:
     lines = [heading]
     for reason, names in tally((failure.paths.name, failure.reason) for failure in failures):
         lines += names if len(names) <= _MOST_NAMED else [of_runs(names)]
-        lines.append(textwrap.indent(f"{reason.fact}\n{reason.remedy}".strip(), "    "))
+        text = f"{reason.fact}\n{reason.remedy}".strip()
+        if reason.acts:
+            text += f" [{reason.cause}]"
+        lines.append(textwrap.indent(text, "    "))
     return lines

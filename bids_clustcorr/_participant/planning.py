@@ -105,7 +105,9 @@ class CheckTask:
             atlas = load_atlas(files)
             stored = Stored()
             if not self.command.overwrite:
-                stored = check_stored(paths, fingerprint(checked, atlas), atlas.groupings_digest)
+                stored = check_stored(
+                    paths, fingerprint(checked, atlas), atlas.groupings_digest, self.command.settings.accept
+                )
             atlases[files] = check_atlas(checked, files, self.pair, is_finished=stored.record is not None)
         except DataError as error:
             return failure(paths, error, run_plan.volumes)

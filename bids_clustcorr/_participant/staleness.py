@@ -1,6 +1,7 @@
 """Whether a stored result is still that of its inputs and settings."""
 
 import hashlib
+from collections.abc import Collection
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from bids_clustcorr._outputs import legacy
 from bids_clustcorr._outputs.files import read_own_json
 from bids_clustcorr._outputs.names import ResultPaths, Segment, sidecar_of
 from bids_clustcorr._outputs.records import Record, optional_outputs_of, read_result
+from bids_clustcorr._outputs.verdicts import judged_today
 from bids_clustcorr._participant.checks import CheckedRun
 from bids_clustcorr._settings import Settings
 
@@ -22,7 +24,9 @@ class Stored(NamedTuple):
     stale_outputs: OptionalOutputs = OptionalOutputs()  # it had these, and they must be made again
 
 
-def check_stored(paths: ResultPaths, fingerprint: str, groupings_digest: str | None) -> Stored:
+def check_stored(
+    paths: ResultPaths, fingerprint: str, groupings_digest: str | None, accepted: Collection[str]
+) -> Stored:
     """The one test of staleness. The two digests are those that the result would have if it were computed today."""
     try:
         record = read_result(paths)
@@ -31,6 +35,9 @@ def check_stored(paths: ResultPaths, fingerprint: str, groupings_digest: str | N
     outputs = record.optional_outputs
     has_same_groupings = record.atlas.groupings_digest in (None, groupings_digest)
     if record.fingerprint != fingerprint or not has_same_groupings or not _is_intact(record):
+        return Stored(None, outputs)
+    is_overruled = any(warning.acts and warning.cause in accepted for warning in record.warnings)
+    if is_overruled or judged_today(record, accepted).reason:
         return Stored(None, outputs)
     if not record.checksums and legacy.used_empty_volumes(paths):
         return Stored(None, outputs)

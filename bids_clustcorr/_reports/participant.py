@@ -13,10 +13,13 @@ from urllib.parse import quote
 from bids_clustcorr._findings import tally
 from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._outputs import names
-from bids_clustcorr._outputs.files import read_columns
+from bids_clustcorr._outputs.accepted import accepted_causes
+from bids_clustcorr._outputs.files import locked, read_columns
 from bids_clustcorr._outputs.methods import participant_methods
-from bids_clustcorr._outputs.records import Record, read_records, stored_warnings
+from bids_clustcorr._outputs.records import Record, stored_warnings
 from bids_clustcorr._outputs.run_files import read_regions, read_report_arrays
+from bids_clustcorr._outputs.treatments import cases_in, treatments_of
+from bids_clustcorr._outputs.verdicts import read_judged
 from bids_clustcorr._reliability.qc import MEANINGS, RULES, flags_alone, without_symptoms
 from bids_clustcorr._reports.charts import Figure
 from bids_clustcorr._reports.matrices import MOST_READABLE, connectomes, labels_of, region_table
@@ -77,9 +80,10 @@ class RunSection:
 def write_participant_report(root: Path, participant: str) -> None:
     """Draw the report unless it is up to date, and again if another job added results in the meantime."""
     path = root / names.participant_report(participant)
-    drawn = None
+    with locked(root, participant):  # whose file tells the group level that there has been a report
+        drawn = None
     while True:
-        records = read_records(root, [participant])
+        records = read_judged(root, participant, accepted_causes(root))
         state = _digest(records)
         if state == drawn or _shows(path, state):
             return
@@ -103,7 +107,7 @@ def _contents(root: Path, records: list[Record]) -> dict[str, Any]:
     finished = [record for record in records if record.reason is None]
     methods = []
     if finished:
-        methods.append(participant_methods(finished[0].settings, finished))
+        methods.append(participant_methods(finished[0].settings, records))
     links = _links(records)
     warnings = tally(stored_warnings(finished, lambda record: links[record.paths.name].text))
     metrics = [{"run": links[record.paths.name]} | record.metrics for record in finished]
@@ -112,6 +116,7 @@ def _contents(root: Path, records: list[Record]) -> dict[str, Any]:
         "group": Link(names.GROUP_REPORT.name, names.GROUP_REPORT.name),
         "has_group": (root / names.GROUP_REPORT).exists(),
         "runs": [(record, links[record.paths.name], _verdict(record)) for record in records],
+        "treatments": treatments_of(cases_in(records)),
         "warnings": [(of_runs(runs), finding) for finding, runs in warnings],
         "overview": PageTable.of("The runs' metrics", [Column("run", "Run"), *RUN_COLUMNS.values()], metrics),
         "degrees_note": _degrees_note,
@@ -160,9 +165,10 @@ def _links(records: list[Record]) -> dict[str, Link]:
 def _verdict(record: Record) -> Verdict:
     """The verdict on a run, by the group level's rules as far as they need no cohort."""
     if record.reason:
-        return Verdict("none", "No result", record.reason.fact)
+        return Verdict("none", "Withheld" if record.reason.acts else "No result", record.reason.fact)
     flags = without_symptoms(flags_alone(record.metrics) + record.flags)
     sentences = [flag_with_value(flag, record.metrics) for flag in flags]
+    sentences += map(str, treatments_of(cases_in([record])))
     if record.source_gone:
         sentences.append("Its run is no longer in the dataset under this name.")
     if record.warnings:

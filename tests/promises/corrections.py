@@ -9,6 +9,8 @@ from tests.studies import read
 
 # Versions 0.1 and 0.2 computed the group level's intervals in another way.
 CORRECTED_COLUMNS = ["ccc_ci_low", "ccc_ci_high", "ci_low", "ci_high", "dice_ci_low", "dice_ci_high"]
+# Until version 0.3 the lower limits were too high, and with fewer than 20 edges both limits of an ICC were off.
+CORRECTED_COLUMNS += [f"{name}_ci_{end}" for name in ("icc21", "icc31", "i2c2") for end in ("low", "high")]
 
 
 def with_iccs_clipped(table: pd.DataFrame, path: Path) -> pd.DataFrame:
