@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._wording import joined, listing, natural_order
 
 Entities = Mapping[str, str]
@@ -136,14 +136,14 @@ def preference(entities: Entities) -> tuple[bool, bool, str]:
 
 NAME_DISAGREES = Cause(
     "name_disagrees",
-    INFORM,
+    WITHHOLD_RUN,
     "The name of one of a run's files has another participant, session or scan than the run.",
-    "Check that it is the right file.",
+    "Give the run its own file, or correct the label.",
 )
 
 
 def check_names(run: Entities, bold: str, mask: str | None, confounds: Sequence[str]) -> list[Finding]:
-    """Warn where a file's own name gives other labels than its run has, or than its BOLD file's name gives.
+    """Find where a file's own name gives other labels than its run has, or than its BOLD file's name gives.
 
     A mask may serve all of a participant's runs. A table may relabel sessions and runs, as long as the files agree.
     """

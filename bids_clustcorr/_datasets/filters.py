@@ -1,7 +1,6 @@
 """fMRIPrep's `--bids-filter-file`, whose query is in pybids' words and has pybids' meaning."""
 
 import json
-import logging
 import re
 import warnings
 from dataclasses import dataclass, replace
@@ -15,7 +14,6 @@ from bids_clustcorr._errors import DataError, MissingInputError, UsageError
 from bids_clustcorr._io.text import lookup, read_json
 from bids_clustcorr._wording import did_you_mean, listing, natural_order
 
-logger = logging.getLogger(__name__)
 _ANY = "*"
 _OPTIONAL = "<Query.OPTIONAL: 3>"
 _QUERIES: dict[object, str | None] = {"<Query.NONE: 1>": None, "<Query.ANY: 2>": _ANY, "<Query.REQUIRED: 2>": _ANY}
@@ -143,7 +141,10 @@ def _bold_query(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path.name} must hold queries by kind of image, such as {example}. Its keys are {keys}.")
     query = lookup(content, "bold")
     if query is None and any(key.lower() not in _KINDS_OF_IMAGE for key in content):
-        logger.warning(f'{path.name} has no "bold" query, so it leaves no run out. Its keys are {keys}.')
+        raise UsageError(
+            f'{path.name} has no "bold" query, so it would leave no run out. Its keys are {keys}.',
+            'Put the query for the runs under "bold".',
+        )
     return query or {}
 
 

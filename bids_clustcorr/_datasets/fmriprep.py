@@ -14,7 +14,7 @@ from pathlib import Path
 from bids_clustcorr._datasets.run import UNMASKED, Run, warn_of_missing_masks
 from bids_clustcorr._datasets.xcp_d import with_xcp_d_tables, without_concatenations
 from bids_clustcorr._entities import SPATIAL, parse, preference, without
-from bids_clustcorr._findings import INFORM, Cause
+from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause
 from bids_clustcorr._io.folders import names_in
 
 # Nipoppy's folder, and the fmriprep/ that fMRIPrep before 21 made in the folder that it was given.
@@ -41,17 +41,23 @@ _OLD_NAMES = {
 
 FURTHER_PROCESSED = Cause(
     "further_processed",
-    INFORM,
-    "An image is a later product, and not the plain preprocessed run.",
-    "If it is already denoised, give --denoise none, since regressing confounds out again can put noise back.",
+    WITHHOLD_RUN,
+    "A --denoise strategy is to be applied to a later product, such as ICA-AROMA's, which is denoised already.",
+    "Regressing confounds out again can put noise back, so give --denoise none, or name the few that you want "
+    "with --confounds.",
 )
 RUN_INDEX_NAMESAKE = Cause(
     "run_index_namesake",
-    INFORM,
+    WITHHOLD_RUN,
     "Two runs' indices differ only in their zeros, as run-1 and run-01 do.",
     "If they are one scan that was preprocessed twice, remove the older files and their results.",
 )
-SINGLE_ECHO = Cause("single_echo", INFORM, "A run is one echo of a multi-echo scan.")
+SINGLE_ECHO = Cause(
+    "single_echo",
+    INFORM,
+    "A run is one echo of a multi-echo scan, which is noisier than the combined echoes.",
+    "To use the combined run, choose a --space in which there is one.",
+)
 CONFOUNDS_OF_OTHER_ECHO = Cause("confounds_of_other_echo", INFORM, "A run of combined echoes has one echo's confounds.")
 
 
@@ -156,7 +162,7 @@ class Fmriprep:
         for run in warn_of_missing_masks(runs):
             # Releases of fMRIPrep differ on the zeros, so a second one leaves the first one's files in place.
             if len(indices[_name_without_zeros(run)]) > 1:
-                fact = "Another run has this index with more or fewer zeros, and the two count as repeats."
+                fact = "Another run has this index with more or fewer zeros, so one scan may count twice."
                 run = run.warned(RUN_INDEX_NAMESAKE.found(fact))
             if run.is_further_processed or "reg" in run.entities:
                 run = run.warned(FURTHER_PROCESSED.found(f"{run.bold.name} is not the plain preprocessed run."))

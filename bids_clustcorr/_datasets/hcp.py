@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from bids_clustcorr._datasets.run import UNMASKED, Run
-from bids_clustcorr._findings import INFORM, Cause
+from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause
 from bids_clustcorr._io.confounds import HCP_MOVEMENT
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._wording import listing
@@ -42,7 +42,12 @@ _MASKS = (r"brainmask_fs\.2", r"brainmask_fs\.1\.60", r"brainmask_fs\.[\d.]+", "
 # Movement_Regressors_hp*_clean.txt is not among them: it is what ICA-FIX left of the parameters, not head motion.
 _ALTERED_MOTION = {"Movement_Regressors_demean.txt": "demeaned", "Movement_Regressors_dt.txt": "detrended"}
 
-JOINED_RUNS = Cause("hcp_joined_runs", INFORM, "An HCP scan may be several runs joined end to end, but counts as one.")
+JOINED_RUNS = Cause(
+    "hcp_joined_runs",
+    WITHHOLD_RUN,
+    "An HCP scan seems to be several runs joined end to end. Filters, trends and displacement would cross the joins.",
+    "Unpack the package that holds the single runs, such as rfMRI_REST1_LR.",
+)
 WHOLE_IS_CLEANER = Cause(
     "hcp_whole_is_cleaner", INFORM, "HCP's single runs are used, though their joined run is more cleaned."
 )
@@ -58,7 +63,12 @@ TWO_FIELDS = Cause(
     "An HCP participant was scanned at 3T and at 7T.",
     'To study one field strength, give a --bids-filter-file with {"bold": {"acq": "7T"}} or {"bold": {"acq": null}}.',
 )
-UNCLEANED = Cause("hcp_uncleaned", INFORM, "An HCP run has no image that ICA-FIX cleaned.")
+UNCLEANED = Cause(
+    "hcp_uncleaned",
+    WITHHOLD_RUN,
+    "An HCP run has no image that ICA-FIX cleaned, and HCP gives no tissue signals with which to denoise it.",
+    "Unpack the run's ICA-FIX package into the same tree, or choose an atlas in the format of its cleaned image.",
+)
 LESS_CLEANED = Cause("hcp_less_cleaned", INFORM, "An HCP run has had fewer steps of cleaning than other runs.")
 NOT_MSMALL = Cause("hcp_not_msmall", INFORM, "An HCP run is not registered with MSMAll, though other runs are.")
 CLEANER_IMAGE = Cause("hcp_cleaner_image", INFORM, "An HCP run has a more cleaned image than the one that is used.")
@@ -101,7 +111,7 @@ class Hcp:
                 fact = "The participant has 3T and 7T runs, whose sessions the group level takes for repeats."
                 run = run.warned(TWO_FIELDS.found(fact))
             if "_clean" not in name:
-                fact = "The run has no FIX-cleaned image (*_clean*) in this format, so the uncleaned one is used."
+                fact = "The run has no FIX-cleaned image (*_clean*) in this format."
                 run = run.warned(UNCLEANED.found(fact))
             elif _cleaning(name) < _cleaning(cleanest):
                 run = run.warned(LESS_CLEANED.found(f"{name} is less cleaned than other runs, such as {cleanest}."))
@@ -140,10 +150,7 @@ class Hcp:
                 fact = f"The participant's scans {listing(unread, 4)} are not named like rfMRI_REST1_LR, and not used."
                 run = run.warned(SCANS_UNREAD.found(fact))
             if not scan["dir"]:
-                fact = (
-                    "The scan's name has no phase-encoding direction, so it may be several runs joined end to end. "
-                    "It counts as one run, so filters, trends and displacement cross the joins."
-                )
+                fact = "The scan's name has no phase-encoding direction, so it may be several runs joined end to end."
                 run = run.warned(JOINED_RUNS.found(fact))
             for other_scan, other in alike:
                 if _joins(other_scan, scan) and _cleaning(other.bold.name) > _cleaning(run.bold.name):

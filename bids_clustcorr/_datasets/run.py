@@ -1,5 +1,6 @@
 """A run's files and its timing, whatever layout they were found in."""
 
+import math
 import os
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,14 +12,16 @@ import numpy as np
 
 from bids_clustcorr._entities import SPATIAL, join, without
 from bids_clustcorr._errors import DataError, UnavailableError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.cells import number
 from bids_clustcorr._io.grids import both_hemispheres
 from bids_clustcorr._io.text import lookup, read_json
+from bids_clustcorr._settings import Settings
 
 Format = Literal["nifti", "cifti", "gifti", "series"]
 SOURCE_DATASET = "preprocessed"  # the name that BIDS URIs give to a run's dataset
 LONGEST_TR = 50
+_SHORTEST_TR = 0.01  # a header with less has seconds where it claims milliseconds
 TR_REMEDY = f"It must be a number of seconds, above 0 and below {LONGEST_TR}."
 
 NO_MASK = Cause("no_mask", INFORM, "A run has no brain mask, though masks are expected.")
@@ -132,38 +135,63 @@ def warn_of_missing_masks(runs: list[Run]) -> list[Run]:
     return checked
 
 
-TR_UNKNOWN = Cause("tr_unknown", INFORM, "Nothing gives a run's repetition time.")
 TR_FROM_HEADER = Cause(
-    "tr_from_header", INFORM, "A run's repetition time comes from its image's header, which is often wrong."
+    "tr_from_header",
+    WITHHOLD_RUN,
+    "A filter or a length of time needs the repetition time, and only the header gives one. It is a placeholder, "
+    "such as exactly 1 s.",
+    "Give the TR as RepetitionTime in the run's JSON sidecar, or in the column repetition_time of --runs.",
 )
-TR_DISAGREES = Cause("tr_disagrees", INFORM, "A run's table, sidecar and header give different repetition times.")
+TR_CONTRADICTED = Cause(
+    "tr_contradicted",
+    WITHHOLD_RUN,
+    "A filter or a length of time needs the repetition time, and the table of runs and the sidecar disagree on it.",
+    "Correct the one that is wrong.",
+)
+TR_DISAGREES = Cause(
+    "tr_disagrees",
+    INFORM,
+    "A header gives another repetition time than the sidecar or the table of runs. Headers are often wrong, so "
+    "its value is not used.",
+    "If the header is right, correct the sidecar or the table.",
+)
 
 
-def repetition_time(run: Run, header_tr: float | None) -> tuple[float | None, list[Finding]]:
-    """The TR in seconds, and warnings. A table overrules a sidecar, and both a header, which is often wrong."""
+def repetition_time(run: Run, header_tr: float | None, settings: Settings) -> tuple[float | None, list[Finding]]:
+    """The TR in seconds, with the doubts about it if the settings use it. A placeholder counts as no TR."""
     try:
         sidecar_tr = _sidecar_tr(run)
     except DataError:
         if run.tr is None:
             raise
         sidecar_tr = None
+    is_used = settings.filtered or settings.motion_filter or settings.min_time or settings.max_time
+    tr = run.tr or sidecar_tr
 
-    if tr := run.tr or sidecar_tr:
+    if not tr:
+        if not header_tr or not _is_placeholder(header_tr) or _is_vouched_for(run):
+            return header_tr, []
+        if not is_used and TR_FROM_HEADER.name not in settings.accept:
+            return None, []
+        fact = f"Only the header gives the TR, and its {header_tr:g} s is probably a placeholder."
+        return header_tr, [TR_FROM_HEADER.found(fact)]
+    if is_used and sidecar_tr and not math.isclose(sidecar_tr, tr, rel_tol=0.01):
+        return tr, [TR_CONTRADICTED.found(f"The TR is {tr:g} s by the table, but {sidecar_tr:g} s by the sidecar.")]
+    if is_used and header_tr and not _is_placeholder(header_tr) and not math.isclose(header_tr, tr, rel_tol=0.01):
         source = "table" if run.tr else "sidecar"
-        return tr, [
-            TR_DISAGREES.found(f"The {other}'s TR, {value:g} s, disagrees with the {source}'s {tr:g} s, which is used.")
-            for other, value in (("sidecar", sidecar_tr), ("header", header_tr))
-            if value and abs(value - tr) > 1e-3 * tr
-        ]
-    if run.format == "series":  # an option that needs the TR says so
-        return header_tr, []
-    remedy = "Give it in the table's repetition_time column." if run.from_table else ""
-    if not header_tr:
-        return None, [TR_UNKNOWN.found("Neither a sidecar nor the header gives the TR.", remedy)]
-    if run.sidecars is None:
-        return header_tr, []
-    fact = f"No sidecar gives RepetitionTime, so the header's TR of {header_tr:g} s is used."
-    return header_tr, [TR_FROM_HEADER.found(fact, remedy)]
+        fact = f"The header's TR, {header_tr:g} s, disagrees with the {source}'s {tr:g} s, which is used."
+        return tr, [TR_DISAGREES.found(fact)]
+    return tr, []
+
+
+def _is_placeholder(header_tr: float) -> bool:
+    """Programs write 1 where they know no TR."""
+    return header_tr == 1 or header_tr < _SHORTEST_TR
+
+
+def _is_vouched_for(run: Run) -> bool:
+    """Whether a TR of 1 s is real: as in HCP's 7T runs, which have no sidecars, or by a time series' frequency."""
+    return run.sidecars is None or any("SamplingFrequency" in read_json(sidecar) for sidecar in run.sidecars)
 
 
 def _sidecar_tr(run: Run) -> float | None:
@@ -180,14 +208,14 @@ def _sidecar_tr(run: Run) -> float | None:
 
 TIMING_UNEVEN = Cause(
     "timing_uneven",
-    INFORM,
+    WITHHOLD_RUN,
     "A filter is applied to volumes that are not evenly spaced in time.",
     "Do without the filter.",
 )
 
 
 def check_timing(run: Run) -> list[Finding]:
-    """Warn if a sidecar times the volumes unevenly, as in sparse sampling. Filters take them to be evenly spaced."""
+    """Whether a sidecar times the volumes unevenly, as in sparse sampling. Filters take them to be evenly spaced."""
     for sidecar in run.sidecars or ():
         with suppress(DataError, TypeError, ValueError):  # most sidecars have no list of times
             gaps = np.diff(lookup(read_json(sidecar), "VolumeTiming"))

@@ -4,8 +4,8 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 
 from bids_clustcorr._datasets.listed_files import check_file, locate, sidecars_of
@@ -26,9 +26,9 @@ from bids_clustcorr._entities import (
     without,
 )
 from bids_clustcorr._errors import DataError, MissingInputError, UnavailableError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, STOP, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.cells import is_empty, number
-from bids_clustcorr._io.tables import Entry, read_named_columns
+from bids_clustcorr._io.tables import ROWS_LIKE_COMMENTS, Entry, read_named_columns
 from bids_clustcorr._wording import counted, listing
 
 logger = logging.getLogger(__name__)
@@ -53,6 +53,7 @@ class Row:
     line: int
     cells: dict[str, str]  # by column, those that are not empty. A time series stands under `bold` too
     entities: dict[str, str]
+    findings: list[Finding] = field(default_factory=list)  # from comparing it with the other rows
 
     @property
     def path(self) -> PureWindowsPath:
@@ -72,7 +73,12 @@ def listed_entities(path: Path) -> list[dict[str, str]]:
     return [row.entities for row in _read_table(path).rows]
 
 
-CONFOUNDS_SHARED = Cause("confounds_shared", INFORM, "A table of runs gives one file of confounds to several scans.")
+CONFOUNDS_SHARED = Cause(
+    "confounds_shared",
+    WITHHOLD_RUN,
+    "A table of runs gives one file of confounds to several scans.",
+    "Give each scan its own file. Regressors that scans do share, such as a task's, go in the column extra_confounds.",
+)
 
 
 def listed_runs(path: Path, root: Path) -> list[Run]:
@@ -145,6 +151,7 @@ def _run_of_row(row: Row, root: Path) -> Run:
         files["bold"],
         confounds=files.get("confounds"),
         atlas=row.cells.get("atlas"),
+        warnings=tuple(row.findings),
         outliers=outliers_beside(files["bold"]),
         from_table=True,
         spellings=_spellings(row),
@@ -195,9 +202,15 @@ def _repetition_time(row: Row) -> float | None:
 
 VISIT_COLUMN_UNUSED = Cause(
     "visit_column_unused",
-    INFORM,
+    STOP,
     "A table of runs has no session column, but has one that seems to tell visits apart.",
     "If it tells the visits apart, call it session.",
+)
+ROWS_SKIPPED = Cause(
+    "rows_skipped",
+    INFORM,
+    "A line in a table of runs starts with # and a number, and is skipped as a comment.",
+    "If it is a row, remove the #.",
 )
 
 
@@ -219,13 +232,33 @@ def _read_table(path: Path) -> RunsTable:
         raise DataError(f"{path.name} has a header, but no runs.", "Add a row for each run.")
     _take_tasks_from_names(rows)
 
-    notes = [*_check_labels(path.name, rows), *_check_empty_cells(path.name, rows), *_check_file_names(path.name, rows)]
-    visits = list(filter(_VISIT.search, table.other_columns))
-    has_repeats = len({row.entities["sub"] for row in rows}) < len(rows)
-    if visits and has_repeats and "session" not in table.columns:
-        fact = f"The column {visits[0]} of {path.name} is not used, so all of a participant's runs are one session."
-        notes.append(VISIT_COLUMN_UNUSED.found(fact))
-    return RunsTable(path.name, rows, table.warnings, notes)
+    notes = list(_check_labels(path.name, rows))
+    _check_empty_cells(path.name, rows)
+    _check_file_names(path.name, rows)
+    if "session" not in table.columns:
+        for column in filter(_VISIT.search, table.other_columns):
+            _check_visits(path, column, rows)
+    # A skipped row makes no result wrong, so it does not stop the call as it does in other tables.
+    skipped = ROWS_LIKE_COMMENTS.among(table.warnings)
+    notes += [ROWS_SKIPPED.found(finding.fact) for finding in skipped]
+    doubts = [finding for finding in table.warnings if finding not in skipped]
+    return RunsTable(path.name, rows, doubts, notes)
+
+
+def _mark(rows: Iterable[Row], finding: Finding) -> None:
+    for row in rows:
+        row.findings.append(finding)
+
+
+def _check_visits(path: Path, column: str, rows: list[Row]) -> None:
+    """Mark the rows of each participant whose runs of one task differ in a column that is named like a visit."""
+    entries = read_named_columns(path, ["participant_id"], [column], _ALIASES).entries
+    visits = defaultdict(set)
+    for row, entry in zip(rows, entries, strict=True):
+        visits[row.entities["sub"], row.entities["task"]].add(entry.cells.get(column))
+    fact = f"{path.name} has no session column, so runs that differ in its column {column} would be one session."
+    finding = VISIT_COLUMN_UNUSED.found(fact)
+    _mark((row for row in rows if len(visits[row.entities["sub"], row.entities["task"]]) > 1), finding)
 
 
 def _read_row(entry: Entry, has_series: bool) -> Row:
@@ -286,14 +319,14 @@ LABELS_CHANGED = Cause(
 )
 LABEL_LOST_ZEROS = Cause(
     "label_lost_zeros",
-    INFORM,
+    STOP,
     "A table of runs has one label both with and without leading zeros.",
     "If a spreadsheet has dropped the zeros, restore them.",
 )
 
 
 def _check_labels(table: str, rows: list[Row]) -> Iterator[Finding]:
-    """Warn of labels that were changed, or may have lost their zeros. Refuse two that would become one."""
+    """Tell of labels that were changed, and mark those that may have lost their zeros. Refuse two that become one."""
     changes = []
     for column, key in LABEL_COLUMNS.items():
         first_rows: dict[str, Row] = {}
@@ -317,8 +350,9 @@ def _check_labels(table: str, rows: list[Row]) -> Iterator[Finding]:
         for label in first_rows:
             bare = label.lstrip("0")
             if bare != label and bare in first_rows:
-                yield LABEL_LOST_ZEROS.found(f"{table} has both {key}-{label} and {key}-{bare}, which count as two.")
-                break
+                fact = f"{table} has both {key}-{label} and {key}-{bare}, which would count as two."
+                alike = [row for row in rows if row.entities.get(key, "").lower() in (label, bare)]
+                _mark(alike, LABEL_LOST_ZEROS.found(fact))
     if changes:
         fact = f"BIDS labels hold only letters and digits, so the results give {listing(changes, 4)}."
         yield LABELS_CHANGED.found(fact)
@@ -326,51 +360,51 @@ def _check_labels(table: str, rows: list[Row]) -> Iterator[Finding]:
 
 CELLS_FORGOTTEN = Cause(
     "cells_forgotten",
-    INFORM,
+    STOP,
     "A row in a table of runs has no session or task, though the participant's other rows have one.",
-    "If that is not meant, fill the cell in.",
+    "Fill the cell in.",
 )
 
 
-def _check_empty_cells(table: str, rows: list[Row]) -> Iterator[Finding]:
-    """Warn of cells that look forgotten, or merged in a spreadsheet."""
+def _check_empty_cells(table: str, rows: list[Row]) -> None:
+    """Mark the rows whose cells look forgotten, or merged in a spreadsheet."""
     for column, meaning in (("session", "a further session"), ("task", f"the task {_DEFAULT_TASK}")):
         participants = {row.entities["sub"] for row in rows if column in row.cells}
-        lines = [row.line for row in rows if column not in row.cells and row.entities["sub"] in participants]
-        if lines:
-            yield CELLS_FORGOTTEN.found(
-                f"{table} has no {column} on {counted(len(lines), 'line')} ({listing(lines)}), though the "
-                f"participant's other rows have one. Such a row counts as {meaning}."
-            )
+        lacking = [row for row in rows if column not in row.cells and row.entities["sub"] in participants]
+        fact = (
+            f"{table} has no {column} on {counted(len(lacking), 'line')} ({listing(row.line for row in lacking)}), "
+            f"though the participant's other rows have one. Such a row would count as {meaning}."
+        )
+        _mark(lacking, CELLS_FORGOTTEN.found(fact))
 
 
 ROWS_OF_ONE_SCAN = Cause(
     "rows_of_one_scan",
-    INFORM,
+    STOP,
     "A table of runs lists two versions of one scan as different scans.",
     "If they are one scan, keep only one of the rows, since its versions would count as repeats.",
 )
 ROWS_NAME_SEVERAL_ATLASES = Cause(
     "rows_name_several_atlases",
-    INFORM,
+    STOP,
     "A table of runs gives one atlas label to time series whose names have different atlases.",
     "Give each atlas a label of its own.",
 )
 
 
-def _check_file_names(table: str, rows: list[Row]) -> Iterator[Finding]:
-    """Warn of rows that are compared with each other, though their files name one scan, or two atlases."""
+def _check_file_names(table: str, rows: list[Row]) -> None:
+    """Mark the rows that are compared with each other, though their files name one scan, or two atlases."""
     first_rows: dict[object, Row] = {}
     for row in rows:
         entities, ending = parse(row.path.name)
         scan = join(without(entities, *SPATIAL, *PROCESSING, "feature"))  # the last is HALFpipe's
         first = first_rows.setdefault((row.path.parent, scan, ending), row)
         if "sub" in entities and acquisition_name(first.entities) != acquisition_name(row.entities):
-            yield ROWS_OF_ONE_SCAN.found(
+            fact = (
                 f"{table} lists {first.cells['bold']} and {row.cells['bold']} as two scans, but by their names they "
                 "are versions of one."
             )
-            break
+            _mark([first, row], ROWS_OF_ONE_SCAN.found(fact))
 
     atlases_by_label = defaultdict(set)
     for row in rows:
@@ -380,4 +414,4 @@ def _check_file_names(table: str, rows: list[Row]) -> Iterator[Finding]:
     for label, atlases in atlases_by_label.items():
         if len(atlases) > 1:
             fact = f"{table} gives the atlas {label} to files whose names have the atlases {listing(sorted(atlases))}."
-            yield ROWS_NAME_SEVERAL_ATLASES.found(fact)
+            _mark((row for row in rows if row.cells["atlas"] == label), ROWS_NAME_SEVERAL_ATLASES.found(fact))

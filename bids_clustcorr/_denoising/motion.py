@@ -6,10 +6,11 @@ from itertools import compress
 import numpy as np
 
 from bids_clustcorr._arrays import Floats, ratio
+from bids_clustcorr._consequences import enforce
 from bids_clustcorr._denoising.confounds import Confounds
 from bids_clustcorr._denoising.filters import MOTION_FILTER_ORDER, aliased_band, is_low_pass
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, WITHHOLD_PART, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._settings import MOTION, Settings
 from bids_clustcorr._wording import joined, option
 
@@ -17,6 +18,7 @@ MAX_ROTATION = 1.0  # radians; no head turns so far in a coil
 _DWARFING = 12  # real rotations, as arcs, are about as large as the translations, and degrees 57 times that
 _VANISHING = 0.06  # and radians that were taken for degrees a 57th
 _SLOWEST_BREATHING = 4  # breaths a minute; a band below this was most likely given in Hz
+_NO_DISPLACEMENT = "The framewise displacement is n/a. A run that is to be censored by it gets no result."
 
 NO_MOTION_TO_ADJUST = Cause(
     "no_motion_to_adjust", INFORM, "--head-radius or --motion-filter was given for a run that has no motion parameters."
@@ -28,32 +30,37 @@ MOTION_FILTER_ALIASED = Cause(
 )
 MOTION_FILTER_IN_HERTZ = Cause(
     "motion_filter_in_hertz",
-    INFORM,
+    WITHHOLD_RUN,
     "The band of --motion-filter is slower than any breathing.",
     "It takes breaths a minute, so multiply a frequency in Hz by 60.",
 )
 ROTATIONS_TOO_WIDE = Cause(
     "rotations_too_wide",
-    INFORM,
-    "The rotations are too large to be in radians, so the displacement is not known.",
+    WITHHOLD_PART,
+    "The rotations are too large to be in radians.",
     "If they are in degrees, call their columns rot_x_degrees, rot_y_degrees and rot_z_degrees.",
+    _NO_DISPLACEMENT,
 )
 MOTION_INCOMPLETE = Cause(
     "motion_incomplete",
-    INFORM,
-    "Some motion parameters never change, so the displacement is too low.",
-    "Check that the file holds all six parameters of the realignment.",
+    WITHHOLD_PART,
+    "Some motion parameters never change, so the displacement would be too low.",
+    "Give a file that holds all six parameters of the realignment.",
+    _NO_DISPLACEMENT,
 )
 ROTATIONS_DWARF = Cause(
     "rotations_dwarf",
-    INFORM,
-    "The rotations move the head far more than the translations do, so their unit or the head's radius may be wrong.",
+    WITHHOLD_PART,
+    "The rotations move the head far more than the translations do, so their unit or the head's radius is wrong.",
+    "If they are in degrees, call their columns rot_x_degrees and so on. For a small head, give --head-radius.",
+    _NO_DISPLACEMENT,
 )
 ROTATIONS_VANISH = Cause(
     "rotations_vanish",
-    INFORM,
+    WITHHOLD_PART,
     "The rotations were taken as degrees, and then move the head far less than the translations do.",
     "If they are in radians, call their columns rot_x_radians, rot_y_radians and rot_z_radians.",
+    _NO_DISPLACEMENT,
 )
 
 
@@ -92,7 +99,7 @@ def adjust_motion(confounds: Confounds, settings: Settings, tr: float | None) ->
         values = adjusted.find(name)
         if values is not None:
             columns[name] = values
-    return adjusted, warnings
+    return adjusted, enforce(warnings, settings.accept)
 
 
 def _without_breathing(motion: Floats, band: tuple[float, ...], tr: float) -> tuple[Floats, list[Finding]]:
@@ -138,6 +145,23 @@ def rotation_span(confounds: Confounds) -> float:
     return float(np.ptp(motion[3:], axis=1).max())
 
 
+def checked_displacement(confounds: Confounds, adjusted: Confounds, settings: Settings) -> tuple[Floats, list[Finding]]:
+    """Each volume's framewise displacement, given the table as it was read and as `adjust_motion` left it.
+
+    It is NaN if it would come from parameters that cannot be right. No regression depends on their units.
+    """
+    unknown = np.full(confounds.n_volumes, np.nan)
+    findings = []
+    if "framewise_displacement" not in confounds.columns or settings.head_radius or settings.motion_filter:
+        findings = enforce(check_motion(confounds, adjusted.head_radius), settings.accept)
+    if findings and settings.fd_limit < np.inf:
+        findings = enforce([replace(findings[0], consequence=WITHHOLD_RUN)], settings.accept)
+    displacement = adjusted.find("framewise_displacement")
+    if displacement is None or any(finding.acts for finding in findings):
+        return unknown, findings
+    return np.where(np.isinf(displacement), np.nan, displacement), findings
+
+
 def check_motion(confounds: Confounds, radius: float) -> list[Finding]:
     """Six motion parameters that cannot be millimetres and radians, or that are not all there."""
     motion = _finite_motion(confounds)
@@ -146,27 +170,24 @@ def check_motion(confounds: Confounds, radius: float) -> list[Finding]:
     file = confounds.source
     span = rotation_span(confounds)
     if span > MAX_ROTATION:
-        fact = f"The rotations in {file} span {span:.2g}, which no head does in radians, so its motion is not known."
+        fact = f"The rotations in {file} span {span:.2g}, which no head does in radians."
         return [ROTATIONS_TOO_WIDE.found(fact)]
     steps = np.abs(np.diff(motion)).mean(axis=1)
     if not steps.all():
-        fact = f"In {file}, {joined(compress(MOTION, steps == 0))} never change, so the displacement is too low."
+        fact = f"In {file}, {joined(compress(MOTION, steps == 0))} never change."
         return [MOTION_INCOMPLETE.found(fact)]
     factor = ratio(radius * steps[3:].sum(), steps[:3].sum())
     if factor > _DWARFING:
         return [
             ROTATIONS_DWARF.found(
                 f"The rotations in {file}, taken as radians, move the head {factor:.0f} times as far as its "
-                "translations, so the displacement may be far too high.",
+                "translations.",
                 "If they are in degrees or in other columns, give the file a header that says so, with rot_x_degrees "
                 f"and so on. For a small head, give {option('head_radius')}.",
             )
         ]
     if confounds.was_in_degrees and factor < _VANISHING:
-        fact = (
-            f"The rotations in {file}, taken as degrees, move the head only {factor:.1%} as far as its translations, "
-            "so the displacement may be far too low."
-        )
+        fact = f"The rotations in {file}, taken as degrees, move the head only {factor:.1%} as far as its translations."
         return [ROTATIONS_VANISH.found(fact)]
     return []
 

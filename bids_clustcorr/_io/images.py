@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.cifti import CIFTI_INTENTS, cifti_file
 from bids_clustcorr._io.gifti import GiftiPair, is_gifti
 from bids_clustcorr._io.grids import Grid, Voxels, resample
@@ -33,9 +33,9 @@ _OTHER_FORMATS = (
 
 MASK_NOT_BINARY = Cause(
     "mask_not_binary",
-    INFORM,
+    WITHHOLD_RUN,
     "A brain mask has many values, and not just one for inside and one for outside.",
-    "If it is a probability map, threshold it.",
+    "Threshold it, so that it is 1 in the brain and 0 elsewhere.",
 )
 
 
@@ -97,9 +97,6 @@ def read_mask(image: Image, grid: Grid) -> tuple[Bools, list[Finding]]:
     warnings = list(image.warnings)
     positive = values[inside]
     if len(np.unique(positive[:: 1 + positive.size // 5000])) > _MOST_MASK_VALUES:
-        fact = (
-            f"The mask {image.name} has values from {positive.min():.2g} to {positive.max():.2g}, "
-            "and everything above 0 is taken for brain."
-        )
+        fact = f"The mask {image.name} has many values, from {positive.min():.2g} to {positive.max():.2g}."
         warnings.append(MASK_NOT_BINARY.found(fact))
     return mask, warnings

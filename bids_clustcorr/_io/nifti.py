@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools, Floats, Ints
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.grids import Grid, Voxels
 from bids_clustcorr._io.limits import MAX_POINTS, MAX_VOLUMES, check_limit
 from bids_clustcorr._io.signals import Signals, gather
@@ -46,7 +46,7 @@ MALFORMED = (
 
 AFFINES_MIRRORED = Cause(
     "affines_mirrored",
-    INFORM,
+    WITHHOLD_RUN,
     "The two affines in an image's header disagree about left and right.",
     "Check which is right, and copy it to the other, for example with fslorient.",
 )
@@ -204,6 +204,6 @@ def check_handedness(header: Nifti1Header, name: str) -> tuple[Finding, ...]:
         return ()
     with suppress(*MALFORMED):
         if np.linalg.det(header.get_sform()) * np.linalg.det(header.get_qform()) < 0:
-            fact = f"The sform of {name} mirrors its qform, so left and right are in doubt. The sform is used."
+            fact = f"The sform of {name} mirrors its qform, so left and right are in doubt."
             return (AFFINES_MIRRORED.found(fact),)
     return ()

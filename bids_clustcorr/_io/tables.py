@@ -7,17 +7,29 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, STOP, Cause, Finding
 from bids_clustcorr._io.cells import describe_bad_cell, is_empty, is_error_cell
 from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, count_headings, heading_key, split_table
 from bids_clustcorr._io.text import read_text
 from bids_clustcorr._wording import joined, listing
 
 HEADING_MISSPELT = Cause(
-    "heading_misspelt", INFORM, "A table has an unused column whose heading is close to a known one."
+    "heading_misspelt",
+    STOP,
+    "A table lacks a column, and has an unknown one that is spelt almost like it.",
+    "Correct the heading. If the column holds something else, give it a clearly different name.",
+)
+HEADING_SIMILAR = Cause(
+    "heading_similar",
+    INFORM,
+    "A table has an unused column whose heading somewhat resembles a known one.",
+    "If it is that column, rename it.",
 )
 ROWS_LIKE_COMMENTS = Cause(
-    "rows_like_comments", INFORM, "A line that looks like a table's row starts with #.", "If it is a row, remove the #."
+    "rows_like_comments",
+    STOP,
+    "A line in a table of exclusions or phenotypes starts with # and a number, so it may be a row or a comment.",
+    "If it is a row, remove the #. If it is a comment, put a space after the #.",
 )
 
 # Windows copies a path in quotes, and '01 and ="01" keep a spreadsheet from dropping zeros.
@@ -115,18 +127,22 @@ def _entry(source: str, row: Row, columns: Mapping[str, int], required: Sequence
 def _check_spelling(source: str, unused: list[str], absent: list[str]) -> list[Finding]:
     warnings = []
     for heading in unused:
-        for near in get_close_matches(heading.lower(), absent, n=1, cutoff=0.7):
-            fact = f"{source} has a column {heading}, which is not used. Did you mean {near}?"
-            warnings.append(HEADING_MISSPELT.found(fact))
+        word = heading.lower()
+        names = [name for name in absent if name[:1] == word[:1]]  # a lesion is no session
+        for near in get_close_matches(word, names, n=1, cutoff=0.7):
+            is_typo = sorted(word) == sorted(near) or get_close_matches(word, [near], cutoff=0.8)
+            cause = HEADING_MISSPELT if is_typo else HEADING_SIMILAR
+            warnings.append(cause.found(f"{source} has an unknown column {heading}. Did you mean {near}?"))
     return warnings
 
 
 def _check_comments(table: Table, header: Row) -> list[Finding]:
     lines = []
     for line, text in table.comments:
-        if line > header.line and re.match(r"\s*#\d", text) and table.delimiter in text:
+        has_cells = table.delimiter in text or len(text.split()) == 1
+        if line > header.line and re.match(r"\s*#\d", text) and has_cells:
             lines.append(line)
     if not lines:
         return []
-    fact = f"In {table.source}, line {listing(lines)} starts with # and is skipped as a comment."
+    fact = f"In {table.source}, line {listing(lines)} looks like a row, but starts with # as a comment does."
     return [ROWS_LIKE_COMMENTS.found(fact)]

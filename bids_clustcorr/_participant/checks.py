@@ -10,7 +10,9 @@ from bids_clustcorr._arrays import Bools
 from bids_clustcorr._atlases.atlas import load_atlas, place
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
+from bids_clustcorr._command import Command
 from bids_clustcorr._connectome import MaskedAtlas, PreparedRun, image_bytes, mask_atlas, prepare_run
+from bids_clustcorr._consequences import enforce
 from bids_clustcorr._datasets.fmriprep import FURTHER_PROCESSED
 from bids_clustcorr._datasets.run import Run, check_timing, repetition_time
 from bids_clustcorr._datasets.timeseries import (
@@ -24,8 +26,8 @@ from bids_clustcorr._datasets.timeseries import (
 from bids_clustcorr._denoising.confounds import DUMMY_COLUMNS, Confounds
 from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._entities import parse
-from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._errors import DataError, UsageError
+from bids_clustcorr._findings import INFORM, STOP, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.confounds import check_length, read_confounds, with_extra
 from bids_clustcorr._io.files import stamp
 from bids_clustcorr._io.gifti import is_gifti, loading_bytes
@@ -44,13 +46,13 @@ CONFOUNDS_UNUSED = Cause(
 )
 MAY_BE_TRANSPOSED = Cause(
     "may_be_transposed",
-    INFORM,
+    WITHHOLD_RUN,
     "A table of time series looks as if it had a row for each region, and not for each volume.",
     "If the rows are volumes, give the table a header with the regions' names. Otherwise transpose it.",
 )
 VOLUMES_DROPPED = Cause(
     "volumes_dropped",
-    INFORM,
+    WITHHOLD_RUN,
     "A table of time series lacks the volumes that were censored, and is to be filtered.",
     "Do without the filter, or put a row of n/a in the place of each missing volume.",
 )
@@ -70,22 +72,40 @@ class CheckedRun(PreparedRun):
         return bool(self.source_steps) or self.run.is_further_processed
 
 
+def check_listed_runs(runs: Sequence[Run], command: Command) -> None:
+    """End the call, before it writes anything, if the table of runs leaves a question that only the user can answer."""
+    stops: dict[str, Finding] = {}  # by cause, the first
+    for run in runs:
+        for finding in run.warnings:
+            if finding.consequence is STOP and finding.cause not in command.settings.accept:
+                stops.setdefault(finding.cause, finding)
+    if stops:
+        raise DataError("\n".join(map(str, stops.values())), "Nothing was written.")
+    has_listed_confounds = any(run.from_table and run.format == "series" and run.confounds for run in runs)
+    if has_listed_confounds and not (command.denoise or command.settings.confounds):
+        raise UsageError(
+            "The time series are listed with their confounds, but --denoise does not say what to regress out.",
+            "Give a strategy, such as --denoise simple. If the series are denoised already, give --denoise none.",
+        )
+
+
 def check_run(run: Run, settings: Settings, resources: Resources) -> CheckedRun:
     run.require_files()
+    warnings = list(run.warnings)
+    if settings.confounds or not settings.strategy.columns:
+        # That an image is denoised already matters only if a whole strategy is to denoise it again.
+        warnings = [warning for warning in warnings if warning.cause != FURTHER_PROCESSED.name]
     if run.format == "series":
         source, censored, version = _open_series(run, settings)
     else:
         source, censored, version = _open_image(run, resources)
     resources.require(image_bytes(source), f"Opening {source.name}")
 
-    warnings = list(run.warnings)
-    if not (settings.confounds or settings.strategy.columns):
-        # That an image may be denoised already matters only if it is to be denoised again.
-        warnings = [warning for warning in warnings if warning.cause != FURTHER_PROCESSED.name]
-    tr, tr_warnings = repetition_time(run, source.tr)
+    tr, tr_warnings = repetition_time(run, source.tr, settings)
     warnings += tr_warnings
     if settings.filtered or settings.motion_filter:
         warnings += check_timing(run)
+    enforce([*warnings, *source.warnings], settings.accept)  # before the errors that they would cause
 
     confounds, confounds_warnings = _read_confounds(run, source.n_volumes, settings)
     warnings += confounds_warnings
@@ -132,7 +152,7 @@ def known_tr(run: Run) -> float | None:
     """The TR that a run would be denoised with, whatever else is wrong with it."""
     with suppress(DataError):
         header_tr = None if is_gifti(run.bold) else load_image(run.bold).tr  # a GIFTI run may not fit in memory
-        return repetition_time(run, header_tr)[0]
+        return repetition_time(run, header_tr, Settings())[0]
     return None
 
 
@@ -156,7 +176,7 @@ def _open_series(run: Run, settings: Settings) -> tuple[Source, Bools | None, st
     warnings = []
     # XCP-D names its columns, so a table with its `stat` and without names is the user's own, as a listed one is.
     if (run.from_table or "stat" in parse(name)[0]) and series.may_be_transposed:
-        fact = f"{name} may be transposed. It is read as {len(values)} volumes of {values.shape[1]} regions."
+        fact = f"{name} looks transposed: it would be read as {len(values)} volumes of {values.shape[1]} regions."
         warnings.append(MAY_BE_TRANSPOSED.found(fact))
     if settings.filtered and lacks_volumes(run, series):
         fact = f"{name} lacks volumes that were censored, but a filter takes its rows to be evenly spaced."
