@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bids_clustcorr._arrays import SD_PER_MAD, Bools, Floats, Ints, column_medians, defined_mean, ratio
-from bids_clustcorr._findings import INFORM, Cause, Finding
-from bids_clustcorr._wording import counted, in_python, listing, option
+from bids_clustcorr._findings import REPAIR, WITHHOLD_PART, Cause, Finding
+from bids_clustcorr._wording import counted, listing
 
 _FEWEST_VOLUMES = 20
 _FEWEST_FOR_ONE_REGION = 40
@@ -29,42 +28,43 @@ _JUMPS_SHARE = 0.2
 _FEW = 0.2  # of the volumes. More than that are a level of their own
 _WINDOW = 10
 _STEP_SDS = 8
+_OTHER_AMPLITUDE = 4  # times the SD on the other side of a step
 _DARK = 0.1  # of the usual region's brightness. Air has less, and brain with dropout more
 _RULING_VOXEL = 30  # times the SD of the region's usual voxel
-_FEWEST_VOXELS = 8
+_VOXELS_FOR_EACH_RULING = 8
 _WHOLE_BRAIN = "the whole brain"
 
 VOLUMES_RULE = Cause(
     "volumes_rule",
-    INFORM,
-    "A few volumes are outliers that dominate the correlations.",
-    "Censor them with --fd-threshold or --dvars-threshold, give each a column with a single 1 in --extra-confounds, "
-    "or --exclude the run.",
+    REPAIR,
+    "A few volumes are outliers that would dominate the correlations.",
+    action="These volumes are censored.",
 )
 SIGNAL_STEPS = Cause(
     "signal_steps",
-    INFORM,
+    REPAIR,
     "The signal steps to another level during the run.",
-    "If the file joins several runs, split it. "
-    "Otherwise add a regressor that is 0 before the step and 1 after it, with --extra-confounds.",
+    "If the file joins several runs, it is better to split it.",
+    "Each step is regressed out.",
 )
 VOLUMES_ARE_COPIES = Cause(
     "volumes_are_copies",
-    INFORM,
-    "Some volumes are exact copies of earlier ones.",
-    "If they pad the run, cut them off. If they stand for censored volumes, set them to 0, and they are censored.",
+    REPAIR,
+    "Some volumes are exact copies of earlier ones, as when a run is padded.",
+    action="These volumes are censored.",
 )
 REGIONS_DARK = Cause(
     "regions_dark",
-    INFORM,
-    "Some regions are less than a tenth as bright as the others.",
-    "Check the registration, or give a brain mask that leaves them out.",
+    WITHHOLD_PART,
+    "Some regions are less than a tenth as bright as the others, so they probably lie outside the brain.",
+    "Check the registration.",
+    "Their edges are n/a.",
 )
 VOXELS_RULE = Cause(
     "voxels_rule",
-    INFORM,
-    "One voxel varies so much that it dominates its region's mean.",
-    "Such values come from dividing by a mean near 0, at the brain's edge. Give a brain mask that leaves them out.",
+    REPAIR,
+    "A voxel varies so much that it would dominate its region's mean, as after dividing by a mean near 0.",
+    action="Such voxels are left out.",
 )
 
 
@@ -76,7 +76,6 @@ class RegionMeans:
     names: Sequence[str]
     regressors: Floats  # (n, n_regressors)
     volumes: Ints  # counted from 0
-    tr: float | None
 
     @cached_property
     def residuals(self) -> Floats:
@@ -96,33 +95,27 @@ def check_volumes(means: RegionMeans) -> list[Finding]:
     """Volumes that are copies, or that dominate the correlations of the whole brain or of some regions."""
     if means.n_free < _FEWEST_VOLUMES:
         return []
-    ruling = _heavy_volumes(means) or _jumps(means) or _peaks_in_regions(means) or _gradual_step(means)
-    if ruling:
-        return [ruling, *_copies(means)]
-    return _copies(means)
+    faults = [
+        _copies(means),
+        _heavy_volumes(means) or _jumps(means) or _peaks_in_regions(means) or _gradual_step(means),
+    ]
+    return [fault for fault in faults if fault]
 
 
-def check_voxels(means: RegionMeans, offsets: Floats, is_ruled: Sequence[bool]) -> list[Finding]:
-    """Regions that are dark, or that one voxel dominates. `offsets` are what was subtracted from their series."""
-    findings = []
-    levels = offsets + np.median(means.series, axis=0)
+def are_dark(series: Floats) -> Bools:
+    """Which regions are far darker than the others, by their mean signals (n, n_regions) before denoising."""
+    levels = column_medians(series)
     # Signals without their means, as other pipelines leave them, have no brightness.
-    has_brightness = np.median(levels) > 10 * np.median(means.series.std(axis=0)) and levels.min() > 0
-    is_dark = levels < _DARK * np.median(levels)
-    if has_brightness and is_dark.any():
-        dark = listing(compress(means.names, is_dark))
-        fact = f"These regions are less than a tenth as bright as the others, so they may hold only noise: {dark}."
-        findings.append(REGIONS_DARK.found(fact))
-    if any(is_ruled):
-        ruled = listing(compress(means.names, is_ruled))
-        fact = f"In these regions, one voxel varies so much more than the others that it dominates the mean: {ruled}."
-        findings.append(VOXELS_RULE.found(fact))
-    return findings
+    has_brightness = np.median(levels) > 10 * np.median(series.std(axis=0)) and levels.min() > 0
+    return np.asarray(has_brightness & (levels < _DARK * np.median(levels)))
 
 
-def has_ruling_voxel(norms: Floats) -> bool:
-    """Whether one of a region's voxels dominates its mean, by the lengths of their denoised signals."""
-    return bool(len(norms) >= _FEWEST_VOXELS and norms.max() > max(_RULING_VOXEL * np.median(norms), norms.sum() / 4))
+def are_ruling(norms: Floats) -> Bools:
+    """Which few of a region's voxels dominate its mean, by the lengths of their signals."""
+    is_large = norms > _RULING_VOXEL * np.median(norms)
+    are_few = _VOXELS_FOR_EACH_RULING * is_large.sum() <= len(norms)
+    dominate = norms[is_large].sum() > norms.sum() / 4
+    return np.asarray(is_large & are_few & dominate)
 
 
 def _heavy_volumes(means: RegionMeans) -> Finding | None:
@@ -163,7 +156,7 @@ def _jumps(means: RegionMeans) -> Finding | None:
     if is_far.mean() <= _FEW:
         return _ruling(means, is_far, int(distances.argmax()), float(np.median(shares[ruled])), where)
     sizes = np.abs(jumps).mean(axis=1)
-    return _steps(means.volumes[1:][sizes > sizes.max() / 4], where)
+    return _steps(means, 1 + np.flatnonzero(sizes > sizes.max() / 4), where)
 
 
 def _levels_after(jumps: Floats) -> Floats:
@@ -194,25 +187,25 @@ def _gradual_step(means: RegionMeans) -> Finding | None:
     shifts = levels[_WINDOW:] - levels[:-_WINDOW]
     if not ratio(np.abs(shifts).max(), _spread(shifts)) > _STEP_SDS:
         return None
-    return _steps(means.volumes[[_WINDOW + np.abs(shifts).argmax()]], _WHOLE_BRAIN)
+    return _steps(means, _WINDOW + np.abs(shifts).argmax(keepdims=True), _WHOLE_BRAIN)
 
 
-def _copies(means: RegionMeans) -> list[Finding]:
+def _copies(means: RegionMeans) -> Finding | None:
     """Volumes that equal an earlier one, as padding does, or a mean in the place of censored volumes."""
     seen = set()
     copies = []
     for volume, row in zip(means.volumes, means.series, strict=True):
         if row.tobytes() in seen:
-            copies.append(volume + 1)
+            copies.append(int(volume) + 1)
         seen.add(row.tobytes())
     if not copies:
-        return []
+        return None
     # A few regions that take few values can repeat by chance.
     combinations = math.prod(len(np.unique(signal)) for signal in means.series.T)
     if combinations < 100 * len(means.series) ** 2:
-        return []
+        return None
     fact = f"Some volumes are exact copies of earlier ones. Counted from 1, they are {listing(copies)}."
-    return [VOLUMES_ARE_COPIES.found(fact)]
+    return VOLUMES_ARE_COPIES.found(fact, volumes=copies)
 
 
 def _weights(residuals: Floats) -> Floats:
@@ -227,34 +220,24 @@ def _are_far(series: Floats) -> Bools:
 
 
 def _ruling(means: RegionMeans, is_far: Bools, worst: int, share: float, where: str) -> Finding:
-    """The finding about a few volumes, with the option that removes the worst of them."""
     is_far[worst] = True
-    usual = np.flatnonzero(~is_far)
-    named = means.volumes[is_far]
-    remedy = "Leave them out of sample_mask." if in_python() else None
-    if usual.size and worst < usual[0]:
-        named = means.volumes[: usual[0]]
-        remedy = f"If the signal had not yet settled, give {option('dummy_scans', int(named[-1]) + 1)}."
-    elif usual.size and worst > usual[-1] and means.tr:
-        named = means.volumes[usual[-1] + 1 :]
-        seconds = round(float((usual[-1] + 1) * means.tr), 4)
-        remedy = f"To end the run before them, give {option('max_time', seconds)}."
+    volumes = (means.volumes[is_far] + 1).tolist()
     fact = (
-        f"A few volumes are outliers that dominate the correlations of {where}, with {share:.0%} of their weight. "
-        f"Counted from 1, they are {listing(named + 1)}."
+        f"A few volumes are outliers that would dominate the correlations of {where}, "
+        f"with {share:.0%} of their weight. Counted from 1, they are {listing(volumes)}."
     )
-    return VOLUMES_RULE.found(fact, remedy)
+    return VOLUMES_RULE.found(fact, volumes=volumes)
 
 
-def _steps(volumes: Ints, where: str) -> Finding:
-    fact = (
-        f"The signal of {where} steps to another level at or near volume {listing(volumes + 1, 4)}, counted from 1, "
-        "which distorts the edges."
-    )
-    if in_python():
-        remedy = "If the image joins several runs, split it. If not, add a confound that steps from 0 to 1 there."
-        return SIGNAL_STEPS.found(fact, remedy)
-    return SIGNAL_STEPS.found(fact)
+def _steps(means: RegionMeans, places: Ints, where: str) -> Finding:
+    """The finding about steps. It has no volumes to repair if a region's signal also grows or fades there."""
+    volumes = (means.volumes[places] + 1).tolist()
+    fact = f"The signal of {where} steps to another level at volume {listing(volumes, 4)}, counted from 1."
+    stretches = [stretch for stretch in np.split(means.series, places) if len(stretch) > 2 * _WINDOW]
+    amplitudes = np.array([_spread(np.diff(stretch, axis=0)) for stretch in stretches])
+    if stretches and (amplitudes.max(axis=0) > _OTHER_AMPLITUDE * amplitudes.min(axis=0)).any():
+        return SIGNAL_STEPS.found(f"{fact} Its amplitude changes several times over, too.", volumes=[])
+    return SIGNAL_STEPS.found(fact, volumes=volumes)
 
 
 def _some_of(names: Sequence[str], places: Ints) -> str:

@@ -4,6 +4,7 @@ Each is made by a function that `add_optional_outputs` calls, and has its memory
 result's `Material` once nothing more can fail, and never writes anything.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,7 +24,7 @@ from bids_clustcorr._estimator.estimators import (
     spread_row,
 )
 from bids_clustcorr._estimator.uncertainty import Edges, Sampling, sampling_bytes, unevenness
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, WITHHOLD_PART, Cause, Finding
 from bids_clustcorr._options import ONE_R_FOR_ALL, OptionalOutputs, Threshold
 from bids_clustcorr._outputs.files import MatrixLines, array_lines, parse_matrix
 from bids_clustcorr._outputs.names import HALVES, Segment
@@ -43,9 +44,10 @@ FEW_DEGREES_IN_SEGMENT = Cause(
 )
 UNCERTAINTY_AFTER_DENOISING = Cause(
     "uncertainty_after_denoising",
-    INFORM,
-    "Standard errors and p-values were asked for a run that another program had denoised.",
-    "To test single edges, give this app the preprocessed images and let it denoise them.",
+    WITHHOLD_PART,
+    "Another program has denoised the run, so its standard errors and p-values would be too small.",
+    "To test single edges, give this app the preprocessed data with their confounds, and let it denoise them.",
+    "No standard errors, p-values or FDR networks are written.",
 )
 
 _UNCERTAINTY_MEANINGS = {
@@ -107,7 +109,9 @@ class RunSize(NamedTuple):
 
 def add_optional_outputs(material: Material) -> list[AppError]:
     """Make those that are wanted, and return the errors of any that fail."""
-    wanted = material.wanted
+    accepted = material.estimates.voxels.design.settings.accept if material.estimates else ()
+    material.warnings += check_uncertainty(material.wanted, material.was_denoised, accepted)
+    wanted = allowed_outputs(material.wanted, material.was_denoised, accepted)
     steps = (
         (wanted.save_distributions, _add_distributions),
         (_segments(wanted), _add_segments),
@@ -122,6 +126,30 @@ def add_optional_outputs(material: Material) -> list[AppError]:
         except Exception as error:
             errors.append(explained(error))
     return errors
+
+
+def check_uncertainty(wanted: OptionalOutputs, was_denoised: bool, accepted: Collection[str]) -> list[Finding]:
+    """The finding about p-values that cannot be trusted, if any are wanted."""
+    if not was_denoised or wanted == _without_uncertainty(wanted):
+        return []
+    fact = (
+        "The run seems to have been denoised before. Standard errors and p-values cannot allow for the regressors "
+        "that were removed then, which makes them too small."
+    )
+    return [UNCERTAINTY_AFTER_DENOISING.found(fact).unless_accepted(accepted)]
+
+
+def allowed_outputs(wanted: OptionalOutputs, was_denoised: bool, accepted: Collection[str]) -> OptionalOutputs:
+    """Those of the wanted ones that are not withheld."""
+    if any(finding.acts for finding in check_uncertainty(wanted, was_denoised, accepted)):
+        return _without_uncertainty(wanted)
+    return wanted
+
+
+def _without_uncertainty(wanted: OptionalOutputs) -> OptionalOutputs:
+    if wanted.threshold and wanted.threshold.kind == "fdr":
+        wanted = replace(wanted, threshold=None)
+    return replace(wanted, save_uncertainty=False)
 
 
 def needs_signals(wanted: OptionalOutputs) -> bool:
@@ -257,12 +285,6 @@ def _add_uncertainty(material: Material) -> None:
             files.append(material.file(estimator, desc, matrix, about, form="%.6g"))
     material.added_files += files
 
-    if material.was_denoised:
-        fact = (
-            "The run was denoised before. Standard errors and p-values cannot allow for the regressors that were "
-            "removed then, so they are too small, most of all in a short, filtered run."
-        )
-        material.warnings.append(UNCERTAINTY_AFTER_DENOISING.found(fact))
     caution = min(estimates.values(), key=lambda edges: edges.median_degrees).caution()
     if caution:
         material.warnings.append(caution)

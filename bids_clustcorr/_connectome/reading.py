@@ -1,0 +1,145 @@
+"""Reading a run's signals for all its atlases, with the repairs that its volumes need."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bids_clustcorr._arrays import Floats, Ints
+from bids_clustcorr._connectome.placing import MaskedAtlas, MaskedRegion, PreparedRun, points_of
+from bids_clustcorr._denoising.design import Chain, Design, build_chain
+from bids_clustcorr._denoising.plausibility import (
+    RegionMeans,
+    are_dark,
+    are_ruling,
+    check_volumes,
+)
+from bids_clustcorr._denoising.repairs import EMPTY_VOLUMES, repair
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._estimator.estimators import (
+    load_libraries,
+    row_norms,
+)
+from bids_clustcorr._findings import Finding
+from bids_clustcorr._io.grids import Grid, Parcels
+from bids_clustcorr._io.signals import Signals
+from bids_clustcorr._scheduling.workers import ThreadShare
+from bids_clustcorr._wording import listing, option
+
+
+@dataclass(frozen=True)
+class RunVoxels:
+    """A run's signals in memory, with their denoising."""
+
+    signals: Signals
+    design: Design
+    chain: Chain
+    known_warnings: Sequence[Finding] = ()  # from before it was read
+    repairs: Sequence[Finding] = ()  # what its volumes showed, and so what was changed in the design
+
+    def first_level(self, points: Ints) -> float:
+        """The mean of some points in the first volume, which `Signals.rows` takes off."""
+        return float(self.signals.first_values(points).mean(dtype=float) - self.signals.zero)
+
+    def segment(self, first: int, stop: int) -> "RunVoxels":
+        """The used volumes from number `first` up to `stop`, with a denoising of their own. No signal is copied."""
+        design = self.design.segment(first, stop)
+        design.check()
+        batches = []
+        start = 0
+        for batch in self.signals.batches:
+            part = batch[:, max(first - start, 0) : max(stop - start, 0)]
+            if part.shape[1]:
+                batches.append(part)
+            start += batch.shape[1]
+        signals = replace(self.signals, batches=batches)
+        return RunVoxels(signals, design, build_chain(design, self.chain.factor is not None))
+
+
+def read_run(
+    run: PreparedRun, atlases: Sequence[MaskedAtlas], threads: ThreadShare, earlier: Sequence[Finding] = ()
+) -> RunVoxels:
+    """Read once for all the atlases, which share one design. Another thread builds the denoising meanwhile.
+
+    Where the signals show that the design must change, it is repaired, and the run is read and checked again.
+    `earlier` are the findings of the run's finished results, whose repairs hold for any further one.
+    """
+    readings: list[RunVoxels] = []
+
+    def read_and_check(design: Design) -> list[Finding]:
+        readings.clear()  # there may be no room for two
+        reading = threads.submit(run.source.read, points_of(atlases), design.used, threads.pool)
+        chain = threads.call(_chain_for, design, run.source.grid)
+        voxels = RunVoxels(reading.result(), design, chain, run.warnings)
+        readings.append(voxels)
+        findings = _check_empty_volumes(voxels)
+        if findings and EMPTY_VOLUMES.name not in design.settings.accept:
+            return findings
+        for atlas in atlases:
+            findings += _check_with(atlas, voxels, threads)
+        return findings
+
+    _, findings = repair(run.design, read_and_check, earlier)
+    return replace(readings[0], repairs=findings)
+
+
+def _check_empty_volumes(voxels: RunVoxels) -> list[Finding]:
+    """A run in which every volume is empty is left to fail for having no usable region."""
+    volumes = np.flatnonzero(voxels.design.used) + 1
+    zeros, gaps = voxels.signals.empty_volumes()
+    if 0 < len(gaps) < len(volumes):
+        raise DataError(
+            f"No voxel has a value in volume {listing(volumes[gaps])}, counted from 1.",
+            f"Set such volumes to 0, and they are censored. If they are the first ones, give {option('dummy_scans')}.",
+        )
+    if not 0 < len(zeros) < len(volumes):
+        return []
+    empty = volumes[zeros].tolist()
+    fact = f"Some volumes hold nothing but zeros. Counted from 1, they are {listing(empty)}."
+    return [EMPTY_VOLUMES.found(fact, volumes=empty)]
+
+
+def _check_with(atlas: MaskedAtlas, voxels: RunVoxels, threads: ThreadShare) -> list[Finding]:
+    """What the regions' means show of the volumes. A region that will be n/a has no say."""
+    design = voxels.design
+    mean_of = partial(_raw_mean, voxels)
+    if isinstance(atlas.grid, Parcels):
+        means = threads.call(list, map(mean_of, atlas.regions))
+    else:
+        means = threads.map(mean_of, atlas.regions, size=lambda region: len(region.points))
+    has_mean = [mean is not None for mean in means]
+    if not any(has_mean):
+        return []
+    series = np.array(list(compress(means, has_mean))).T
+    names = list(compress(atlas.atlas.names.values(), has_mean))
+    is_bright = ~are_dark(series)
+    names = list(compress(names, is_bright))
+    return threads.call(
+        check_volumes, RegionMeans(series[:, is_bright], names, design.matrix, np.flatnonzero(design.used))
+    )
+
+
+def _raw_mean(voxels: RunVoxels, region: MaskedRegion) -> Floats | None:
+    """The mean before denoising of the voxels that are finite, vary, and do not dominate it. None if too few are."""
+    signals = voxels.signals
+    raw = signals.rows(region.points, np.float32)
+    with np.errstate(invalid="ignore", over="ignore"):
+        norms = row_norms(raw)
+    usable = np.isfinite(norms) & (norms > signals.rounding(region.points))
+    if not usable.any() or region.coverage_of(int(usable.sum())) < voxels.design.settings.min_coverage:
+        return None
+    usable[usable] = ~are_ruling(norms[usable])
+    if not usable.all():
+        raw = raw[usable]
+    return np.asarray(raw.mean(axis=0), dtype=float) + voxels.first_level(region.points[usable])
+
+
+def _chain_for(design: Design, grid: Grid) -> Chain:
+    if isinstance(grid, Parcels):
+        return build_chain(design, has_voxels=False)
+    load_libraries()
+    with threadpool_limits(1):  # SciPy has a BLAS of its own, which may have been loaded only now
+        return build_chain(design)
