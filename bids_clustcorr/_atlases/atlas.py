@@ -1,9 +1,9 @@
-"""An atlas in memory: reading it in any format, checking its values, and carrying its regions to a run's grid."""
+"""An atlas in memory: checking its values, and carrying its regions to a run's grid."""
 
 import hashlib
 import re
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,37 +11,27 @@ import numpy as np
 from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
-from bids_clustcorr._arrays import Floats, Ints, positions_by_label, ratio
+from bids_clustcorr._arrays import Bools, Floats, Ints, positions_by_label, ratio
 from bids_clustcorr._atlases.catalogue import AtlasCredits
-from bids_clustcorr._atlases.label_rules import LabelTable
-from bids_clustcorr._atlases.labels import LABELS_ABSENT, name_regions, read_label_table
+from bids_clustcorr._atlases.label_rules import LabelTable, doubt_about_names
+from bids_clustcorr._atlases.labels import name_regions
 from bids_clustcorr._atlases.networks import network_and_hemisphere
-from bids_clustcorr._atlases.series_regions import series_regions
-from bids_clustcorr._atlases.sources import AtlasFiles, not_a_dlabel
-from bids_clustcorr._atlases.space_rule import leading
-from bids_clustcorr._atlases.surfaces import dlabel_table, load_mgh, read_surfaces, surface_table
-from bids_clustcorr._errors import DataError, UnavailableError
-from bids_clustcorr._findings import INFORM, Cause, Finding
-from bids_clustcorr._io.grids import Grayordinates, Grid, Parcels, Voxels, both_hemispheres, carry
-from bids_clustcorr._io.images import Image, load_image, read_map
+from bids_clustcorr._atlases.space_evidence import grid_evidence
+from bids_clustcorr._atlases.space_names import read_label
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause, Finding
+from bids_clustcorr._io.grids import Grayordinates, Grid, Voxels, carry
 from bids_clustcorr._io.limits import MAX_REGIONS
 from bids_clustcorr._wording import option
 
 _RESAMPLE_AGAIN = "Resample the original again, with nearest neighbours."
-REGIONS_NUMBERED = Cause(
-    "regions_numbered", INFORM, "A table beside the atlas does not fit it, so the regions have no names."
-)
-KEYS_ARE_COLOURS = Cause(
-    "keys_are_colours",
-    INFORM,
-    "A GIFTI atlas has packed colours for its label values.",
-    "Match regions by name, or use the .annot.",
-)
+_NO_RESULT = "No run is computed with this atlas."
 LABELS_ROUNDED = Cause(
     "labels_rounded",
-    INFORM,
+    WITHHOLD_RUN,
     "An atlas stores large label values in single precision, so regions may have merged.",
     "Make it again from its source, as whole numbers.",
+    _NO_RESULT,
 )
 ONE_REGION = Cause(
     "one_region",
@@ -50,13 +40,28 @@ ONE_REGION = Cause(
     "An atlas is one image in which each region has its own value. Merge separate masks into one.",
 )
 LABELS_INTERPOLATED = Cause(
-    "labels_interpolated", INFORM, "Interpolation has added regions to an atlas.", _RESAMPLE_AGAIN
+    "labels_interpolated",
+    WITHHOLD_RUN,
+    "An atlas was resampled with interpolation, which has added thin false regions between the true ones.",
+    _RESAMPLE_AGAIN,
+    _NO_RESULT,
 )
-LABELS_SCATTERED = Cause("labels_scattered", INFORM, "Interpolation has scattered an atlas's regions.", _RESAMPLE_AGAIN)
-ATLAS_NAME_DISAGREES = Cause("atlas_name_disagrees", INFORM, "An atlas and its table are named for different versions.")
+LABELS_SCATTERED = Cause(
+    "labels_scattered",
+    WITHHOLD_RUN,
+    "An atlas was resampled with interpolation, which has given the voxels at its borders to distant regions.",
+    _RESAMPLE_AGAIN,
+    _NO_RESULT,
+)
+ATLAS_NAME_DISAGREES = doubt_about_names(
+    "atlas_name_disagrees",
+    "An atlas and its table are named for different numbers of parcels or networks.",
+    "Give the atlas its own table.",
+)
 
-_COUNTED = re.compile(r"(?:2018)?(\d+)_?(networks|parcels)", re.IGNORECASE)  # a label may be Schaefer2018100Parcels
+_COUNTED = re.compile(r"(?:20\d\d)?(\d+)_?(networks|parcels)", re.IGNORECASE)  # a label may be Schaefer2018100Parcels
 _GRIDS_KEPT = 8
+_LEAST_TILT = 1  # degrees
 _VOXELS_JUDGED = 100_000
 # Of the voxels of Schaefer's atlases at 2 to 6 mm, under 1% are stray, and over 20% after linear interpolation.
 _MOST_STRAY = 0.1
@@ -69,6 +74,7 @@ class Placement:
 
     regions: list[Ints]  # each region's positions on the grid
     in_view: Floats  # the share of each region that lies in the grid's field of view
+    n_reassigned: int | None = None  # of a joined atlas: the voxels that more than one part claims
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +114,29 @@ class Atlas:
                 **dict(zip("xyz", centroid.tolist(), strict=True)),
             }
         return facts
+
+    @property
+    def volume_grids(self) -> list[Voxels]:
+        """The grids of the label images that it is made of."""
+        return [self.grid] if isinstance(self.grid, Voxels) else []
+
+    @property
+    def is_in_template(self) -> bool:
+        """Whether it is known to be in a template's space, on no grid that is tilted as a scanner's is."""
+        if any(grid.tilt >= _LEAST_TILT for grid in self.volume_grids):
+            return False
+        if any(grid_evidence(grid).is_on_mni_grid for grid in self.volume_grids):
+            return True
+        return bool(self.credits.space and not read_label(self.credits.space).is_individual)
+
+    def check_centres(self, grid: Grid, brain: Bools | None) -> list[Finding]:
+        """Findings on the regions that are given by a centre. Those in the `regions` of one that acts are n/a."""
+        return []
+
+    def to_state(self) -> dict[str, Any]:
+        """What places and names its regions, as plain data for a pickle."""
+        grid = {each.name: getattr(self.grid, each.name) for each in fields(self.grid)}
+        return {"source": self.source, "names": self.names, "grid": grid, "labels": self.labels}
 
     def carry_to(self, grid: Grid) -> Placement:
         """Its regions on another grid. `place` remembers them."""
@@ -164,118 +193,6 @@ def place(atlas: Atlas, grid: Grid) -> Placement:
     return placement
 
 
-def load_atlas(files: AtlasFiles) -> Atlas:
-    """Read an atlas, or recall it if its files have not changed."""
-    _require_present(files)
-    images = both_hemispheres(files.image) if files.source.format == "gifti" else (files.image,)
-    stats = [path.stat() for path in (*images, files.table) if path and path.exists()]
-    recall = _recall_individual if files.source.is_individual else _recall_shared
-    return recall(files, tuple((stat.st_size, stat.st_mtime_ns) for stat in stats))
-
-
-def label_images(files: AtlasFiles) -> list[Image]:
-    """The images that `load_atlas` would read, to estimate memory from their headers. Small files are not listed."""
-    _require_present(files)
-    if files.source.format in ("gifti", "series"):
-        return []
-    if files.image.suffix.lower() in (".mgz", ".mgh"):
-        return [load_mgh(files.image)]
-    return [load_image(files.image)]
-
-
-def meshes_of(files: AtlasFiles) -> set[int | None]:
-    """The sizes of a surface atlas's meshes. None are known of one that cannot be read."""
-    try:
-        grid = load_atlas(files).grid
-    except DataError:
-        return set()
-    return set(grid.axis.nvertices.values()) if isinstance(grid, Grayordinates) else set()
-
-
-def _require_present(files: AtlasFiles) -> None:
-    if files.problem:
-        raise UnavailableError(files.problem.fact, files.problem.remedy)
-
-
-def _load(files: AtlasFiles, _versions: object) -> Atlas:
-    read = {"series": _from_series, "gifti": _from_surfaces}.get(files.source.format, _from_image)
-    atlas = read(files)
-    subject = {"subject": files.label}  # it keeps the findings about different atlases apart
-    warnings = [replace(warning, values=warning.values | subject) for warning in (*files.warnings, *atlas.warnings)]
-    credits = atlas.credits
-    if files.source.format != "series":
-        credits = replace(files.source.credits(files), space=_space_label(files))
-    return replace(atlas, warnings=warnings, credits=credits)
-
-
-_recall_shared = lru_cache(maxsize=16)(_load)
-_recall_individual = lru_cache(maxsize=2)(_load)  # a participant's atlas is large, and soon done with
-
-
-def _from_series(files: AtlasFiles) -> Atlas:
-    """A table's columns as an atlas, in which each region is one point."""
-    regions = series_regions(files)
-    table = regions.table and replace(regions.table, serves_a_cohort=True)
-    atlas = make_atlas(files.image.name, Parcels(len(regions.values)), np.array(regions.values), table)
-    warnings = [warning for warning in atlas.warnings if warning.cause != LABELS_ABSENT.name]  # told as lost
-    return replace(atlas, warnings=regions.warnings + warnings, credits=AtlasCredits(matched_by=regions.matched_by))
-
-
-def _from_surfaces(files: AtlasFiles) -> Atlas:
-    surfaces = read_surfaces(files.image, files.source.is_individual)
-    table = surface_table(surfaces, files.image, files.table, files.dataset)
-    atlas = make_atlas(files.image.name, surfaces.grid, surfaces.values, table)
-    if np.median(list(atlas.names)) > 2**16:
-        fact = (
-            f"The keys of {atlas.source} look like packed colours, as older FreeSurfer writes them, "
-            "so its regions are in another order than in the same atlas's .annot."
-        )
-        atlas.warnings.append(KEYS_ARE_COLOURS.found(fact))
-    return atlas
-
-
-def _from_image(files: AtlasFiles) -> Atlas:
-    (image,) = label_images(files)
-    if isinstance(image.grid, Grayordinates) and (files.source.format != "cifti" or image.label_names is None):
-        raise not_a_dlabel(image.name)
-    values = read_map(image, "an atlas")
-    if files.left_out:
-        values = np.where(np.isin(values, files.left_out), 0, values)
-    try:
-        atlas = make_atlas(image.name, image.grid, values, _table_of(files, image))
-    except DataError as error:
-        if not files.table_is_optional:
-            raise
-        atlas = make_atlas(image.name, image.grid, values, _table_of(replace(files, table=None), image))
-        atlas.warnings.append(REGIONS_NUMBERED.found(f"The regions are called by number. {error.fact}", error.remedy))
-    return replace(atlas, warnings=[*image.warnings, *atlas.warnings])
-
-
-def _table_of(files: AtlasFiles, image: Image) -> LabelTable | None:
-    table = None
-    if files.table:
-        table = read_label_table(files.table)
-    elif files.names:
-        table = LabelTable(f"nilearn's table of {files.source.origin}", dict(files.names))
-    if image.label_names:
-        table = dlabel_table(image.name, image.label_names, table)
-    if table is None:
-        return None
-    names = {value: name for value, name in table.names.items() if value not in files.left_out}
-    return replace(table, names=names, serves_a_cohort=files.source.is_individual)
-
-
-def _space_label(files: AtlasFiles) -> str | None:
-    """The label of the atlas's space, unless the evidence is weak."""
-    hints = leading(files.evidence)
-    if not (hints and hints[0].confidence):
-        return None
-    space = hints[0].space
-    if space.name == "fsaverage":  # with its mesh, as in fsaverage5
-        return space.written
-    return "T1w" if space.name == "anat" else space.label
-
-
 def make_atlas(source: str, grid: Grid, values: NDArray[Any], table: LabelTable | None) -> Atlas:
     """An atlas from each point's label value. `source` names it in messages."""
     labelled = np.flatnonzero((values != 0) & ~np.isnan(values))
@@ -287,16 +204,8 @@ def make_atlas(source: str, grid: Grid, values: NDArray[Any], table: LabelTable 
             f"{source} has {len(found):,} different values, and the limit is {MAX_REGIONS:,} regions.",
             "Is it a continuous image, and not an atlas?",
         )
+    rounded = _check_rounding(source, found, table) if values.dtype == np.float32 else []
     table = table or LabelTable(source, dict.fromkeys(found, ""))
-    rounded = []
-    if values.dtype == np.float32 and found[-1] > 2**24:
-        fact = (
-            f"{source} stores labels up to {found[-1]:,} in single precision, which rounds those above 16,777,216, "
-            "so regions may have merged."
-        )
-        if not table.fitting(found):
-            raise DataError(fact, LABELS_ROUNDED.remedy)
-        rounded.append(LABELS_ROUNDED.found(fact))
     names, warnings = name_regions(table, found, source)
     warnings += rounded + _check_version(source, table, names)
     if len(found) == 1:
@@ -327,8 +236,27 @@ def _whole_numbers(source: str, present: NDArray[Any]) -> Floats:
     return whole
 
 
+def _check_rounding(source: str, found: list[int], table: LabelTable | None) -> list[Finding]:
+    """Single precision rounds large values. Only a table can show that no other region was rounded into these."""
+    if found[-1] <= 2**24:
+        return []
+    fact = (
+        f"{source} stores labels up to {found[-1]:,} in single precision, which rounds those above 16,777,216, "
+        "so regions may have merged."
+    )
+    if table:
+        if not table.fitting(found):
+            raise DataError(fact, LABELS_ROUNDED.remedy)
+        absent = list(table.fitted(found).names.keys() - set(found))
+        if not np.isin(np.array(absent, dtype=np.float32), found).any():
+            return []
+    return [LABELS_ROUNDED.found(fact)]
+
+
 def _check_version(source: str, table: LabelTable, names: dict[int, str]) -> list[Finding]:
-    """Warn if the image's name counts its networks or parcels differently from its table's name, or its regions'."""
+    """Whether the image's name counts its networks or parcels differently from its table's name, or its regions'."""
+    if table.source == source:  # the names are the file's own headings
+        return []
     counts = {noun.lower(): number for number, noun in _COUNTED.findall(source)}
     for text in (table.source, names[min(names)]):
         for number, noun in _COUNTED.findall(text):
@@ -340,7 +268,7 @@ def _check_version(source: str, table: LabelTable, names: dict[int, str]) -> lis
 
 
 def _check_interpolation(source: str, labels: Ints, shape: tuple[int, ...]) -> list[Finding]:
-    """Warn if the borders of regions hold the labels that lie between theirs, as interpolation leaves them.
+    """Whether the borders of regions hold the labels that lie between theirs, as interpolation leaves them.
 
     Where no region had those labels, they become thin shells. Otherwise they become stray voxels of other regions.
     """
@@ -369,3 +297,11 @@ def _check_interpolation(source: str, labels: Ints, shape: tuple[int, ...]) -> l
         fact = f"In {source}, {stray:.0%} of the voxels touch no other of their region, and lie {ending}"
         return [LABELS_SCATTERED.found(fact)]
     return []
+
+
+def __getattr__(name: str) -> Any:  # TRANSITION
+    if name not in ("load_atlas", "label_images"):
+        raise AttributeError(name)
+    from bids_clustcorr._atlases import loading
+
+    return getattr(loading, name)

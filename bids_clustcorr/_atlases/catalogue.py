@@ -59,6 +59,7 @@ class AtlasCredits:
     citation: str | None = None  # a line for each work
     licence: str | None = None
     space_note: str | None = None
+    construction: str | None = None  # for the methods text: how spheres were drawn, or parts joined
     # Only where the label stands for more than one file:
     is_individual: bool | None = None
     matched_by: str | None = None  # the regions of time series, across runs: "name", or "place" for lack of names

@@ -6,13 +6,19 @@ from dataclasses import dataclass, field
 
 from bids_clustcorr._atlases.networks import Columns, hemispheres_in, networks_in
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import Finding
+from bids_clustcorr._findings import WITHHOLD_PART, Cause, Finding
 from bids_clustcorr._io.cells import describe_bad_cell, whole_number
 
 BACKGROUND = r"\?+|unknown|background|unlabell?ed|unassigned|unclassified|undefined|clear label"
 
 # A label value as it is written, its region's name, and its line. XML has no lines, and gives None.
 LabelEntry = tuple[str, str, int | None]
+
+
+def doubt_about_names(name: str, meaning: str, remedy: str) -> Cause:
+    """A cause after which a table's names may be those of other regions. No correlation depends on it."""
+    action = "The regions are called by their label values, and the table gives them no network or hemisphere."
+    return Cause(name, WITHHOLD_PART, meaning, remedy, action)
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class LabelTable:
     columns: Columns = field(default_factory=dict)  # those besides the value and the name
     basis: str = "its first column"  # what gave the label values, for messages
     is_counted: bool = False  # the file has no label values, and its lines were counted
+    lacks_header: bool = False  # so the column of names had to be guessed
     warnings: tuple[Finding, ...] = ()
     alternatives: tuple["LabelTable", ...] = ()
 

@@ -9,7 +9,7 @@ from itertools import product
 from pathlib import Path
 
 from bids_clustcorr._atlases.headed_tables import read_headed_table
-from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelTable
+from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelTable, doubt_about_names
 from bids_clustcorr._atlases.label_xml import read_markup
 from bids_clustcorr._atlases.lookup_tables import is_palette, read_lookup_table
 from bids_clustcorr._atlases.name_lists import read_name_list, read_names_first, read_workbench_list
@@ -23,26 +23,31 @@ from bids_clustcorr._io.rows import WHITESPACE, Table, split_table
 from bids_clustcorr._io.text import read_text
 from bids_clustcorr._wording import counted, listing, option
 
-LABELS_ABSENT = Cause("labels_absent", INFORM, "An atlas's table lists labels that its image lacks.")
+LABELS_ABSENT = Cause(
+    "labels_absent",
+    INFORM,
+    "An atlas's table lists labels that its image lacks.",
+    "Check that the table is this atlas's own.",
+)
 LABELS_UNNAMED = Cause(
-    "labels_unnamed", INFORM, "An atlas's table gives some labels no name, so they are called by number."
+    "labels_unnamed",
+    INFORM,
+    "An atlas's table gives some labels no name, so they are called by number.",
+    "Fill in their names.",
 )
-LABEL_ZERO_NAMED = Cause(
+LABEL_ZERO_NAMED = doubt_about_names(
     "label_zero_named",
-    INFORM,
-    "An atlas's table gives a region's name to label 0, which is background.",
-    "If the table counts its rows from 0, every name is off by one.",
+    "An atlas's table gives a region's name to label 0, which is background, so every name may be off by one.",
+    "If the table counts its rows from 0, add 1 to each index. Otherwise remove the row of label 0.",
 )
-TABLE_AMBIGUOUS = Cause(
+TABLE_AMBIGUOUS = doubt_about_names(
     "table_ambiguous",
-    INFORM,
     "An atlas's table fits its image in two ways that give different names.",
-    "To settle it, give a table with only the columns index and name.",
+    "Give a table with only the columns index and name.",
 )
-NAMES_REPEAT = Cause(
+NAMES_REPEAT = doubt_about_names(
     "names_repeat",
-    INFORM,
-    "An atlas's regions share a few names, so the wrong column may have been taken.",
+    "A table without a header gives all regions the same few names, so the wrong column may have been read.",
     "Give the table a header with index and name.",
 )
 NAMES_ARE_ERRORS = Cause(
@@ -55,7 +60,10 @@ NAMES_ARE_ERRORS = Cause(
 _EXTENSIONS = (".tsv", ".csv", ".txt", ".xml", ".lut")
 _VIEWERS_ENDINGS = [".ctab", ".ctbl", ".label", ".niml.lt"]
 _VIEWERS_ENDINGS += [mark + word + end for word, mark, end in product(("label", "labels", "lut"), "_.", _EXTENSIONS)]
-_NO_REGION = re.compile(rf"(?i){BACKGROUND}|^\W*0?$|clear|medial.?wall")
+_NO_REGION = re.compile(
+    rf"(?i){BACKGROUND}|^\W*0?$|clear|medial.?wall|outside|exterior|^(air|bg|blank|empty|nothing|void|zero)$"
+    r"|^(no|not|non)[\W_]*(a[\W_]*)?(assigned|brain|data|label|region|roi)"
+)
 _SIDE = re.compile("(?i)[lr]h?|left|right")
 
 
@@ -141,7 +149,7 @@ def _readings(table: Table) -> list[LabelTable]:
     errors = []
     for read in (read_lookup_table, read_names_first, read_name_list):
         try:
-            readings += read(table)
+            readings += [replace(reading, lacks_header=True) for reading in read(table)]
         except DataError as error:
             errors.append(error)
     if errors and not readings:
@@ -172,15 +180,15 @@ def name_regions(table: LabelTable, values: Sequence[int], image: str) -> tuple[
 
     for rival in rivals:
         if _disagree(reading, rival, values):
-            fact = f"{table.source} fits {image} by {reading.basis}, which is used, but also by {rival.basis}"
+            fact = f"{table.source} fits {image} by {reading.basis}, but also by {rival.basis}"
             warnings.append(TABLE_AMBIGUOUS.found(f"{fact}, which gives other names."))
             break
     if table.source != image:  # an atlas without a table stands in for its own
         warnings += _check_names(reading, names)
-    return _unique_names(names), warnings
+    return unique_names(names), warnings
 
 
-def _unique_names(names: dict[int, str]) -> dict[int, str]:
+def unique_names(names: dict[int, str]) -> dict[int, str]:
     """A name that is repeated gets its label value appended. So does Node, which heads a matrix's first column."""
     unique = {value: " ".join(names[value].split()) or str(value) for value in sorted(names)}
     while True:
@@ -206,10 +214,11 @@ def _check_names(table: LabelTable, names: dict[int, str]) -> Iterator[Finding]:
 
     given = Counter(name for name in names.values() if name.strip())
     are_sides = len(names) > 2 and all(map(_SIDE.fullmatch, given))
-    if given and (are_sides or 3 * len(given) <= given.total()):
+    had_choice = table.lacks_header and not table.is_counted
+    if had_choice and given and (are_sides or 3 * len(given) <= given.total()):
         yield NAMES_REPEAT.found(
             f"{table.source} gives its {given.total()} regions only the names {listing(given)}, so the wrong column "
-            "may have been taken."
+            "may have been read."
         )
 
     unnamed = sorted(value for value, name in names.items() if not name.strip())

@@ -16,18 +16,16 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
-from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct
+from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct, doubt_about_names
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.cells import NUMERAL, is_error_cell, is_whole, unquoted, whole_number
 from bids_clustcorr._io.files import open_file
 from bids_clustcorr._io.rows import WHITESPACE, Row, Table, most
 
-FIRST_WORD_DROPPED = Cause(
+FIRST_WORD_DROPPED = doubt_about_names(
     "first_word_dropped",
-    INFORM,
-    "A look-up table has two words for each region, and the first was taken for an abbreviation.",
-    "If it is part of the name, join the two with an underscore.",
+    "A look-up table has two words for each region, and the first may be an abbreviation or a part of the name.",
+    "Join the two words with an underscore, or remove the abbreviations.",
 )
 
 # A value, then a space, a colon, an equals sign, a dash or a bracket, and then the rest.
@@ -223,7 +221,7 @@ def _without_abbreviations(table: LabelTable) -> LabelTable:
     table = replace(table, names={value: (name.split() or [""])[-1] for value, name in table.names.items()})
     if most(_abbreviates(*name.split()) for name in regions):
         return table
-    fact = f"{table.source} has two words for a region, as in {regions[0]!r}. The first is taken for an abbreviation."
+    fact = f"{table.source} has two words for a region, as in {regions[0]!r}. The first may be an abbreviation."
     return replace(table, warnings=(FIRST_WORD_DROPPED.found(fact),))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bids_clustcorr._atlases.atlas import meshes_of
+from bids_clustcorr._atlases.loading import meshes_of
 from bids_clustcorr._atlases.sources import SERVED, AtlasFiles, AtlasSource, Target
 from bids_clustcorr._atlases.space_evidence import Evidence, run_evidence
 from bids_clustcorr._atlases.space_names import (
@@ -26,7 +26,10 @@ from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._wording import listing, natural_order
 
 NO_IMAGE_IN_SPACE = Cause(
-    "no_image_in_space", INFORM, "A scan is left out, because it has no image in the chosen space."
+    "no_image_in_space",
+    INFORM,
+    "A scan is left out, because it has no image in the chosen space.",
+    "Preprocess it into that space, or choose another with --space.",
 )
 ATLAS_IS_OWN = Cause("atlas_is_own", INFORM, "An atlas is one participant's own, so it is applied to nobody else.")
 SPACE_GUESSED = Cause(
@@ -54,21 +57,25 @@ class RunWithAtlases:
     cohort_was_left_open: bool = False  # by --space
     guesses: dict[str, list[Finding]] = field(default_factory=dict)  # by atlas label: doubts about choosing this run
 
-    def check_space(self, atlas: AtlasFiles) -> list[Finding]:
-        """Refuse an atlas of another space than the run's, or return the warnings that go with the result."""
+    def check_space(self, atlas: AtlasFiles, is_finished: bool = False) -> list[Finding]:
+        """Refuse an atlas of another space than the run's, or return the findings on its fit.
+
+        For a result that is finished, nobody need insist again.
+        """
         run = self.run
         if run.format == "series":
             return []
         judgement = judge(atlas.evidence, run_evidence(run))
         how = _space_option(label_of_run(run.entities))
-        if judgement.fit == Fit.MISMATCH and not self.space_was_asked_for:
+        insists = self.space_was_asked_for or is_finished
+        if judgement.fit == Fit.MISMATCH and not insists:
             raise DataError(judgement.describe(atlas.name), f"Use an atlas in the run's space, or insist with {how}.")
         if run.from_table and "space" not in run.entities:
             how = "a space column in the table of runs"
         elif run.from_table and atlas.source.spaces_to_pick and read_label(run.space).kind == "family":
             how = "the space's exact name in the table of runs"  # --space would keep whichever file was taken
         is_settled = self.space_was_asked_for and not self.cohort_was_left_open
-        return judgement.warnings(atlas.name, how, is_settled) + self.guesses[atlas.label]
+        return judgement.findings(atlas.name, how, insists, is_settled) + self.guesses[atlas.label]
 
 
 @dataclass

@@ -10,20 +10,18 @@ import re
 from itertools import dropwhile, zip_longest
 
 from bids_clustcorr._atlases.headed_tables import NAME_HEADINGS, letters_of
-from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct, is_background
+from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct, doubt_about_names, is_background
 from bids_clustcorr._atlases.lookup_tables import are_short_and_long
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.cells import NUMERAL, is_comment, is_whole, unquoted
 from bids_clustcorr._io.limits import MAX_ROWS, check_limit
 from bids_clustcorr._io.rows import WHITESPACE, Table, most
 from bids_clustcorr._io.text import Line, Text
 
-HASH_LINES_COUNTED = Cause(
+HASH_LINES_COUNTED = doubt_about_names(
     "hash_lines_counted",
-    INFORM,
-    "A list of names fits its atlas only if the lines that start with # are names too.",
-    "Check that none of them is a comment.",
+    "A list of names fits its atlas only if the lines that start with # are names too, and they may be comments.",
+    "Give a table with the columns index and name.",
 )
 
 _ENDS_IN_NUMBERS = re.compile(r"[,;|]\s?[-\d.]+$|(\s[-\d.]+){3}$")
@@ -91,7 +89,7 @@ def read_name_list(table: Table) -> list[LabelTable]:
         return []
     warnings = []
     if any(map(is_comment, lines)):
-        warnings.append(HASH_LINES_COUNTED.found(f"{table.source} has lines that start with #, which count as names."))
+        warnings.append(HASH_LINES_COUNTED.found(f"{table.source} fits only if its lines with a # are names."))
     numbered = dict(enumerate(names, start=0 if is_background(names[0]) else 1))
     return [
         LabelTable(table.source, numbered, basis="the order of its lines", is_counted=True, warnings=tuple(warnings))

@@ -45,11 +45,21 @@ from bids_clustcorr._io.images import check_image_format, load_image
 from bids_clustcorr._wording import did_you_mean, listing, natural_order, option
 
 DRAWN_ON_ONE_BRAIN = Cause(
-    "drawn_on_one_brain", INFORM, "An atlas that was drawn on one brain is used on another template."
+    "drawn_on_one_brain",
+    INFORM,
+    "An atlas that was drawn on one brain is used on another template, so its borders are approximate.",
 )
-COARSER_ATLAS_FILE = Cause("coarser_atlas_file", INFORM, "nilearn's data folder has a named atlas only at 2 mm.")
+COARSER_ATLAS_FILE = Cause(
+    "coarser_atlas_file",
+    INFORM,
+    "nilearn's data folder has a named atlas only at 2 mm, and not at 1 mm.",
+    "For finer borders, fetch the 1 mm file into that folder.",
+)
 DATASET_WITHOUT_TABLE = Cause(
-    "dataset_without_table", INFORM, "An atlas of a dataset has no table of its regions' names."
+    "dataset_without_table",
+    INFORM,
+    "An atlas of a dataset has no table of its regions' names.",
+    "Put its dseg.tsv beside the image.",
 )
 
 T = TypeVar("T")

@@ -107,7 +107,7 @@ def run_evidence(run: Run) -> Evidence:
         header = _header_evidence(run.bold)
         hints = [SpaceHint(Space("bold", "boldref", scan=scan), Confidence.MEDIUM), *header.hints]
 
-    evidence = Evidence(_bearing_on(hints, surface) or (hints[0],), header.grid)
+    evidence = Evidence(_bearing_on(hints, surface) or (hints[0],), header.grid, header.is_on_mni_grid)
     space = evidence.hints[0].space
     if not (space.is_individual and "sub" in scan):
         return evidence

@@ -12,14 +12,36 @@ from bids_clustcorr._atlases.space_evidence import Evidence
 from bids_clustcorr._atlases.space_names import Confidence, Space, SpaceHint
 from bids_clustcorr._entities import Entities
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.files import open_file
 
-SPACE_MISMATCH = Cause("space_mismatch", INFORM, "The atlas is probably in another space than the run.")
-SPACE_CONFLICT = Cause(
-    "space_conflict", INFORM, "An image's name, folder, sidecar and header disagree about its space."
+_NO_RESULT = "The run gets no result with this atlas."
+SPACE_MISMATCH = Cause(
+    "space_mismatch",
+    WITHHOLD_RUN,
+    "The atlas is probably in another space than the run, so its regions would be misplaced.",
+    "Use an atlas in the run's space. If the two are in one space, say so with --space.",
+    _NO_RESULT,
 )
-SPACE_UNSURE = Cause("space_unsure", INFORM, "Nothing shows that the atlas and the run are in one space.")
+SPACE_CONFLICT = Cause(
+    "space_conflict",
+    WITHHOLD_RUN,
+    "The name and the sidecar of an atlas or a run give different spaces.",
+    "Correct the one that is wrong. If the atlas and the run are in one space, say so with --space.",
+    _NO_RESULT,
+)
+SPACE_APPROXIMATE = Cause(
+    "space_approximate",
+    INFORM,
+    "The atlas and the run are in spaces that nearly coincide, so borders may be off by a few millimetres.",
+    "For exact borders, use an atlas in the run's own space.",
+)
+SPACE_UNSURE = Cause(
+    "space_unsure",
+    INFORM,
+    "Nothing shows that the atlas and the run are in one space, and little speaks against it.",
+    "If they are in one space, say so with --space.",
+)
 
 _ENOUGH_TO_REFUSE = Confidence.HIGH + Confidence.MEDIUM
 _NEGLIGIBLE_MM = 0.5
@@ -30,8 +52,9 @@ _BRAIN_RADIUS_MM = 80
 class Fit(IntEnum):
     FITS = 0  # nothing speaks against it
     UNSURE = 1  # the evidence runs out, and the user's word settles it
-    LIKELY_MISMATCH = 2  # warned of
-    MISMATCH = 3  # refused, unless the user insists
+    NEAR = 2  # the spaces differ, but so little that one's atlases are commonly used in the other
+    LIKELY_MISMATCH = 3  # the run fails, unless the user insists or accepts it
+    MISMATCH = 4  # refused, unless the user insists
 
 
 # Different templates that are near enough, unless the atlas's entities state its space: (atlas, run, fit).
@@ -39,11 +62,12 @@ _NEAR_TEMPLATES = (
     # McGill's 2009a, 2009b and 2009c show one anatomy on three grids, and the symmetric ones the same people.
     ("MNI152NLin2009[abc](Asym)?", "MNI152NLin2009[abc]Asym", Fit.FITS),
     ("MNI152NLin2009[abc](Sym)?", "MNI152NLin2009[abc]Sym", Fit.FITS),
-    ("MNI152NLin2009.*", "MNI152NLin2009.*", Fit.LIKELY_MISMATCH),
+    ("MNI152NLin2009.*", "MNI152NLin2009.*", Fit.NEAR),
     # Colin27 is one brain aligned to MNI space, and its atlases, such as AAL, are made for the other adult templates.
-    ("MNIColin27", "MNI152.*|MNI305|IXI549Space|ICBM452.*", Fit.LIKELY_MISMATCH),
+    ("MNIColin27", "MNI152.*|MNI305|IXI549Space|ICBM452.*", Fit.NEAR),
     # "MNI" is said of anything near it.
-    ("MNI|MNI152", "MNI.*|IXI549Space|ICBM452.*", Fit.LIKELY_MISMATCH),
+    ("MNI|MNI152", "MNI152.*|MNI305|MNIColin27|IXI549Space|ICBM452.*", Fit.NEAR),
+    ("MNI|MNI152", "MNI.*", Fit.LIKELY_MISMATCH),
 )
 
 
@@ -53,26 +77,34 @@ class Judgement:
 
     fit: Fit = Fit.FITS
     reason: str = field(default="", compare=False)  # follows the atlas's name, and never names the run
-    conflicts: tuple[str, ...] = field(default=(), compare=False)  # sentences, on the evidence of either side
+    conflicts: tuple[tuple[Cause, str], ...] = field(default=(), compare=False)  # in the evidence of either side
 
     def describe(self, atlas: str) -> str:
         """Why the atlas may not fit, in whole sentences."""
-        return " ".join([f"{atlas} {self.reason}.", *self.conflicts])
+        return " ".join([f"{atlas} {self.reason}.", *(sentence for _, sentence in self.conflicts)])
 
-    def warnings(self, atlas: str, how: str, settled: bool) -> list[Finding]:
-        """What goes with a result. `how` is the way to say that the two are in one space, which settles the doubts."""
+    def findings(self, atlas: str, how: str, insists: bool, settled: bool) -> list[Finding]:
+        """`how` is the way to say that the two are in one space. That `insists`, and mostly leaves doubts `settled`."""
         fact = f"{atlas} {self.reason}."
-        remedy = "" if settled else f"If the atlas and the run are in one space, say so with {how}."
-        warnings = []
-        if self.fit > Fit.UNSURE:
-            warnings.append(SPACE_MISMATCH.found(f"{fact} Regions may be misplaced.", remedy, subject=atlas))
-        if settled:
-            return warnings
-        for conflict in self.conflicts:
-            warnings.append(SPACE_CONFLICT.found(f"{atlas} may not fit the run. {conflict}", remedy, subject=atlas))
-        if self.fit == Fit.UNSURE:
-            warnings.append(SPACE_UNSURE.found(fact, remedy, subject=atlas))
-        return warnings
+        say_so = "" if settled else f"If the atlas and the run are in one space, say so with {how}."
+        findings = []
+        if self.fit > Fit.NEAR:
+            remedy = f"Use an atlas in the run's space. {say_so}"
+            findings.append(SPACE_MISMATCH.found(f"{fact} Regions may be misplaced.", remedy, subject=atlas))
+        elif self.fit == Fit.NEAR:
+            findings.append(SPACE_APPROXIMATE.found(f"{fact} Its borders are approximate.", subject=atlas))
+        if not settled:
+            for cause, conflict in self.conflicts:
+                findings.append(cause.found(f"{atlas} may not fit the run. {conflict}", say_so, subject=atlas))
+            if self.fit == Fit.UNSURE:
+                findings.append(SPACE_UNSURE.found(fact, say_so, subject=atlas))
+        return [_insisted_on(finding, how) if insists and finding.acts else finding for finding in findings]
+
+
+def _insisted_on(finding: Finding, how: str) -> Finding:
+    """To insist is to accept, for this result alone. The value `insisted` keeps a later call from taking it back."""
+    action = f"The atlas is used as it is, because of {how}."
+    return replace(finding, is_accepted=True, action=action, remedy="", values=finding.values | {"insisted": True})
 
 
 def judge(atlas: Evidence, run: Evidence) -> Judgement:
@@ -132,8 +164,8 @@ def _agree(first: Space, second: Space) -> bool:
     return first.covers(second) or second.covers(first)
 
 
-def _conflicts(evidence: Evidence, image: str) -> tuple[str, ...]:
-    """A sentence on the first hint that contradicts the strongest one, if any does."""
+def _conflicts(evidence: Evidence, image: str) -> tuple[tuple[Cause, str], ...]:
+    """A cause and a sentence for the first hint that contradicts the strongest one, if any does."""
     if not evidence.hints:
         return ()
     first = leading(evidence)[0]
@@ -142,7 +174,8 @@ def _conflicts(evidence: Evidence, image: str) -> tuple[str, ...]:
         is_stale = other.source == "header" and (image == "run" or not first.space.is_individual)
         is_alternative = other.confidence == Confidence.HIGH or "custom" in (first.space.kind, other.space.kind)
         if not (is_stale or is_alternative or _agree(first.space, other.space)):
-            return (f"The {image} is in {first}, but in {other}.",)
+            is_meant = other.source in ("name", "sidecar") and other.confidence  # a folder or a header may be left over
+            return ((SPACE_CONFLICT if is_meant else SPACE_UNSURE, f"The {image} is in {first}, but in {other}."),)
     return ()
 
 
@@ -159,7 +192,8 @@ def _weigh(atlas: SpaceHint, run: SpaceHint, evidence: Evidence) -> Judgement:
         judgement = replace(judgement, fit=min(judgement.fit, Fit.LIKELY_MISMATCH))
     # A run that names no space may have the code of a template in its header, and that may be the atlas's.
     header_agrees = any(hint.source == "header" and _agree(atlas.space, hint.space) for hint in evidence.hints)
-    if judgement.fit == Fit.LIKELY_MISMATCH and header_agrees:
+    grid_agrees = evidence.is_on_mni_grid and run.confidence < Confidence.HIGH and not atlas.space.is_individual
+    if judgement.fit in (Fit.NEAR, Fit.LIKELY_MISMATCH) and (header_agrees or grid_agrees):
         judgement = replace(judgement, fit=Fit.UNSURE if atlas.confidence else Fit.FITS)
     return judgement
 
@@ -179,6 +213,8 @@ def _nearness(atlas: SpaceHint, run: Space) -> Fit:
     space = atlas.space
     if atlas.confidence == Confidence.HIGH or space.is_individual:
         return Fit.MISMATCH
+    if atlas.source == "header" and not run.is_individual:  # AFNI writes Talairach's code for any template
+        return Fit.UNSURE
     if "custom" in (space.kind, run.kind):  # it may be a study's word for the same template
         return Fit.LIKELY_MISMATCH
     for atlas_names, run_names, fit in _NEAR_TEMPLATES:
@@ -262,7 +298,7 @@ def _judge_rigid_move(atlas: Space, run: Space, evidence: Evidence) -> Judgement
     if shift <= _NEGLIGIBLE_MM:
         return Judgement()
     return Judgement(
-        Fit.MISMATCH if shift > _VOXEL_MM else Fit.LIKELY_MISMATCH,
+        Fit.MISMATCH if shift > _VOXEL_MM else Fit.NEAR,
         f"is in {atlas}, which fMRIPrep's transform puts up to {shift:.1f} mm from the run's {run}. "
         "fMRIPrep's desc-aparcaseg_dseg.nii.gz has been moved to T1w",
     )

@@ -13,10 +13,9 @@ from nibabel.spatialimages import HeaderDataError
 
 from bids_clustcorr._arrays import Ints
 from bids_clustcorr._atlases.atlas_datasets import inherited_table
-from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelTable
+from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelTable, doubt_about_names
 from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.files import open_file
 from bids_clustcorr._io.gifti import gifti_metadata, read_gifti
 from bids_clustcorr._io.grids import Grayordinates, Voxels, both_hemispheres, hemisphere_of, surface_grid
@@ -25,8 +24,10 @@ from bids_clustcorr._io.nifti import VolumeFile, check_affine
 from bids_clustcorr._io.streams import open_image
 from bids_clustcorr._wording import option
 
-TABLE_NUMBERS_OTHERWISE = Cause(
-    "table_numbers_otherwise", INFORM, "A table numbers the regions differently from its dlabel."
+TABLE_NUMBERS_OTHERWISE = doubt_about_names(
+    "table_numbers_otherwise",
+    "A table numbers the regions differently from its dlabel file.",
+    "Give a table that numbers them as the dlabel does, or do without a table.",
 )
 
 MAX_BYTES = 2**24
@@ -200,8 +201,7 @@ def dlabel_table(source: str, embedded: dict[int, str], table: LabelTable | None
         return replace(table, names=moved(table.names), columns=columns, alternatives=())
     index, key = min(moves.items())
     clash = TABLE_NUMBERS_OTHERWISE.found(
-        f"{table.source} gives {names[key]} the index {index}, but {source} gives it {key}. "
-        "The table's names are used, and may be those of other regions.",
+        f"{table.source} gives {names[key]} the index {index}, but {source} gives it {key}.",
         f"Give {option('atlas_labels')} a table that numbers them as the dlabel does.",
     )
     return replace(table, warnings=(*table.warnings, clash))

@@ -1,15 +1,16 @@
 """The transformer's atlas: choosing its file for an image, and checking that their spaces agree."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nibabel.nifti1 import Nifti1Pair
 
-from bids_clustcorr._atlases.atlas import Atlas, load_atlas, make_atlas
+from bids_clustcorr._atlases.atlas import Atlas, make_atlas
 from bids_clustcorr._atlases.labels import read_label_table
+from bids_clustcorr._atlases.loading import judged, load_atlas
 from bids_clustcorr._atlases.sources import SERVED, AtlasSource, Target, parse_atlases, voxel_size_of
 from bids_clustcorr._atlases.space_evidence import (
     Evidence,
@@ -22,11 +23,12 @@ from bids_clustcorr._atlases.space_evidence import (
 from bids_clustcorr._atlases.space_names import Confidence, hints_of_path, stated
 from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_of
 from bids_clustcorr._atlases.surfaces import dlabel_table
+from bids_clustcorr._consequences import enforce
 from bids_clustcorr._datasets.run import Run, format_of_run
 from bids_clustcorr._entities import parse, without
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import Finding
-from bids_clustcorr._io.grids import Voxels
+from bids_clustcorr._io.grids import Grayordinates, Voxels
 from bids_clustcorr._io.images import read_map
 from bids_clustcorr._transformer.inputs import as_image, existing, is_path, path_of
 from bids_clustcorr._wording import listing, option
@@ -41,6 +43,7 @@ def as_atlas(
     insist: bool,
     datasets: Sequence[str] = (),
     image: Any = None,
+    accepted: Collection[str] = (),
 ) -> Atlas:
     """The atlas for images in `space`, as `named_space` gives it. A mismatch is refused, unless the caller insists.
 
@@ -48,7 +51,7 @@ def as_atlas(
     """
     labels = existing(table) if table else None
     if not is_path(source):
-        return _from_memory(source, labels, space, insist)
+        return _from_memory(source, labels, space, insist, accepted)
     (atlas,) = parse_atlases([os.fspath(source)], labels, datasets)
     target = _target(image, space, atlas)
     form = min(atlas.forms(), key=lambda form: (target.format not in SERVED[form.format], form.format != target.format))
@@ -60,7 +63,14 @@ def as_atlas(
         )
     evidence = form.evidence_of_choice(target)
     warnings = _check_space(f"The atlas {form.label}", evidence, form.format != "nifti", space, insist, bool(spaces))
-    return _with_warnings(load_atlas(form.files_for(target)), warnings)
+    warnings = enforce(warnings, accepted)  # before anything is downloaded
+    return _with_warnings(load_atlas(form.files_for(target), accepted), warnings)
+
+
+def atlas_from_state(state: Mapping[str, Any]) -> Atlas:
+    """The atlas of a pickle, as `Atlas.to_state` has left it."""
+    kind = Grayordinates if "axis" in state["grid"] else Voxels
+    return Atlas(state["source"], kind(**state["grid"]), state["labels"], state["names"], [])
 
 
 def named_space(source: Any) -> str | None:
@@ -76,7 +86,7 @@ def named_space(source: Any) -> str | None:
     return str(path)
 
 
-def _from_memory(source: Any, labels: Path | None, space: str | None, insist: bool) -> Atlas:
+def _from_memory(source: Any, labels: Path | None, space: str | None, insist: bool, accepted: Collection[str]) -> Atlas:
     name = "The atlas"
     image = as_image(source, name)
     is_surface = not isinstance(image.grid, Voxels)
@@ -92,7 +102,7 @@ def _from_memory(source: Any, labels: Path | None, space: str | None, insist: bo
     if image.label_names:
         table = dlabel_table(name, image.label_names, table)
     atlas = make_atlas(name, image.grid, read_map(image, "an atlas"), table)
-    return _with_warnings(atlas, [*warnings, *image.warnings])
+    return _with_warnings(judged(atlas, accepted), enforce([*warnings, *image.warnings], accepted))
 
 
 def _with_warnings(atlas: Atlas, warnings: list[Finding]) -> Atlas:
@@ -142,14 +152,16 @@ def _check_space(
     judgement = judge(of_atlas, of_image)
     # Outside a dataset, images are often in a template's space without saying so.
     is_guess = label == "native" and leading(of_image)[-1].confidence < Confidence.HIGH
-    may_fit = is_guess and participant_of(of_atlas) is None
+    looks_normalised = of_image.is_on_mni_grid or any(hint.source == "header" for hint in of_image.hints)
+    if judgement.fit == Fit.MISMATCH and is_guess and participant_of(of_atlas) is None:
+        judgement = replace(judgement, fit=Fit.UNSURE if looks_normalised else Fit.LIKELY_MISMATCH)
     how = option("space", label)
-    if judgement.fit == Fit.MISMATCH and not may_fit:
+    if judgement.fit == Fit.MISMATCH:
         if is_picked:
             raise DataError(judgement.describe(name), "Give the path of an atlas in the run's space.")
         if not insist:
             raise DataError(judgement.describe(name), f"Use an atlas in the run's space, or insist with {how}.")
-    return judgement.warnings(name, how, insist)
+    return judgement.findings(name, how, insist, settled=insist)
 
 
 def _label_of(evidence: Evidence) -> str | None:

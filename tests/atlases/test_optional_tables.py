@@ -3,7 +3,7 @@
 import nibabel as nb
 import pytest
 
-from bids_clustcorr._atlases.atlas import load_atlas
+from bids_clustcorr._atlases.loading import load_atlas
 from bids_clustcorr._atlases.sources import parse_atlases
 from tests.studies import AFFINE, LABELS, save
 
