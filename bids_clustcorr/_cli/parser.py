@@ -340,12 +340,20 @@ def _add_output_options(add: Add) -> None:
 
 
 def _add_group_options(add: Add) -> None:
-    add("--max-fd", type=float, metavar="MM", help="leave out runs whose mean framewise displacement is higher")
+    add(
+        "--max-fd",
+        type=float,
+        metavar="MM",
+        help="leave out runs whose mean framewise displacement is higher; the limit lasts until a call gives another, "
+        "and inf lifts it (default: 0.5 for runs that were not censored by motion)",
+    )
     add(
         "--exclude",
         type=path,
         metavar="FILE",
-        help="leave out the runs in this table of participant_id and, optionally, session, task and run",
+        help="leave out the runs in this table of participant_id and, optionally, session, task and run, or those "
+        "rated bad in HALFpipe's exclude.json; they stay out until a call gives another file, and an empty file "
+        "lifts them",
     )
     add(
         "--compare",
@@ -386,7 +394,7 @@ def _add_execution_options(add: Add) -> None:
     add("--mem-mb", "--mem", type=megabytes, metavar="MB", help="the memory to stay within" + allowed)
     add("--mem-gb", dest="mem_mb", type=gigabytes, metavar="GB")
     add("--scheduler", metavar="ADDRESS", help="send runs to this Dask scheduler")
-    add("--overwrite", **_SWITCH, help="recompute the selected runs, and remove results of other settings")
+    add("--overwrite", **_SWITCH, help="recompute the selected runs; other settings need every result to be selected")
     add("--no-reports", **_SWITCH, help="write no HTML reports")
     add("--verbose", "-v", action="count", default=0, help="say more, and show where an error arose")
 

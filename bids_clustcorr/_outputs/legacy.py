@@ -110,8 +110,11 @@ def was_harmless(finding: Finding, record: "Record") -> bool:
     return False
 
 
-def unstored_findings(*_: object) -> list[Finding]:
-    return []
+def was_denoised(record: "Record") -> bool:
+    """Whether a time series came denoised. Up to format 3, only a telling sidecar brought a finding about that."""
+    settings = record.settings
+    was_regressed = settings.confounds or settings.strategy.columns or settings.extra_confounds
+    return not record.has_voxels and not was_regressed
 
 
 def corrections_to(settings: Settings) -> str:

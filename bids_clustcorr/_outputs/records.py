@@ -17,6 +17,7 @@ import msgspec
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._denoising.design import Design
+from bids_clustcorr._denoising.plausibility import SIGNAL_STEPS
 from bids_clustcorr._entities import Entities
 from bids_clustcorr._findings import INFORM, Cause, Consequence, Finding
 from bids_clustcorr._options import OUTPUT_KINDS, OptionalOutputs, Threshold
@@ -258,7 +259,7 @@ class Record:
     @property
     def repaired_volumes(self) -> set[int]:
         """Those that a repair censored, counted from 1."""
-        return {volume for warning in self.warnings if warning.acts for volume in warning.values.get("volumes", ())}
+        return {volume for warning in self.warnings if warning.acts for volume in faulty_volumes(warning)}
 
     def has_segments(self, segments: Iterable[Segment]) -> bool:
         return all(segment in self.segments and not self.segments[segment].reason for segment in segments)
@@ -412,6 +413,13 @@ def with_new_findings(known: Sequence[Finding], found: Iterable[Finding]) -> tup
     """The `known` warnings, and those `found` that have another cause or segment. Other words make none new."""
     told = {(warning.cause, warning.values.get("segment")) for warning in known}
     return (*known, *(warning for warning in found if (warning.cause, warning.values.get("segment")) not in told))
+
+
+def faulty_volumes(finding: Finding) -> tuple[int, ...]:
+    """Those that a finding would have censored, counted from 1. The volume at which a step lies is sound."""
+    if finding.cause == SIGNAL_STEPS.name:
+        return ()
+    return tuple(finding.values.get("volumes", ()))
 
 
 def stored_warnings(records: Sequence[Record], name_of: Callable[[Record], str]) -> list[tuple[str, Finding]]:

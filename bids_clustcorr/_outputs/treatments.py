@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from bids_clustcorr._consequences import all_causes
 from bids_clustcorr._findings import REPAIR, WITHHOLD_PART, Finding
-from bids_clustcorr._outputs.records import Record
+from bids_clustcorr._outputs.records import Record, faulty_volumes
 from bids_clustcorr._wording import counted, option
 
 REPAIRED = "repaired"
@@ -86,7 +86,7 @@ def _case(record: Record, finding: Finding) -> Case:
         finding.cause,
         record.paths.run_name,
         record.entities["atlas"],
-        volumes=tuple(finding.values.get("volumes", ())),
+        volumes=faulty_volumes(finding),
         regions=tuple(map(str, finding.values.get("regions", ()))),
         n_voxels=finding.values.get("n_voxels", 0),
     )

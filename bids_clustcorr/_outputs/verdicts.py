@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from bids_clustcorr._consequences import all_causes, would_act
-from bids_clustcorr._findings import WITHHOLD_RUN, Finding
+from bids_clustcorr._denoising.design import check_amount
+from bids_clustcorr._findings import DECLARED, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._outputs import legacy
 from bids_clustcorr._outputs.names import desc_of
-from bids_clustcorr._outputs.records import Record, read_records
+from bids_clustcorr._outputs.records import Record, SegmentRecord, read_records, with_new_findings
 
 DOUBTFUL_UNCERTAINTY = "uncertainty_after_denoising"  # it withholds an optional output, and no connectome
 
@@ -17,23 +18,23 @@ def judged_today(record: Record, accepted: Collection[str]) -> Record:
     """The record as it counts today. No file is changed.
 
     A result that a finding would repair or withhold, and did not when it was made, gets that as its reason. One whose
-    standard errors and p-values would be withheld no longer lists their files.
+    p-values or segments would be withheld no longer lists their files.
     """
     if record.reason:
         return record
     warnings = []
-    for finding in (*record.warnings, *legacy.unstored_findings(record.settings, record.volumes, record.descs)):
+    for finding in _findings_of(record):
         if finding.acts or not would_act(finding.cause, ()) or legacy.was_harmless(finding, record):
             warnings.append(finding)
         elif finding.cause in accepted:
             warnings.append(replace(finding, is_accepted=True))
         elif finding.cause == DOUBTFUL_UNCERTAINTY:
-            cause = all_causes()[finding.cause]
+            cause = _cause(finding.cause)
             warnings.append(cause.found(cause.meaning))
             record = _without_uncertainty(record)
         else:
             return replace(record, reason=_reason(finding))
-    return replace(record, warnings=tuple(warnings))
+    return _without_thin_segments(replace(record, warnings=tuple(warnings)), accepted)
 
 
 def read_judged(root: Path, participant: str, accepted: Collection[str]) -> list[Record]:
@@ -41,13 +42,41 @@ def read_judged(root: Path, participant: str, accepted: Collection[str]) -> list
 
 
 def _reason(finding: Finding) -> Finding:
-    cause = replace(all_causes()[finding.cause], consequence=WITHHOLD_RUN, action="")
+    cause = replace(_cause(finding.cause), consequence=WITHHOLD_RUN, action="")
     fact = f"{cause.meaning} The stored result was computed despite this, so it does not count."
     return cause.found(fact, "Run the participant level again, which repairs it or names the remedy.")
 
 
+def _findings_of(record: Record) -> tuple[Finding, ...]:
+    """Those that are stored, and those that its numbers show, which an earlier release did not look for."""
+    volumes = record.volumes
+    seconds = None
+    if volumes.tr and "being cut short" not in volumes.degrees_lost:
+        seconds = round(volumes.volumes_kept * volumes.tr, 6)
+    causes = [finding.cause for finding in check_amount(volumes.degrees_of_freedom, seconds, record.settings)]
+    if "p" in record.descs and legacy.was_denoised(record):
+        causes.append(DOUBTFUL_UNCERTAINTY)
+    return with_new_findings(record.warnings, [Finding(name, _cause(name).meaning) for name in causes])
+
+
+def _cause(name: str) -> Cause:
+    return DECLARED.get(name) or all_causes()[name]
+
+
 def _without_uncertainty(record: Record) -> Record:
-    descs = {"se", "p"}
     if record.threshold and record.threshold.kind == "fdr":
-        descs.add("adjacency")
+        record = _without_files(record, "adjacency")
+    return _without_files(record, "se", "p")
+
+
+def _without_thin_segments(record: Record, accepted: Collection[str]) -> Record:
+    for segment, facts in record.segments.items():
+        for finding in check_amount(facts.volumes.degrees_of_freedom, None, record.settings):
+            if finding.unless_accepted(accepted).acts:
+                record = replace(record, segments={**record.segments, segment: SegmentRecord(reason=finding)})
+                record = _without_files(record, segment.name)
+    return record
+
+
+def _without_files(record: Record, *descs: str) -> Record:
     return replace(record, files={name: size for name, size in record.files.items() if desc_of(name) not in descs})

@@ -36,7 +36,8 @@ def check_stored(
     has_same_groupings = record.atlas.groupings_digest in (None, groupings_digest)
     if record.fingerprint != fingerprint or not has_same_groupings or not _is_intact(record):
         return Stored(None, outputs)
-    is_overruled = any(warning.acts and warning.cause in accepted for warning in record.warnings)
+    findings = [*record.warnings, *(facts.reason for facts in record.segments.values() if facts.reason)]
+    is_overruled = any(finding.acts and finding.cause in accepted for finding in findings)
     if is_overruled or judged_today(record, accepted).reason:
         return Stored(None, outputs)
     if not record.checksums and legacy.used_empty_volumes(paths):

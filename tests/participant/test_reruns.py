@@ -55,12 +55,10 @@ def test_other_settings_need_overwrite_which_removes_only_our_results(study):
     study.run("--denoise", "motion").expect(2, "--denoise is none there, and motion here", "--overwrite")
     study.run("--confounds", "absent", "--overwrite").expect(65)
     assert contents(study.out) == before
-    study.run("--denoise", "motion", "--overwrite", "--participant-label", "01").expect(0)
-    assert {
-        name
-        for name in contents(study.out)
-        if not name.startswith(("sub-01", "logs", ".bids", "dataset", "README", "atlas-"))
-    } == set(theirs)
+    study.run("--denoise", "motion", "--overwrite").expect(0, "3 done")
+    after = contents(study.out)
+    assert [after[name] for name in theirs] == [b"mine"] * 3
+    assert [name for name in after if name.startswith("group")] == ["group/plot.tsv"]
     assert not list(study.out.rglob("*desc-sd*")) and contents(study.root) == inputs
 
 
@@ -90,7 +88,7 @@ def test_a_later_format_is_refused(study):
     study.add()
     study.run().expect(0)
     for path in study.out.rglob("*.json"):
-        path.write_text(path.read_text("utf-8").replace('"FormatVersion": 3', '"FormatVersion": 99'), "utf-8")
+        path.write_text(path.read_text("utf-8").replace('"FormatVersion": 4', '"FormatVersion": 99'), "utf-8")
     study.run("--overwrite").expect(65, "format 99")
     study.group().expect(65, "format 99")
 
@@ -100,7 +98,7 @@ def test_overwrite_says_what_it_removes_and_removes_nothing_in_vain(study):
     study.add("sub-02_task-rest")
     study.run().expect(0)
     before = contents(study.out)
-    changed = ["--overwrite", "--participant-label", "01", "--min-time"]
+    changed = ["--overwrite", "--min-time"]
     study.run(*changed, 10, "--dry-run").expect(0, "--overwrite removes 2 results", "sub-02")
     study.run(*changed, 9999).expect(65, "unchanged")
     assert contents(study.out) == before
