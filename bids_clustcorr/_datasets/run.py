@@ -36,7 +36,7 @@ class Run:
     mask: Path | None = None
     confounds: Path | None = None
     sidecars: tuple[Path, ...] | None = ()  # the most specific first; None in a layout that has none
-    warnings: tuple[Finding, ...] = ()  # about the choice of these files; they are kept with the results
+    warnings: tuple[Finding, ...] = field(default=(), compare=False)  # about the choice of these files
     right_hemisphere: Path | None = None
     atlas: str | None = None  # of regional time series
     outliers: Path | None = None  # the table in which another app marks the volumes that it censored

@@ -237,7 +237,7 @@ def _read_table(path: Path) -> RunsTable:
     _check_file_names(path.name, rows)
     if "session" not in table.columns:
         for column in filter(_VISIT.search, table.other_columns):
-            _check_visits(path, column, rows)
+            _check_visits(path.name, column, rows, table.entries)
     # A skipped row makes no result wrong, so it does not stop the call as it does in other tables.
     skipped = ROWS_LIKE_COMMENTS.among(table.warnings)
     notes += [ROWS_SKIPPED.found(finding.fact) for finding in skipped]
@@ -250,13 +250,12 @@ def _mark(rows: Iterable[Row], finding: Finding) -> None:
         row.findings.append(finding)
 
 
-def _check_visits(path: Path, column: str, rows: list[Row]) -> None:
+def _check_visits(table: str, column: str, rows: list[Row], entries: list[Entry]) -> None:
     """Mark the rows of each participant whose runs of one task differ in a column that is named like a visit."""
-    entries = read_named_columns(path, ["participant_id"], [column], _ALIASES).entries
     visits = defaultdict(set)
     for row, entry in zip(rows, entries, strict=True):
-        visits[row.entities["sub"], row.entities["task"]].add(entry.cells.get(column))
-    fact = f"{path.name} has no session column, so runs that differ in its column {column} would be one session."
+        visits[row.entities["sub"], row.entities["task"]].add(entry.written[column])
+    fact = f"{table} has no session column, so runs that differ in its column {column} would be one session."
     finding = VISIT_COLUMN_UNUSED.found(fact)
     _mark((row for row in rows if len(visits[row.entities["sub"], row.entities["task"]]) > 1), finding)
 

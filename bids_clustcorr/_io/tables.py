@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -40,6 +40,7 @@ _WRAPPED = re.compile(r"""^(?:=?"(.*)"|'(.*?)'?)$""")
 class Entry:
     line: int
     cells: dict[str, str]  # by the names that were asked for; a cell that is empty is absent
+    written: dict[str, str] = field(default_factory=dict)  # every cell, by that name or else by its heading
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def read_named_columns(
     rows = list(table.rows())
     header = max(rows[:TITLE_ROWS], key=lambda row: (count_headings(row, names), len(row.cells)))
     columns = _find_columns(path.name, header, names, required)
+    headings = dict(enumerate(header.cells)) | {column: name for name, column in columns.items()}
 
     entries = []
     used_text: list[str] = []
@@ -79,8 +81,10 @@ def read_named_columns(
         # Where only spaces split the cells, nothing tells which one a short row lacks.
         if len(row.cells) > header.width or (table.delimiter == WHITESPACE and row.width < header.width):
             raise table.wrong_width(row, len(header.cells))
-        entries.append(_entry(path.name, row, columns, required, none_is_a_value))
-        used_text += entries[-1].cells.values()
+        cells = _cells(path.name, row, columns, required, none_is_a_value)
+        written = {heading: _WRAPPED.sub(r"\1\2", row.cell(column)) for column, heading in headings.items()}
+        entries.append(Entry(row.line, cells, written))
+        used_text += cells.values()
 
     others = [heading for heading in header.cells if heading and heading_key(heading) not in names]
     warnings = _check_spelling(path.name, others, [name for name in optional if name not in columns])
@@ -91,8 +95,11 @@ def read_named_columns(
 
 def _find_columns(source: str, header: Row, names: Mapping[str, str], required: Sequence[str]) -> dict[str, int]:
     columns: dict[str, int] = {}
+    keys = list(map(heading_key, header.cells))
     for column, heading in enumerate(header.cells):
-        name = names.get(heading_key(heading))
+        name = names.get(keys[column])
+        if name and heading_key(name) in keys and heading_key(name) != keys[column]:
+            continue  # the exact heading wins over an alias
         if name in columns:
             raise DataError(
                 f"{source} has two columns for {name}: {header.cells[columns[name]]} and {heading}.", "Keep one."
@@ -109,7 +116,9 @@ def _find_columns(source: str, header: Row, names: Mapping[str, str], required: 
     return columns
 
 
-def _entry(source: str, row: Row, columns: Mapping[str, int], required: Sequence[str], none_is_a_value: bool) -> Entry:
+def _cells(
+    source: str, row: Row, columns: Mapping[str, int], required: Sequence[str], none_is_a_value: bool
+) -> dict[str, str]:
     cells = {}
     for name, column in columns.items():
         cell = row.cell(column)
@@ -121,7 +130,7 @@ def _entry(source: str, row: Row, columns: Mapping[str, int], required: Sequence
             cells[name] = cell
         elif name in required:
             raise DataError(f"{source}: line {row.line} has no {name}.", "Fill it in, or remove the row.")
-    return Entry(row.line, cells)
+    return cells
 
 
 def _check_spelling(source: str, unused: list[str], absent: list[str]) -> list[Finding]:

@@ -68,7 +68,9 @@ class CheckedRun(PreparedRun):
 
     @property
     def was_denoised(self) -> bool:
-        """Whether its name or its sidecars say that another program has denoised it."""
+        """Whether another program has denoised it. A time series counts as denoised unless it is regressed here."""
+        if self.run.format == "series" and not self.design.regressors:
+            return True
         return bool(self.source_steps) or self.run.is_further_processed
 
 
