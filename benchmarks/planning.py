@@ -1,4 +1,4 @@
-"""The ICC that the start of each run projects for the whole run: `python -m benchmarks.planning OUTPUT_DIR ...`.
+"""The ICC that a part of each run projects for the whole run: `python -m benchmarks.planning OUTPUT_DIR ...`.
 
 Each output folder needs two sessions of one run for every participant.
 """
@@ -45,6 +45,10 @@ if __name__ == "__main__":
     print("| --- | --- |" + " ---: |" * 4)
     for folder in folders:
         runs = read_runs(folder)
-        for multiple, part in ((2, "half"), (4, "quarter")):
-            cells = " | ".join(f"{value:.3f}" for value in projection(runs, multiple).values())
-            print(f"| {folder.name} | The first {part} | {cells} |")
+        projections = {
+            "The first half": projection(runs, 2),
+            "The second half": projection([run[::-1] for run in runs], 2),
+            "The first quarter": projection(runs, 4),
+        }
+        for pilot, iccs in projections.items():
+            print(f"| {folder.name} | {pilot} |", " | ".join(f"{icc:.3f}" for icc in iccs.values()), "|")

@@ -88,7 +88,7 @@ def test_with_gaps_an_edges_limits_are_those_of_method_iii(own):
     result = reliability(values, people, sessions)
     expected = [mcgraw_and_wong(edge, people, sessions) for edge in values.T]
     assert_allclose(np.column_stack([result.icc21_low, result.icc21_high]), expected, atol=1e-8)
-    assert (result.icc21 < 0).any() == (own == 0.01)
+    assert result.icc21.min() < 0 < result.icc21.max()  # a negative ICC is clipped for the degrees of freedom
 
 
 def test_limits_of_edges_that_are_perfect_constant_or_rare():
