@@ -107,7 +107,17 @@ def consequence_of(cause: str) -> Consequence:
 
 def was_harmless(finding: Finding, record: "Record") -> bool:
     """Whether a finding that was only told is of a case that its cause, which has since been narrowed, lets pass."""
-    return False
+    if finding.consequence is not INFORM:
+        return False
+    settings = record.settings
+    match finding.cause:
+        case "tr_from_header":
+            tr = record.volumes.tr or 1
+            was_used = settings.filtered or settings.motion_filter or settings.min_time or settings.max_time
+            return not (was_used and (tr == 1 or tr < 0.01))
+        case "further_processed":
+            return bool(settings.confounds) or not settings.strategy.columns
+    return finding.cause in ("heading_misspelt", "rows_like_comments")
 
 
 def was_denoised(record: "Record") -> bool:

@@ -1,5 +1,6 @@
 """Holding a stored result to today's rules, and to the causes that are accepted today."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -12,13 +13,15 @@ from bids_clustcorr._outputs.names import desc_of
 from bids_clustcorr._outputs.records import Record, SegmentRecord, read_records, with_new_findings
 
 DOUBTFUL_UNCERTAINTY = "uncertainty_after_denoising"  # it withholds an optional output, and no connectome
+# These withhold only the displacement, unless volumes were censored by it.
+_DOUBTFUL_MOTION = ("rotations_too_wide", "rotations_dwarf", "rotations_vanish", "motion_incomplete")
 
 
 def judged_today(record: Record, accepted: Collection[str]) -> Record:
     """The record as it counts today. No file is changed.
 
     A result that a finding would repair or withhold, and did not when it was made, gets that as its reason. One whose
-    p-values or segments would be withheld no longer lists their files.
+    p-values or segments would be withheld no longer lists their files, and a doubtful displacement is NaN.
     """
     if record.reason:
         return record
@@ -29,9 +32,11 @@ def judged_today(record: Record, accepted: Collection[str]) -> Record:
         elif finding.cause in accepted:
             warnings.append(replace(finding, is_accepted=True))
         elif finding.cause == DOUBTFUL_UNCERTAINTY:
-            cause = _cause(finding.cause)
-            warnings.append(cause.found(cause.meaning))
+            warnings.append(_as_found_today(finding))
             record = _without_uncertainty(record)
+        elif finding.cause in _DOUBTFUL_MOTION and record.settings.fd_limit == math.inf:
+            warnings.append(_as_found_today(finding))
+            record = replace(record, volumes=replace(record.volumes, mean_fd=math.nan))
         else:
             return replace(record, reason=_reason(finding))
     return _without_thin_segments(replace(record, warnings=tuple(warnings)), accepted)
@@ -39,6 +44,11 @@ def judged_today(record: Record, accepted: Collection[str]) -> Record:
 
 def read_judged(root: Path, participant: str, accepted: Collection[str]) -> list[Record]:
     return [judged_today(record, accepted) for record in read_records(root, [participant])]
+
+
+def _as_found_today(finding: Finding) -> Finding:
+    cause = _cause(finding.cause)
+    return cause.found(cause.meaning)
 
 
 def _reason(finding: Finding) -> Finding:

@@ -9,8 +9,9 @@ from bids_clustcorr._arrays import defined_mean
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._connectome import Connectome, Footprint, MaskedAtlas, RunVoxels, make_connectome, read_run
+from bids_clustcorr._denoising.repairs import repairs_in
 from bids_clustcorr._errors import AppError, UnavailableError
-from bids_clustcorr._findings import REPAIR
+from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import content_digest
 from bids_clustcorr._options import OptionalOutputs
 from bids_clustcorr._outputs.files import MatrixLines, array_lines, locked, remove, table_lines
@@ -82,6 +83,7 @@ class RunTask:
     analysis: Analysis
     resources: Resources
     footprint: Footprint
+    stored_findings: tuple[Finding, ...] = ()  # the repairs among them hold for this work too
 
     def size(self, threads: int) -> int:
         return self.footprint.size(threads)
@@ -102,7 +104,7 @@ class RunTask:
                 threads.call(check_atlas, checked, work.atlas, self.pair, isinstance(work, AddOutputs))
                 for work in to_do
             ]
-            voxels = read_run(checked, atlases, threads)
+            voxels = read_run(checked, atlases, threads, self.stored_findings)
         except Exception as error:
             return [work.failure(error) for work in to_do]
         reason = below_min_time(voxels.design)  # again, since its empty volumes are known by now
@@ -174,18 +176,11 @@ class RunTask:
 
 
 def _afresh_if_repairs_differ(work: AddOutputs, record: Record) -> Work:
-    """Repairs depend on the atlases that are read together. All of a result's files must rest on the same ones."""
+    """Another atlas, or a sharper check, may show a further fault. A result's files must all have one design."""
     stored = read_result(work.paths)
-    if _repairs_of(stored) == _repairs_of(record):
+    if repairs_in(stored.warnings) == repairs_in(record.warnings):
         return work
     return Compute(work.paths, work.atlas, work.optional_outputs | stored.optional_outputs, overwrite=True)
-
-
-def _repairs_of(record: Record) -> tuple[float, float] | None:
-    """What the repairs have left of the run, or None if there were none."""
-    if any(warning.acts and warning.consequence is REPAIR for warning in record.warnings):
-        return record.volumes.volumes_kept, record.volumes.degrees_of_freedom
-    return None
 
 
 def _continued(record: Record, earlier: Record) -> Record:

@@ -36,6 +36,7 @@ from bids_clustcorr._outputs.names import GROUP
 from bids_clustcorr._outputs.provenance import pipeline_of, record_call
 from bids_clustcorr._outputs.records import AtlasEntry, read_record
 from bids_clustcorr._participant import messages
+from bids_clustcorr._participant.checks import check_listed_runs
 from bids_clustcorr._participant.compute import Compute, RunTask
 from bids_clustcorr._participant.earlier_results import check_earlier_results
 from bids_clustcorr._participant.forgotten_options import check_forgotten_options, warn_of_default_atlas
@@ -95,6 +96,7 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
     errors: list[Exception] = [UnavailableError(folder.fact, folder.remedy) for folder in unreadable]
     runs = [pair.run for pair in pairs]
     source = runs[0].root
+    check_listed_runs(runs, command)
     command = _suited_to(runs[0], command)
 
     with _scheduler_for(runs, command) as scheduler:

@@ -9,14 +9,15 @@ from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._command import Command
 from bids_clustcorr._connectome import Footprint, MaskedAtlas, footprint, image_bytes, points_of
 from bids_clustcorr._errors import AppError, DataError
-from bids_clustcorr._findings import Finding
+from bids_clustcorr._findings import INFORM, Finding
 from bids_clustcorr._options import OptionalOutputs
 from bids_clustcorr._outputs.folder import Analysis
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import VolumeMetrics
+from bids_clustcorr._outputs.verdicts import DOUBTFUL_UNCERTAINTY, judged_today
 from bids_clustcorr._participant.checks import CheckedRun, below_min_time, check_atlas, check_run, known_tr
 from bids_clustcorr._participant.compute import AddOutputs, Compute, RunTask, Work
-from bids_clustcorr._participant.optional_outputs import RunSize, memory_for
+from bids_clustcorr._participant.optional_outputs import RunSize, allowed_outputs, check_uncertainty, memory_for
 from bids_clustcorr._participant.outcomes import Exclude, Fail, Outcome, Postpone, Skip, explained, failure
 from bids_clustcorr._participant.staleness import Stored, check_stored, fingerprint
 from bids_clustcorr._scheduling.resources import MB, Resources
@@ -35,6 +36,7 @@ class RunPlan:
     tr: float | None = None
     n_regions: int = 0  # of its largest atlas
     warnings: list[Finding] = field(default_factory=list)
+    stored_findings: list[Finding] = field(default_factory=list)  # of its results that are up to date
 
     @property
     def settled(self) -> list[Outcome]:
@@ -72,7 +74,8 @@ class CheckTask:
             checked = check_run(run, self.command.settings, self.resources)
         except DataError as error:
             failures = [failure(self._paths(files), error) for files in self.pair.atlases]
-            return RunPlan(self.pair, failures, tr=known_tr(run), warnings=list(run.warnings))  # they may tell why
+            clues = [warning for warning in run.warnings if warning.consequence is INFORM]
+            return RunPlan(self.pair, failures, tr=known_tr(run), warnings=clues)
 
         plan = RunPlan(self.pair, volumes=VolumeMetrics.of(checked.design), tr=checked.design.tr)
         atlases: dict[AtlasFiles, MaskedAtlas] = {}
@@ -83,7 +86,7 @@ class CheckTask:
         if work:
             try:
                 needed = self._footprint(checked, work, atlases)
-                plan.task = RunTask(self.pair, work, self.analysis, self.resources, needed)
+                plan.task = RunTask(self.pair, work, self.analysis, self.resources, needed, tuple(plan.stored_findings))
             except DataError as error:
                 plan.results = [*plan.settled, *(result.failure(error) for result in work)]
         return plan
@@ -93,6 +96,7 @@ class CheckTask:
     ) -> Plan:
         """The plan for one result. Its warnings are added to the run's, and its atlas to `atlases`."""
         paths = self._paths(files)
+        accepted = self.command.settings.accept
         reason = below_min_time(checked.design)
         if reason:
             return Exclude(paths, reason, VolumeMetrics.of(checked.design))
@@ -105,9 +109,7 @@ class CheckTask:
             atlas = load_atlas(files)
             stored = Stored()
             if not self.command.overwrite:
-                stored = check_stored(
-                    paths, fingerprint(checked, atlas), atlas.groupings_digest, self.command.settings.accept
-                )
+                stored = check_stored(paths, fingerprint(checked, atlas), atlas.groupings_digest, accepted)
             atlases[files] = check_atlas(checked, files, self.pair, is_finished=stored.record is not None)
         except DataError as error:
             return failure(paths, error, run_plan.volumes)
@@ -116,9 +118,14 @@ class CheckTask:
             run_plan.warnings += atlas.warnings
 
         wanted = self.command.optional_outputs
+        if self.command.dry_run:  # otherwise the work tells of it
+            run_plan.warnings += check_uncertainty(wanted, checked.was_denoised, accepted)
         if stored.record is None:
             return Compute(paths, files, wanted | stored.stale_outputs, self.command.overwrite)
+        run_plan.stored_findings += stored.record.warnings
         lacking = (wanted - stored.record.optional_outputs) | stored.stale_outputs
+        if any(finding.cause == DOUBTFUL_UNCERTAINTY for finding in judged_today(stored.record, accepted).warnings):
+            lacking = allowed_outputs(lacking, was_denoised=True, accepted=accepted)
         if lacking:
             return AddOutputs(paths, files, lacking)
         return Skip(paths)

@@ -79,14 +79,16 @@ def test_a_job_whose_analysis_is_replaced_stops(study, monkeypatch, step):
 
     def overtaken(*arguments):
         monkeypatch.undo()
-        other = study.arguments("--overwrite", "--denoise", "motion", "--participant-label", "1")
+        other = study.arguments("--overwrite", "--denoise", "motion")
         subprocess.run([*COMMAND, *other], check=True, capture_output=True)
         return original(*arguments)
 
     monkeypatch.setattr(compute, step, overtaken)
     study.run("--nprocs", 1).expect(2, "Another job", str(study.out))
     results = read_results(study.out)
-    assert results.settings["denoise"] == "motion" and set(results.runs.participant_id) == {"sub-1"}
+    assert results.settings["denoise"] == "motion" and results.runs.included.tolist() == [True] * 4
+    records = [json.loads(path.read_text("utf-8")) for path in study.out.rglob("*_regions.json")]
+    assert {record["Settings"]["denoise"] for record in records} == {"motion"}
 
 
 @pytest.mark.parametrize("streams", ["<&- >&- 2>&-", ">/dev/full 2>/dev/full"])
