@@ -154,7 +154,7 @@ def test_what_else_the_formats_allow(named, file, text, names):
 @pytest.mark.parametrize(
     ("text", "names", "warning"),
     [
-        ("INDEX\tKEYVALUE\tLABEL\n1\t2\ta\n2\t1\tb\n", ["b", "a"], "KEYVALUE, which is used, but also by"),
+        ("INDEX\tKEYVALUE\tLABEL\n1\t2\ta\n2\t1\tb\n", ["b", "a"], "KEYVALUE, but also by"),
         ("index\tvalue\tname\n1\t2\ta\n2\t1\tb\n", ["a", "b"], "also by its column value"),
         ("Visual 2\nMotor 1\n", ["Motor", "Visual"], "also by the order of its lines"),
         ("index\tname\n1\t\n2\t\n", ["1", "2"], "no name to 2 labels"),

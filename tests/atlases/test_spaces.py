@@ -52,7 +52,7 @@ class Tree:
                 found[pair.run.bold] = WARNED if words else QUIET
             except DataError as error:
                 words, found[pair.run.bold] = [error.reason], REFUSED
-            assert all("--space" in str(message) for message in words) or asked
+            assert all("--space" in str(each) or each.cause == "space_approximate" for each in words) or asked
             self.said += words
         return found
 

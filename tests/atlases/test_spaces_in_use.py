@@ -1,6 +1,5 @@
 """The rule on spaces, as the command and the transformer apply it to whole runs."""
 
-import json
 import warnings
 
 import nibabel as nb
@@ -40,14 +39,12 @@ def test_a_known_mismatch_is_refused_unless_asked_for(study, atlas, space, asked
         ClusteredConnectivity(atlas, space=space or asked).fit_transform([path])
 
 
-def test_a_likely_mismatch_is_kept_with_each_result(study):
+def test_a_header_alone_can_show_a_likely_mismatch(study):
     paths = [add(study, "T1w", f"sub-0{number}_task-rest")[1] for number in (1, 2)]
     with_mni_code().to_filename(atlas := study.atlas.with_name("toy.nii.gz"))
-    study.run("--atlas", atlas).expect(0, "2 done")
-    first, second = (json.loads(path.read_text())["Warnings"] for path in study.out.rglob("*_regions.json"))
-    assert first == second and any("by its header" in text and "T1w" in text for text in first)
+    study.run("--atlas", atlas).expect(65, "2 failed", "by its header")
     for given in (atlas, with_mni_code()):
-        with pytest.warns(UserWarning, match="by its header"):
+        with pytest.raises(ValueError, match="by its header"):
             ClusteredConnectivity(given).fit_transform(paths)
 
 
@@ -73,10 +70,16 @@ def test_the_transformer_keeps_an_own_atlas_to_its_participant(study):
         fitted.transform(paths)
 
 
-def test_the_transformer_only_warns_of_an_image_that_names_no_space(study):
+def test_the_transformer_takes_an_image_that_names_no_space_if_its_header_says_mni(study):
     data, path = add(study, "")
-    with pytest.warns(UserWarning, match="space_mismatch"):
-        (matrix,) = ClusteredConnectivity(save(study.root / f"tpl-{FSL}_dseg.nii.gz", LABELS)).fit_transform([path])
+    transformer = ClusteredConnectivity(save(study.root / f"tpl-{FSL}_dseg.nii.gz", LABELS))
+    with pytest.raises(ValueError, match="space_mismatch"):
+        transformer.fit([path])
+    image = nb.Nifti1Image(data, AFFINE)
+    image.set_sform(AFFINE, "mni")
+    image.to_filename(path)
+    with pytest.warns(UserWarning, match="space_unsure"):
+        (matrix,) = transformer.fit_transform([path])
     assert_allclose(matrix, expected(data).clustered, atol=1e-6)
 
 
@@ -87,7 +90,6 @@ def test_the_transformer_only_warns_of_an_image_that_names_no_space(study):
         (OWN, "rest.nii.gz", None),
         (PLAIN, "rest.nii.gz", "a space column"),
         (PLAIN, f"rest_{FSL}.nii.gz", None),
-        (PLAIN, "rest_in_T1w.nii.gz", "misplaced"),
     ],
 )
 def test_a_table_of_runs_that_names_no_space_refuses_no_atlas(study, atlas, file, said):
