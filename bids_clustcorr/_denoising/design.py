@@ -10,7 +10,7 @@ from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean
 from bids_clustcorr._consequences import enforce
 from bids_clustcorr._denoising.confounds import Confounds, censored_volumes, choose_regressors, dummy_volumes
 from bids_clustcorr._denoising.filters import apply_filter, margins, padding, pass_band
-from bids_clustcorr._denoising.motion import ROTATIONS_TOO_WIDE, adjust_motion, check_motion
+from bids_clustcorr._denoising.motion import adjust_motion, checked_displacement
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._settings import Settings
@@ -241,16 +241,8 @@ def make_design(
     table, warnings = adjust_motion(confounds, settings, tr)
     dummies = dummy_volumes(table, settings)
 
-    displacement = table.find("framewise_displacement")
-    if "framewise_displacement" not in confounds.columns or settings.head_radius or settings.motion_filter:
-        warnings += check_motion(confounds, table.head_radius)
-    impossible = ROTATIONS_TOO_WIDE.among(warnings)
-    if impossible:
-        if settings.fd_limit < np.inf:
-            raise DataError(impossible[0].fact, impossible[0].remedy)
-        displacement = None  # no regression depends on the unit, but a displacement would be wrong
-    if displacement is None:
-        displacement = np.full(confounds.n_volumes, np.nan)
+    displacement, motion_findings = checked_displacement(confounds, table, settings)
+    warnings += motion_findings
 
     whole = Design(
         settings,
@@ -259,7 +251,7 @@ def make_design(
         dummies=dummies,
         censored=(censored_volumes(table, settings) | marked) & ~dummies,
         trimmed=no_volumes,
-        displacement=np.where(np.isinf(displacement), np.nan, displacement),
+        displacement=displacement,
         confounds=confounds,
         marked=marked,
         warnings=tuple(warnings),

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bids_clustcorr._arrays import SD_PER_MAD, Bools, Floats, Ints, column_medians, defined_mean, ratio
+from bids_clustcorr._denoising.design import orthonormal_basis
+from bids_clustcorr._denoising.excursions import fits
 from bids_clustcorr._findings import REPAIR, WITHHOLD_PART, Cause, Finding
 from bids_clustcorr._wording import counted, listing
 
@@ -27,7 +28,7 @@ _JUMP_SDS_IN_ONE_REGION = 10
 _JUMPS_SHARE = 0.2
 _FEW = 0.2  # of the volumes. More than that are a level of their own
 _WINDOW = 10
-_STEP_SDS = 8
+_EXCURSION_SDS = 8
 _OTHER_AMPLITUDE = 4  # times the SD on the other side of a step
 _DARK = 0.1  # of the usual region's brightness. Air has less, and brain with dropout more
 _RULING_VOXEL = 30  # times the SD of the region's usual voxel
@@ -85,21 +86,24 @@ class RegionMeans:
     def n_free(self) -> int:
         return len(self.series) - self.regressors.shape[1]
 
+    @cached_property
+    def basis(self) -> Floats:
+        """Of the regressors and a trend. The filter is left out, since it would smear what is looked for."""
+        columns = np.column_stack([np.ones(len(self.volumes)), self.volumes, self.regressors])
+        return orthonormal_basis(columns / np.linalg.norm(columns, axis=0))
+
     def regressed(self, signals: Floats) -> Floats:
-        """Without the regressors and a trend. The filter is left out, since it would smear what is looked for."""
-        basis = np.column_stack([np.ones(len(signals)), self.volumes / self.volumes[-1], self.regressors])
-        return signals - basis @ np.linalg.lstsq(basis, signals)[0]
+        return signals - self.basis @ (self.basis.T @ signals)
 
 
 def check_volumes(means: RegionMeans) -> list[Finding]:
     """Volumes that are copies, or that dominate the correlations of the whole brain or of some regions."""
     if means.n_free < _FEWEST_VOLUMES:
         return []
-    faults = [
-        _copies(means),
-        _heavy_volumes(means) or _jumps(means) or _peaks_in_regions(means) or _gradual_step(means),
-    ]
-    return [fault for fault in faults if fault]
+    copies = _copies(means)
+    ruling = _heavy_volumes(means) or _jumps(means) or _peaks_in_regions(means)
+    faults = [ruling] if ruling else _excursion(means)
+    return [copies, *faults] if copies else faults
 
 
 def are_dark(series: Floats) -> Bools:
@@ -178,16 +182,22 @@ def _peaks_in_regions(means: RegionMeans) -> Finding | None:
     return _ruling(means, _are_far(means.series[:, ruled]), int(weights.argmax()), share, where)
 
 
-def _gradual_step(means: RegionMeans) -> Finding | None:
-    """A step of the whole brain that no one jump shows, since it was filtered, or lies in a long gap."""
-    if len(means.series) < 6 * _WINDOW:
-        return None
-    of_brain = defined_mean(ratio(means.residuals, _spread(np.diff(means.residuals, axis=0))), axis=1)
-    levels = sliding_window_view(of_brain, _WINDOW).mean(axis=1)
-    shifts = levels[_WINDOW:] - levels[:-_WINDOW]
-    if not ratio(np.abs(shifts).max(), _spread(shifts)) > _STEP_SDS:
-        return None
-    return _steps(means, _WINDOW + np.abs(shifts).argmax(keepdims=True), _WHOLE_BRAIN)
+def _excursion(means: RegionMeans) -> list[Finding]:
+    """Spikes, a dip or a step that no one volume or jump shows, since they are small, or were smoothed by a filter."""
+    if means.n_free < _FEWEST_FOR_ONE_REGION:
+        return []
+    best = max(fits(means.residuals, means.basis), key=lambda fit: fit.sds, default=None)
+    if best is None or best.sds < _EXCURSION_SDS:
+        return []
+    _, censored, step = best.excursion
+    where = f"at least {_some_of(means.names, best.regions)}"
+    findings = []
+    if censored.size:
+        is_far = np.isin(np.arange(len(means.series)), censored)
+        findings.append(_ruling(means, is_far, censored[0], best.share, where))
+    if step is not None:
+        findings.append(_steps(means, np.array([step]), where))
+    return findings
 
 
 def _copies(means: RegionMeans) -> Finding | None:

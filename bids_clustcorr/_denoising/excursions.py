@@ -1,0 +1,100 @@
+"""The spikes, dip or step that best explains the regions' signals, and how far it stands out from their own noise.
+
+Each shape is tried at every volume. The best place is then tested as a regressor, in the quarter of the regions that
+it fits best, against noise with the autocorrelation of what it leaves.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bids_clustcorr._arrays import Floats, Ints, ratio
+
+_DIP_WIDTHS = (2, 4, 6, 8, 12)  # in volumes
+_RAMP_WIDTHS = (1, 4, 8, 16)
+_MOST_SPIKES = 0.1  # of the volumes
+_LEAST_SHARE = 0.15
+_MEMORY_BIAS = 20  # over the number of volumes. The best of many fits takes the slowest part out of the noise
+
+
+class Excursion(NamedTuple):
+    course: Floats  # (n, n_columns): its regressors
+    censored: Ints  # the places of the volumes that it spoils
+    step: int | None = None  # the place from which the level is another
+
+
+class Fit(NamedTuple):
+    excursion: Excursion
+    regions: Ints  # those that it fits best
+    share: float  # of their variance
+    sds: float  # its size, in standard errors
+
+
+def fits(residuals: Floats, basis: Floats) -> Iterator[Fit]:
+    """Those that hold enough variance to matter. `basis` is orthonormal, and was regressed out of `residuals`."""
+    signals = np.nan_to_num(ratio(residuals, np.linalg.norm(residuals, axis=0)))
+    for excursion in _candidates(signals, basis):
+        course = excursion.course - basis @ (basis.T @ excursion.course)
+        vectors, lengths, _ = np.linalg.svd(course, full_matrices=False)
+        vectors = vectors[:, lengths > 1e-6]
+        weights = vectors.T @ signals
+        shares = np.square(weights).sum(axis=0)
+        regions = np.sort(np.argsort(-shares)[: 1 + (len(shares) - 1) // 4])
+        share = float(shares[regions].mean())
+        if share < _LEAST_SHARE:
+            continue
+        before = signals[:, regions]
+        after = before - vectors @ weights[:, regions]
+        memory = np.nan_to_num(ratio(np.vecdot(after[1:], after[:-1], axis=0), np.vecdot(after, after, axis=0)))
+        memory = np.minimum(memory + _MEMORY_BIAS / len(signals), 1)
+        gain = np.nan_to_num(ratio(_whitened_power(before, memory), _whitened_power(after, memory))).mean() - 1
+        n_free = len(signals) - basis.shape[1] - vectors.shape[1]
+        yield Fit(excursion, regions, share, float(np.sqrt(max(gain, 0) * n_free / vectors.shape[1])))
+
+
+def _whitened_power(signals: Floats, memory: Floats) -> Floats:
+    """The sums of squares of what the volume before does not predict."""
+    innovations = signals[1:] - memory * signals[:-1]
+    return np.square(innovations).sum(axis=0) + (1 - memory**2) * signals[0] ** 2
+
+
+def _candidates(signals: Floats, basis: Floats) -> Iterator[Excursion]:
+    n = len(signals)
+    places = np.arange(n)
+    merits = _merits(signals, basis, 1)
+    spikes = np.flatnonzero(merits >= merits.max() / 3)
+    if len(spikes) <= _MOST_SPIKES * n:
+        yield Excursion(np.equal.outer(places, spikes).astype(float), spikes)
+
+    sums = _running_sums(signals)
+    basis_sums = _running_sums(basis)
+    for width in _DIP_WIDTHS:
+        start = _merits(sums[width:] - sums[:-width], basis_sums[width:] - basis_sums[:-width], width).argmax()
+        course = (places >= start) & (places < start + width)
+        margin = width // 3  # a smooth dip has shoulders
+        yield Excursion(course[:, None].astype(float), places[max(start - margin, 0) : start + width + margin])
+
+    # A ramp is the mean of the steps at each of its volumes. The signals have no mean, so a step's sum is a running one.
+    sums = _running_sums(sums[:-1])
+    basis_sums = _running_sums(basis_sums[:-1] - basis_sums[-1])
+    for width in _RAMP_WIDTHS:
+        squares = n - width - places[: n - width + 1] + np.sum(np.square(np.arange(1, width + 1) / width))
+        products = (sums[width:] - sums[:-width]) / width
+        start = _merits(products, (basis_sums[width:] - basis_sums[:-width]) / width, squares).argmax()
+        course = np.clip((places - start + 1) / width, 0, 1)
+        end = int(start) + width - 1
+        yield Excursion(course[:, None], places[start:end], end)
+
+
+def _merits(products: Floats, basis_products: Floats, squares: Floats | int) -> Floats:
+    """How much of the signals a shape explains at each place, from its products with them, the basis and itself."""
+    left = squares - np.vecdot(basis_products, basis_products)
+    explained = np.square(products)
+    # The fourth power favours a good fit in some regions over a slight one in all.
+    return np.sqrt(np.vecdot(explained, explained)) / np.maximum(left, 1e-3)
+
+
+def _running_sums(values: Floats) -> Floats:
+    """Row `i` is the sum of the rows before `i`."""
+    return np.pad(np.cumsum(values, axis=0), ((1, 0), (0, 0)))
