@@ -1,21 +1,27 @@
 """What may be wrong with the samples, as far as that shows before any matrix is read."""
 
+import logging
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 
 from bids_clustcorr._command import Command
 from bids_clustcorr._datasets.discovery import runs_of_others
 from bids_clustcorr._errors import AppError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, STOP, Cause, Finding
+from bids_clustcorr._group.flags import check_voxel_sizes
 from bids_clustcorr._io.series import counted_word
 from bids_clustcorr._outputs.folder import Inputs
 from bids_clustcorr._outputs.records import Record
+from bids_clustcorr._reliability.summary import check_labels
+from bids_clustcorr._reliability.withholding import check_order
 from bids_clustcorr._study.reading import Warn
 from bids_clustcorr._study.samples import Sample
 from bids_clustcorr._study.variants import check_mixtures
 from bids_clustcorr._wording import counted, joined, listing, natural_order, of_runs
+
+logger = logging.getLogger(__name__)
 
 PARTICIPANTS_WITHOUT_RESULT = Cause(
     "participants_without_result",
@@ -41,6 +47,12 @@ REGIONS_NAMED_DIFFERENTLY = Cause(
     "The files of one atlas give different names to a label value.",
     "Check that a value means the same region in everyone.",
 )
+REGIONS_NUMBERED_DIFFERENTLY = Cause(
+    "regions_numbered_differently",
+    STOP,
+    "The files of one atlas give a region different label values, so different regions would be compared.",
+    "Give each region one value in everyone's atlas, and run the participant level again.",
+)
 
 
 def warn_of_absent_participants(command: Command, inputs: Inputs, found: list[Record], warn: Warn) -> None:
@@ -51,15 +63,22 @@ def warn_of_absent_participants(command: Command, inputs: Inputs, found: list[Re
         runs = runs_of_others(command.bids_dir, selection.runs_table or inputs.runs, known)
         absent = sorted({f"sub-{run['sub']}" for run in runs if selection.accepts(run)}, key=natural_order)
         if absent:
-            fact = (
-                f"{command.bids_dir} has runs of {counted(len(absent), 'participant')} without any result: "
-                f"{listing(absent, 30)}."
-            )
+            fact = f"BIDS_DIR has runs of {counted(len(absent), 'participant')} without any result."
             warn(PARTICIPANTS_WITHOUT_RESULT.found(fact))
+            # A finding goes into the report, which must not name someone who has withdrawn.
+            logger.info("Without any result: %s.", listing(absent, 30))
 
 
 def check_sample(sample: Sample) -> list[Finding]:
-    return [*check_mixtures(sample), *_check_headers(sample), *_check_atlas_names(sample)]
+    repeats = sample.repeats
+    return [
+        *check_order(repeats),
+        *check_voxel_sizes(sample),
+        *check_labels(repeats),
+        *check_mixtures(sample),
+        *_check_headers(sample),
+        *_check_atlas_names(sample),
+    ]
 
 
 def _check_headers(sample: Sample) -> Iterator[Finding]:
@@ -89,7 +108,9 @@ def _check_headers(sample: Sample) -> Iterator[Finding]:
 def _check_atlas_names(sample: Sample) -> Iterator[Finding]:
     examples = [f"{value} is {joined(names[:3], 'or')}" for value, names in sample.common.aliases.items()]
     if examples:
-        yield REGIONS_NAMED_DIFFERENTLY.found(
+        n_values = Counter(name for names in sample.common.aliases.values() for name in set(names))
+        cause = REGIONS_NUMBERED_DIFFERENTLY if max(n_values.values()) > 1 else REGIONS_NAMED_DIFFERENTLY
+        yield cause.found(
             "Regions are matched by label value, but the atlas's files give different names to "
             f"{counted(len(examples), 'value')}: {listing(examples, 3)}."
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 from bids_clustcorr._command import Command
 from bids_clustcorr._entities import GRID, acquisition_name, join, variant_entities
 from bids_clustcorr._errors import AppError, SelectionError, UsageError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, WITHHOLD_PART, Cause, Finding
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._settings import Settings, setting_differences
 from bids_clustcorr._study.reading import Warn, WarningLog, Workers, common_settings, read_folder
@@ -20,9 +20,10 @@ COMPARED_SAME_SETTINGS = Cause(
 )
 COMPARED_OTHER_FILES = Cause(
     "compared_other_files",
-    INFORM,
+    WITHHOLD_PART,
     "In a folder of --compare, some runs were computed from other files of the same names.",
     "If a scan was replaced, run the participant level again in both folders.",
+    "These runs are left out of the comparison.",
 )
 SAMPLE_NOT_IN_COMPARED = Cause(
     "sample_not_in_compared", INFORM, "A folder of --compare lacks a task, a space or an atlas."
@@ -98,9 +99,14 @@ def _open(
     if changed:
         fact = (
             f"{name} was computed from other files than this folder for {counted(len(changed), 'run')}: "
-            f"{listing(changed, 4)}. The comparison shows that difference too."
+            f"{listing(changed, 4)}."
         )
-        warn(COMPARED_OTHER_FILES.found(fact))
+        finding = COMPARED_OTHER_FILES.found(fact).unless_accepted(warn.accepted)
+        warn(finding)
+        if finding.acts:
+            for key, sample in samples.items():
+                same = [record for record in sample.included if record.paths.run_name not in changed]
+                samples[key] = replace(sample, records=same)
     if not differences:
         fact = f"{name} has the same settings as {base.name}, so any difference lies in their inputs."
         warn(COMPARED_SAME_SETTINGS.found(fact))

@@ -9,9 +9,11 @@ import pandas as pd
 
 from bids_clustcorr._arrays import Bools
 from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._reliability import qc
 from bids_clustcorr._reliability.group import EstimatorResult
 from bids_clustcorr._reliability.summary import PARTS
+from bids_clustcorr._reliability.withholding import VOXEL_SIZES_DIFFER
 from bids_clustcorr._study.phenotypes import Levels
 from bids_clustcorr._study.run_table import run_table
 from bids_clustcorr._study.samples import Sample, form_repeats
@@ -19,7 +21,9 @@ from bids_clustcorr._wording import counted, listing
 
 LENGTHS_DIFFER = Cause("lengths_differ", INFORM, "Some runs are much shorter or longer than the others.")
 TRS_DIFFER = Cause("trs_differ", INFORM, "The runs differ in their repetition time.")
-VOXEL_SIZES_DIFFER = Cause("voxel_sizes_differ", INFORM, "The runs differ in voxel size.")
+VOXEL_SIZE_UNUSUAL = Cause(
+    "voxel_size_unusual", INFORM, "The runs differ in voxel size, though not those of participants with repeats."
+)
 NEIGHBOUR_R_UNUSUAL = Cause("neighbour_r_unusual", INFORM, "Some runs are much smoother or noisier than the others.")
 NEIGHBOUR_R_CHANGES = Cause(
     "neighbour_r_changes", INFORM, "A participant's repeats differ in their smoothness or noise."
@@ -81,6 +85,7 @@ def flagged_runs(sample: Sample, participants: pd.DataFrame, levels: Levels) -> 
         low_ccc = participants.participant_id[qc.RULES["low_ccc"].applies(cccs)]
         _add_flag(runs["flags"][runs.participant_id.isin(low_ccc)], "low_ccc")
         included = runs[runs.included]
+        _add_flag(included.comparability_flags[_on_other_grids(sample.included)], "other_voxel_size")
         warnings += _apply(_comparability_checks(sample, included), included, "comparability_flags")
         warnings += _apply(_timing_checks(sample, included), included, "flags")
         if not levels:
@@ -123,11 +128,27 @@ def _timing_checks(sample: Sample, runs: pd.DataFrame) -> Iterator[_Check]:
     yield _Check("other_tr", qc.other_tr(trs), TRS_DIFFER, fact)
 
 
-def _comparability_checks(sample: Sample, runs: pd.DataFrame) -> Iterator[_Check]:
-    sizes = np.array([record.voxel_size or [np.nan] * 3 for record in sample.included])
-    fact = f"The runs differ in voxel size ({listing(runs.voxel_size.dropna().unique())} mm). {_MOVES_CLUSTERED}"
-    yield _Check("other_voxel_size", qc.other_voxel_size(sizes), VOXEL_SIZES_DIFFER, fact)
+def check_voxel_sizes(sample: Sample) -> list[Finding]:
+    """Only the runs of participants with repeats enter an ICC."""
+    retested = [record for record in sample.included if record.participant in sample.repeats.pairs]
+    for records, cause in ((retested, VOXEL_SIZES_DIFFER), (sample.included, VOXEL_SIZE_UNUSUAL)):
+        is_other = _on_other_grids(records)
+        if is_other.any():
+            runs = run_table(records)
+            fact = (
+                f"The runs differ in voxel size ({listing(runs.voxel_size.dropna().unique())} mm), on which clustered "
+                f"and voxelwise depend. Of another size than most: {listing(runs.run[is_other], 2)}."
+            )
+            return [cause.found(fact)]
+    return []
 
+
+def _on_other_grids(records: list[Record]) -> Bools:
+    sizes = [record.voxel_size or [np.nan] * 3 for record in records]
+    return qc.other_voxel_size(np.reshape(sizes, (-1, 3)))
+
+
+def _comparability_checks(sample: Sample, runs: pd.DataFrame) -> Iterator[_Check]:
     neighbour_r = runs.neighbour_r.to_numpy(float)
     fact = f"In some runs, neighbour_r is far from that of the others. {_MOVES_CLUSTERED}"
     yield _Check("unusual_neighbour_r", qc.unlike_the_rest(neighbour_r), NEIGHBOUR_R_UNUSUAL, fact)

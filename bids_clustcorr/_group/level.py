@@ -21,13 +21,14 @@ from bids_clustcorr._outputs.accepted import accepted_causes, keep_accepted
 from bids_clustcorr._outputs.folder import Inputs, stored_analysis
 from bids_clustcorr._outputs.group_call import Exclusions, StoredCall, group_root, read_call, states_of, write_call
 from bids_clustcorr._outputs.group_files import group_table
-from bids_clustcorr._outputs.group_methods import group_methods
+from bids_clustcorr._outputs.group_methods import group_interventions, group_methods
 from bids_clustcorr._outputs.group_results import GroupCall, GroupResult, cautions_of, write_group
 from bids_clustcorr._outputs.group_swap import replacing_group
 from bids_clustcorr._outputs.methods import participant_methods, update_citation
 from bids_clustcorr._outputs.provenance import command_text, record_call
 from bids_clustcorr._outputs.records import provenance, stored_warnings
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE, UNITS
+from bids_clustcorr._reliability.summary import cautions
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._study.exclusions import read_exclusions
 from bids_clustcorr._study.phenotypes import DEFAULT_TABLE, grouping_columns, read_levels, sites_among
@@ -91,7 +92,12 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     if not keeps_earlier:
         warn_of_wider_results(root, choice.found, choice.records, warn)
         warn_of_returns(earlier, exclusions, choice, warn)
+    warn.stop_if_needed()
     lines = list(census(samples))
+    if command.dry_run and not error:
+        for sample in samples:
+            lines += [caution.sentences for caution in cautions(sample.repeats, warn.accepted)]
+        lines.append("A dry run reads no matrix, so it cannot tell whether scans look swapped or noise raises an ICC.")
     if keeps_earlier or command.dry_run:
         return ClosingMessage("\n".join([*lines, "Nothing was written."]), error)
 
@@ -125,11 +131,12 @@ def _describe_call(
     sites: list[str],
 ) -> GroupCall:
     selection = selection_words(command.selection, command)
+    interventions = group_interventions(results, context.warn.messages)
     return GroupCall(
         unit=UNITS[command.retest_by],
         methods=[
             participant_methods(common_settings(choice.included), choice.included),
-            group_methods(results, command.random_seed, selection),
+            group_methods(results, command.random_seed, selection, interventions),
         ],
         selection=selection,
         cautions=cautions_of(results),
@@ -140,6 +147,7 @@ def _describe_call(
         settings={folder.name: folder.settings for folder in context.compared},
         sites=sites,
         command=command_text(command.words),
+        interventions=interventions,
     )
 
 

@@ -1,6 +1,6 @@
 """Every measure of one sample, as its part of the group's tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
@@ -13,7 +13,7 @@ from bids_clustcorr._arrays import Mapper, defined_mean, defined_median
 from bids_clustcorr._findings import Finding
 from bids_clustcorr._group.compare import ComparedFolder
 from bids_clustcorr._group.durations import check_lengths, choose_lengths, having_lengths
-from bids_clustcorr._group.flags import add_flags, flagged_runs, participants_table
+from bids_clustcorr._group.flags import add_flags, check_voxel_sizes, flagged_runs, participants_table
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
 from bids_clustcorr._outputs.group_results import GroupResult, as_table, edge_lengths
 from bids_clustcorr._outputs.names import Segment
@@ -22,20 +22,22 @@ from bids_clustcorr._reliability.edgewise import correlation_with
 from bids_clustcorr._reliability.group import (
     Covariates,
     EstimatorResult,
-    check_noise,
     mean_and_qc_fc,
     measure_estimator,
 )
 from bids_clustcorr._reliability.identity import TILE
 from bids_clustcorr._reliability.intervals import ends
+from bids_clustcorr._reliability.subgroups import check_level_sizes
 from bids_clustcorr._reliability.summary import (
     Assessment,
     assess,
+    cautions,
     mean_ccc,
     paired_difference,
     shared_cccs,
     summary_row,
 )
+from bids_clustcorr._reliability.withholding import check_noise, check_order, check_size, check_swaps
 from bids_clustcorr._study.homogeneity import homogeneity_of
 from bids_clustcorr._study.phenotypes import Levels
 from bids_clustcorr._study.reading import WarningLog, Workers
@@ -56,18 +58,27 @@ class Context:
     def mapper(self, estimator: str, sample: Sample) -> Mapper:
         return partial(self.workers.in_threads, doing=f"Comparing {estimator}", are_small=len(sample.parts) <= TILE)
 
-    def assess(self, estimator: str, sample: Sample) -> Assessment:
-        return assess(sample.connectomes(estimator, self.workers), sample.repeats, self.mapper(estimator, sample))
+    def judged(self, findings: Iterable[Finding]) -> list[Finding]:
+        return [finding.unless_accepted(self.warn.accepted) for finding in findings]
+
+    def assess(self, estimator: str, part: Sample, findings: list[Finding]) -> Assessment:
+        """Measure a part of a sample. What the sample's `findings` withhold is withheld here too."""
+        assessed = assess(part.connectomes(estimator, self.workers), part.repeats, self.mapper(estimator, part))
+        return assessed.without([*findings, *self.judged(check_size(len(part.repeats.pairs)))], estimator)
 
 
 def measure(sample: Sample, earlier_warnings: list[Finding], context: Context) -> GroupResult:
     estimators = {name: _measure_estimator(sample, name, context) for name in sample.estimators}
+    warnings = context.judged([*_check_measures(sample, estimators, context.levels), *earlier_warnings])
+    design = cautions(sample.repeats, context.warn.accepted)
+    findings = [*warnings, *design]
+    estimators = {name: result.without(findings, name) for name, result in estimators.items()}
     participants = participants_table(sample, estimators)
     runs, flag_warnings = flagged_runs(sample, participants, context.levels)
     add_flags(participants, runs)
     lengths = choose_lengths(sample)
 
-    warnings = [*_check_measures(estimators), *earlier_warnings, *flag_warnings, *check_lengths(sample, lengths)]
+    warnings += [*flag_warnings, *check_lengths(sample, lengths)]
     for warning in warnings:
         context.warn(warning.about(sample.name))
 
@@ -78,14 +89,14 @@ def measure(sample: Sample, earlier_warnings: list[Finding], context: Context) -
         "summary": _summary(sample, estimators),
         "differences": _differences(estimators),
         "networks": _networks(sample, estimators),
-        "durations": _durations(sample, lengths, context),
+        "durations": _durations(sample, lengths, findings, context),
         "comparison": _comparison(sample, estimators, context),
         "homogeneity": region_means if "clustered" in estimators else [],
     }
     for name in ("concordance", "overlap", "repeat_pairs", "subgroups"):
         contents[name] = _of_all_estimators(name, estimators)
     tables = {name: as_table(rows, sample.entities, GROUP_COLUMNS[name]) for name, rows in contents.items()}
-    whole_runs = as_table(_whole_runs(sample, lengths, context), sample.entities, GROUP_COLUMNS["durations"])
+    whole_runs = as_table(_whole_runs(sample, lengths, findings, context), sample.entities, GROUP_COLUMNS["durations"])
     return GroupResult(
         sample.entities,
         sample.common.regions,
@@ -97,6 +108,7 @@ def measure(sample: Sample, earlier_warnings: list[Finding], context: Context) -
         whole_runs,
         region_means,
         warnings,
+        design,
     )
 
 
@@ -105,14 +117,19 @@ def _measure_estimator(sample: Sample, estimator: str, context: Context) -> Esti
     covariates = Covariates(
         sample.participant_means("mean_fd"), sample.participant_means("neighbour_r"), context.levels
     )
-    return measure_estimator(connectomes, sample.repeats, covariates, context.seed, context.mapper(estimator, sample))
+    return measure_estimator(
+        connectomes, sample.repeats, covariates, context.seed, context.warn.accepted, context.mapper(estimator, sample)
+    )
 
 
-def _check_measures(estimators: Estimators) -> list[Finding]:
+def _check_measures(sample: Sample, estimators: Estimators, levels: Levels) -> list[Finding]:
     if not estimators:
         return []
-    main = next(iter(estimators.values()))
-    return [*main.assessed.warnings, *main.check_retests(), *check_noise(estimators)]
+    findings = check_swaps(estimators[sample.estimators[0]].assessed.identity)
+    findings += check_noise({name: result.assessed.icc for name, result in estimators.items()}, sample.repeats)
+    for variable, of_participants in levels.items():
+        findings += check_level_sizes(sample.repeats, variable, of_participants)
+    return findings
 
 
 def _of_all_estimators(table: str, estimators: Estimators) -> Rows:
@@ -125,7 +142,7 @@ def _summary(sample: Sample, estimators: Estimators) -> Rows:
     lengths = edge_lengths(sample.common.regions)
     for name, result in estimators.items():
         distance_r = correlation_with(lengths, result.qc_fc[:, None])[0]
-        yield {"estimator": name, "motion_distance_r": distance_r, **summary_row(sample.repeats, result.measures)}
+        yield {"estimator": name, "motion_distance_r": distance_r, **summary_row(result.assessed, result.measures)}
 
 
 def _differences(estimators: Estimators) -> Rows:
@@ -151,24 +168,24 @@ def _networks(sample: Sample, estimators: Estimators) -> Rows:
         yield from means[means["first"] <= means["second"]].to_dict("records")
 
 
-def _durations(sample: Sample, lengths: list[Segment], context: Context) -> Rows:
+def _durations(sample: Sample, lengths: list[Segment], findings: list[Finding], context: Context) -> Rows:
     if not lengths:
         return
     shared = having_lengths(sample, lengths)
     for name in sample.estimators:
-        results = [context.assess(name, replace(shared, segment=length)) for length in lengths]
+        results = [context.assess(name, replace(shared, segment=length), findings) for length in lengths]
         for length, result, cccs in zip(lengths, results, shared_cccs(results), strict=True):
             yield {"estimator": name, "seconds": length.seconds, **result.measures, **mean_ccc(cccs)}
 
 
-def _whole_runs(sample: Sample, lengths: list[Segment], context: Context) -> Rows:
+def _whole_runs(sample: Sample, lengths: list[Segment], findings: list[Finding], context: Context) -> Rows:
     """The last point of the report's curve over the lengths."""
     if not lengths:
         return
     shared = having_lengths(sample, lengths)
     seconds = np.array([record.volumes.volumes_kept * (record.volumes.tr or np.nan) for record in shared.included])
     for name in sample.estimators:
-        yield {"estimator": name, "seconds": defined_median(seconds), **context.assess(name, shared).measures}
+        yield {"estimator": name, "seconds": defined_median(seconds), **context.assess(name, shared, findings).measures}
 
 
 def _comparison(sample: Sample, estimators: Estimators, context: Context) -> Rows:
@@ -178,19 +195,18 @@ def _comparison(sample: Sample, estimators: Estimators, context: Context) -> Row
     if not analyses:
         return
     homogeneities = {name: homogeneity_of(each, context.workers, context.warn) for name, each in analyses.items()}
-    for estimator, whole in estimators.items():
-        if any(estimator not in analysis.estimators for analysis in analyses.values()):
+    measured = []
+    for name, analysis in analyses.items():
+        if analysis.included == sample.included:  # it has been measured already
+            measured.append(
+                {key: (each.assessed, each.measures["motion_r_median_abs"]) for key, each in estimators.items()}
+            )
+        else:
+            measured.append(_assess_compared(name, analysis, context))
+    for estimator in estimators:
+        if any(estimator not in analysis for analysis in measured):
             continue
-        results: list[Assessment] = []
-        motions = []
-        for analysis in analyses.values():
-            if analysis.included == sample.included:  # it has been measured already
-                results.append(whole.assessed)
-                motions.append(whole.measures["motion_r_median_abs"])
-            else:
-                result, motion = _assess_with_motion(analysis, estimator, context)
-                results.append(result)
-                motions.append(motion)
+        results, motions = zip(*(analysis[estimator] for analysis in measured), strict=True)
         cccs = shared_cccs(results)
         for name, result, motion, ccc in zip(analyses, results, motions, cccs, strict=True):
             gain = result.icc.means["icc21"] - results[0].icc.means["icc21"]
@@ -208,11 +224,30 @@ def _comparison(sample: Sample, estimators: Estimators, context: Context) -> Row
             }
 
 
-def _assess_with_motion(sample: Sample, estimator: str, context: Context) -> tuple[Assessment, float]:
-    """Its reliability, and its median QC-FC."""
-    connectomes = sample.connectomes(estimator, context.workers)
-    _, _, of_motion = mean_and_qc_fc(connectomes, sample.repeats, sample.participant_means("mean_fd"))
-    return assess(connectomes, sample.repeats, context.mapper(estimator, sample)), of_motion["motion_r_median_abs"]
+def _assess_compared(folder: str, sample: Sample, context: Context) -> dict[str, tuple[Assessment, float]]:
+    """Each estimator's reliability and median QC-FC. The folder's own findings decide what is withheld."""
+    repeats = sample.repeats
+    assessed = {}
+    motion = {}
+    for name in sample.estimators:
+        connectomes = sample.connectomes(name, context.workers)
+        assessed[name] = assess(connectomes, repeats, context.mapper(name, sample))
+        motion[name] = mean_and_qc_fc(connectomes, repeats, sample.participant_means("mean_fd"))[2]
+    iccs = {name: each.icc for name, each in assessed.items()}
+    findings = context.judged(
+        [
+            *check_order(repeats),
+            *check_size(len(repeats.pairs)),
+            *check_voxel_sizes(sample),
+            *check_noise(iccs, repeats),
+        ]
+    )
+    for finding in findings:
+        if finding.acts and finding.about(sample.name) not in context.warn.messages:
+            context.warn(finding.about(f"{sample.name}, as compared in {folder}"))
+    return {
+        name: (each.without(findings, name), motion[name]["motion_r_median_abs"]) for name, each in assessed.items()
+    }
 
 
 def _degrees_of_freedom(sample: Sample) -> float:

@@ -37,6 +37,7 @@ def headlines(results: list[GroupResult], call: GroupCall) -> Iterator[str]:
     if call.unit.one == "half":
         yield HALVES_OVERESTIMATE
     yield from call.cautions
+    yield from call.interventions
 
 
 def _reliability(result: GroupResult) -> Iterator[str]:
@@ -69,6 +70,9 @@ def _beside_the_mean(result: GroupResult) -> Iterator[str]:
             f"{row.level} {_number(row.ccc_mean)} (mean edge {_number(row.edge_mean)})" for row in levels.itertuples()
         ]
         yield f"CCC of {estimator} by {variable}: {listing(cccs, 6)}. subgroups.tsv has more."
+        within = levels.icc31_within.iloc[0]
+        if "icc31_mean" in result.estimators[estimator].assessed.withheld and not math.isnan(within):
+            yield f"The ICC(3,1) of {estimator} is {within:.2f} within the levels of {variable}."
     yield from map(str, result.estimators[estimator].check_levels())
 
     folders = result.rows("comparison", estimator).set_index("analysis")

@@ -1,9 +1,11 @@
 """The group level's paragraph of the methods text."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from bids_clustcorr._findings import WITHHOLD_PART, Finding
 from bids_clustcorr._outputs.group_results import GroupResult, whole_table
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE
 from bids_clustcorr._reliability.alignment import GAP
@@ -22,7 +24,9 @@ _LEFT_OUT = {
 }
 
 
-def group_methods(results: Sequence[GroupResult], seed: int, selection: str | None) -> str:
+def group_methods(
+    results: Sequence[GroupResult], seed: int, selection: str | None, interventions: Sequence[str]
+) -> str:
     """The paragraph tells of a measure only if some sample has a value for it."""
     is_measured = whole_table(results, "summary").notna().any()
     sentences = [
@@ -30,8 +34,26 @@ def group_methods(results: Sequence[GroupResult], seed: int, selection: str | No
         *_sample(results),
         *_reliability(results, is_measured),
         *_further_measures(results, is_measured, seed),
+        *interventions,
     ]
     return " ".join(sentences).lstrip()
+
+
+def group_interventions(results: Sequence[GroupResult], warnings: Sequence[Finding]) -> list[str]:
+    """A sentence on what the group's own findings have withheld, and one on those that were accepted."""
+    findings = [*warnings, *(caution for result in results for caution in result.cautions)]
+    withholding = Counter(each.cause for each in findings if each.acts and each.consequence is WITHHOLD_PART)
+    accepted = Counter(each.cause for each in findings if each.is_accepted)
+    sentences = []
+    if withholding:
+        sentences.append(f"Some of the group's measures were withheld, because of {_counted_causes(withholding)}.")
+    if accepted:
+        sentences.append(f"With --accept, the group's data were used as they are, despite {_counted_causes(accepted)}.")
+    return sentences
+
+
+def _counted_causes(causes: Counter[str]) -> str:
+    return f"{counted(causes.total(), 'finding')} ({', '.join(causes)})"
 
 
 def _sample(results: Sequence[GroupResult]) -> Iterator[str]:
@@ -87,6 +109,8 @@ def _reliability(results: Sequence[GroupResult], is_measured: pd.Series) -> Iter
             "one of someone else (Bridgeford et al., 2021)."
         )
     if not is_measured.icc21_mean:
+        if is_measured.icc11_mean:
+            yield "ICC(1,1) was computed for each edge (Shrout and Fleiss, 1979)."
         return
     yield (
         "ICC(1,1), ICC(2,1) (agreement) and ICC(3,1) (consistency) were computed for each edge (Shrout and Fleiss, "

@@ -26,7 +26,7 @@ from bids_clustcorr._outputs.repeat_words import Unit
 from bids_clustcorr._outputs.run_files import StoredRegion
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.group import EstimatorResult
-from bids_clustcorr._reliability.summary import FEW_PARTICIPANTS, cautions
+from bids_clustcorr._reliability.summary import FEW_PARTICIPANTS
 from bids_clustcorr._settings import Settings
 
 _WRITTEN_WITHOUT_REPEATS = ("runs", "networks", "subgroups", "homogeneity")
@@ -46,6 +46,7 @@ class GroupResult:
     whole_runs: pd.DataFrame  # as the table of durations, for the same runs at their full length
     region_means: pd.DataFrame  # as the table of homogeneity, but of time series too, where only `coverage` is known
     warnings: list[Finding]  # without the sample's name
+    cautions: list[Finding]  # of its design
 
     @property
     def name(self) -> str:
@@ -100,15 +101,16 @@ class GroupCall:
     settings: dict[str, Settings]  # of each compared folder
     sites: list[str]  # the phenotypes' columns that tell sites or scanners apart
     command: str
+    interventions: list[str]  # sentences on what was repaired, withheld and accepted
 
 
 def cautions_of(results: Sequence[GroupResult]) -> list[str]:
     """What limits the measures, though nothing is wrong with the input."""
     found = []
     for result in results:
-        found += [caution.sentences for caution in cautions(result.repeats)]
+        found += [caution.sentences for caution in result.cautions]
         for variable, levels in result.levels(result.main_estimator):
-            sizes = levels.n_participants[levels.n_participants > 1]
+            sizes = levels.n_participants[levels.icc21_mean.notna()]
             if sizes.min() < 2 * FEW_PARTICIPANTS and sizes.max() >= 2 * sizes.min():
                 found.append(
                     f"The levels of {variable} differ much in size. A smaller level's mean ICC tends to be lower for "

@@ -1,20 +1,22 @@
 """`reliability`: the group level's measures, for anyone's matrices or measurements."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bids_clustcorr._arrays import Floats, edges_of, matrix_of
+from bids_clustcorr._consequences import check_accepted
 from bids_clustcorr._errors import UsageError
 from bids_clustcorr._findings import warn_caller
 from bids_clustcorr._pickles import public
 from bids_clustcorr._reliability.alignment import Repeats
-from bids_clustcorr._reliability.summary import assess, cautions, summary_row
+from bids_clustcorr._reliability.summary import assess, cautions, check_labels, summary_row
+from bids_clustcorr._reliability.withholding import check_order, check_size, check_swaps
 from bids_clustcorr._wording import counted, listing, natural_order
 
 _UNITS = {"edge_mean": 1, "between_variance": 2, "within_variance": 2}  # the power of the values' unit in each
@@ -51,7 +53,11 @@ class Reliability:
 
 @public
 def reliability(
-    connectomes: ArrayLike, participants: Iterable[Hashable], sessions: Iterable[Hashable] | None = None
+    connectomes: ArrayLike,
+    participants: Iterable[Hashable],
+    sessions: Iterable[Hashable] | None = None,
+    *,
+    accept: Collection[str] = (),
 ) -> Reliability:
     """Measure test-retest reliability, with any pattern of missed sessions.
 
@@ -65,6 +71,9 @@ def reliability(
     sessions : sequence of length n, optional
         The session of each. Labels that participants share are aligned by label, and each one's own, such as dates,
         by their order. By default, a participant's first row is their first session, and so on.
+    accept : sequence of str, optional
+        Causes, as a warning gives them in brackets, despite which the measures are given. For example,
+        ``["scans_swapped"]`` says that you have checked the rows that look swapped.
 
     Returns
     -------
@@ -80,13 +89,16 @@ def reliability(
     Warns
     -----
     UserWarning
-        If the order of the sessions is not sure, or two participants' connectomes look swapped.
+        If two participants' connectomes look swapped, the order of the sessions is not sure, or only two
+        participants have repeats. The measures that would be wrong are then NaN, and ``summary["notes"]`` lists them.
 
     Examples
     --------
     >>> result = reliability(matrices, ["a", "a", "b", "b", "c", "c"], [1, 2, 1, 2, 1, 2])
     >>> result.summary["icc21_mean"]
     """
+    accepted = [accept] if isinstance(accept, str) else list(accept)
+    check_accepted(accepted)
     _check_pandas_order("rows", [each.index for each in (connectomes, participants, sessions) if _is_pandas(each)])
     values = _as_array(connectomes)
     n_regions = values.shape[1] if values.ndim == 3 else None
@@ -95,10 +107,20 @@ def reliability(
     # Ties are judged to some digits, as suits correlations. A power of two brings any unit there without rounding.
     scale = 2.0 ** int(np.frexp(np.nanmax(np.abs(values), initial=0))[1])
     assessed = assess(values[order] / scale, repeats)
-    for warning in assessed.warnings:
-        warn_caller(warning)
+    findings = [
+        *check_swaps(assessed.identity),
+        *check_order(repeats),
+        *check_size(len(repeats.pairs)),
+        *check_labels(repeats),
+    ]
+    findings = [finding for finding in findings if finding.cause not in accepted]
+    assessed = assessed.without(findings)
+    for finding in findings:
+        if finding.acts and not finding.action:  # the command would stop, and a function can only give no value
+            finding = replace(finding, action="The measures of reliability are NaN.")
+        warn_caller(finding)
 
-    summary = summary_row(repeats, assessed.measures) | dict.fromkeys(_NEED_RUNS, np.nan)
+    summary = summary_row(assessed, assessed.measures) | dict.fromkeys(_NEED_RUNS, np.nan)
     for name, power in _UNITS.items():
         summary[name] *= scale**power
     by_edge = {}
@@ -107,7 +129,7 @@ def reliability(
         if n_regions:
             by_edge[name] = matrix_of(by_edge[name], n_regions)
             np.fill_diagonal(by_edge[name], np.nan)
-    return Reliability(summary, **by_edge, cautions=[caution.sentences for caution in cautions(repeats)])
+    return Reliability(summary, **by_edge, cautions=[caution.sentences for caution in cautions(repeats, accepted)])
 
 
 def _is_pandas(value: object) -> TypeGuard[Any]:

@@ -1,7 +1,7 @@
 """What the group level adds for a sample of correlations: the mean connectome, QC-FC, subgroups and pictures."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import call
 
@@ -17,27 +17,28 @@ from bids_clustcorr._reliability.edgewise import (
     highest_median_r_by_chance,
     median_r_by_chance,
 )
-from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL
 from bids_clustcorr._reliability.overlap import DENSITIES, overlap
 from bids_clustcorr._reliability.subgroups import subgroups
 from bids_clustcorr._reliability.summary import Assessment, Rows, assess, repeat_pairs
-from bids_clustcorr._wording import counted
+from bids_clustcorr._reliability.withholding import withheld_by
 
 DENSITY_BINS = 200  # from -1 to 1
 MOST_SIMILARITIES = 300  # participants; no picture has room for more
 _LEVELS_LEAD = 0.05  # of the whole sample's ICC, over that within its subgroups
-NOISE_LEAD = 0.2  # in simulations, only noise that repeats gave an estimator such a lead in ICC over `regional`
+# The columns of an estimator's own tables that go with a withheld measure.
+_WITHHELD_COLUMNS = {
+    "icc21": {"repeat_pairs": ["icc21_mean"]},
+    "icc31": {"subgroups": ["icc31_pooled"]},
+    "identification": {"repeat_pairs": ["identification_accuracy"]},
+    "between": {"overlap": ["dice_between"]},
+    "by_visit": {
+        "subgroups": ["icc21_mean", "icc31_mean", "icc31_within"],
+        "repeat_pairs": ["ccc_mean", "ccc_ci_low", "ccc_ci_high"],
+    },
+}
 
 LEVELS_RAISE_ICC = Cause(
     "levels_raise_icc", INFORM, "The ICC counts the differences between sites or groups as individuality."
-)
-LEVEL_FEW_RETESTED = Cause("level_few_retested", INFORM, "Too few participants of a level of --group-by have repeats.")
-RELIABILITY_OF_NOISE = Cause(
-    "reliability_of_noise",
-    INFORM,
-    "An estimator's ICC leads that of regional so far that it must come from the noise of voxels.",
-    "Report the reliability of regional in its place. "
-    "If the study has several sites, --group-by gives the ICC within them.",
 )
 
 
@@ -71,6 +72,15 @@ class EstimatorResult:
         """By the `desc` of their matrices."""
         return {"mean": self.mean, "motion": self.qc_fc, **self.assessed.icc.edges}
 
+    def without(self, findings: Sequence[Finding], estimator: str) -> "EstimatorResult":
+        """The same, with NaN for all that the findings withhold."""
+        tables = dict(self.tables)
+        for finding in findings:
+            for measure in withheld_by(finding, estimator):
+                for table, columns in _WITHHELD_COLUMNS.get(measure, {}).items():
+                    tables[table] = [row | dict.fromkeys(columns, np.nan) for row in tables[table]]
+        return replace(self, assessed=self.assessed.without(findings, estimator), tables=tables)
+
     def check_levels(self) -> list[Finding]:
         """The variables whose levels differ so much that the ICC counts that as individuality."""
         findings = []
@@ -85,22 +95,14 @@ class EstimatorResult:
                 findings.append(LEVELS_RAISE_ICC.found(fact, within=within))
         return findings
 
-    def check_retests(self) -> list[Finding]:
-        """The levels that have enough participants, but too few with repeats."""
-        findings = []
-        for row in self.tables["subgroups"]:
-            if self.assessed.repeats.pairs and row["n_participants"] < FEWEST_FOR_INTERVAL <= row["n_all"]:
-                retested = counted(row["n_participants"], "participant")
-                fact = (
-                    f"By {row['variable']}, the level {row['level']} has {retested} with repeats, "
-                    "which is too few to tell its reliability."
-                )
-                findings.append(LEVEL_FEW_RETESTED.found(fact))
-        return findings
-
 
 def measure_estimator(
-    connectomes: Floats, repeats: Repeats, covariates: Covariates, seed: int, mapper: Mapper = map
+    connectomes: Floats,
+    repeats: Repeats,
+    covariates: Covariates,
+    seed: int,
+    accepted: Collection[str] = (),
+    mapper: Mapper = map,
 ) -> EstimatorResult:
     assessed = assess(connectomes, repeats, mapper)
     jobs = [
@@ -114,11 +116,11 @@ def measure_estimator(
     tables = {
         "concordance": assessed.pairs,
         "overlap": overlaps,
-        "repeat_pairs": repeat_pairs(connectomes, assessed),
+        "repeat_pairs": repeat_pairs(connectomes, assessed, accepted),
         "subgroups": [
-            {"variable": variable} | row
+            row
             for variable, levels in covariates.levels.items()
-            for row in subgroups(connectomes, assessed, levels, averaged)
+            for row in subgroups(connectomes, assessed, variable, levels, averaged, accepted)
         ],
     }
     measures = of_motion | {"neighbour_fc_r": float(neighbour_fc_r)}
@@ -139,28 +141,6 @@ def mean_and_qc_fc(
         "motion_r_chance_high": np.nan if seed is None else highest_median_r_by_chance(motion, participants, r, seed),
     }
     return fisher_mean(participants), r, measures
-
-
-def check_noise(estimators: Mapping[str, EstimatorResult]) -> list[Finding]:
-    """Warnings about the estimators whose ICC leads that of `regional` by much, and by more than chance would give."""
-    if "regional" not in estimators:
-        return []
-    regional = estimators["regional"].assessed.icc.means["icc31"]
-    findings = []
-    for name, result in estimators.items():
-        icc = result.assessed.icc.means["icc31"]
-        lead = icc - regional
-        if lead.value > NOISE_LEAD and lead.interval(limit=2)[0] > 0:
-            fact = (
-                f"The mean ICC(3,1) of {name} is {icc.value:.2f}, and that of regional only {regional.value:.2f}. "
-                "Such a lead comes from voxel noise that differs between people or sites and repeats, "
-                "and not from their connectivity."
-            )
-            r = result.measures["neighbour_fc_r"]
-            if not np.isnan(r):
-                fact += f" Across participants, the mean edge correlates with neighbour_r at {r:.2f}."
-            findings.append(RELIABILITY_OF_NOISE.found(fact, subject=name))
-    return findings
 
 
 def _pictures(connectomes: Floats, repeats: Repeats) -> tuple[Agreement | None, Floats]:

@@ -1,7 +1,7 @@
 """Every reliability measure of one set of connectomes. The command and `reliability` both come here."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import combinations, compress
 from typing import Any
 
@@ -15,7 +15,8 @@ from bids_clustcorr._reliability.edgewise import FEWEST_FOR_MOTION
 from bids_clustcorr._reliability.icc import ICCS, EdgewiseIcc, edgewise_icc
 from bids_clustcorr._reliability.identity import Identity, identity
 from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, ends, mean_interval
-from bids_clustcorr._wording import counted, joined, listing
+from bids_clustcorr._reliability.withholding import check_size, icc_without, identity_without, withheld_by
+from bids_clustcorr._wording import counted, joined
 
 FEW_PARTICIPANTS = 10  # with fewer, the mean ICC is too low by 0.03 or more
 PARTS = ("ccc", "pearson_r", "bias_factor")
@@ -28,29 +29,17 @@ _NEEDS = {
     "ccc_between": _TWO,
     "identification_accuracy": _TWO,
     "discriminability": "a participant with repeats, and another participant",
-    "icc21_mean": _TWO,
-    "icc31_mean": _TWO,
+    "icc21_mean": "3 participants with repeats",
+    "icc31_mean": "3 participants with repeats",
     "motion_r_median_abs": f"{FEWEST_FOR_MOTION} participants whose motion is known and differs",
 }
 Rows = list[dict[str, Any]]
 
-SCANS_SWAPPED = Cause(
-    "scans_swapped",
-    INFORM,
-    "Two participants' connectomes match each other better than their own repeats.",
-    "Check whether their scans were swapped.",
-)
 LABELS_ALIKE = Cause(
     "labels_alike",
     INFORM,
     "Labels of visits differ only in case or in leading zeros.",
     "If they are one visit, spell them the same.",
-)
-ORDER_UNSURE = Cause(
-    "order_unsure",
-    INFORM,
-    "The labels of a participant's visits do not tell their order in time.",
-    "Report ICC(1,1), which needs no order, or label the visits alike for everyone, or by dates as YYYYMMDD.",
 )
 FEW_RETESTED = Cause(
     "few_participants", INFORM, "With fewer than ten retested participants, a mean ICC tends to be too low."
@@ -70,6 +59,25 @@ class Assessment:
     of_participants: dict[str, Floats]  # the mean of each of `PARTS`, and `edge`, in the order of `repeats.rows`
     identity: Identity
     icc: EdgewiseIcc
+    withheld: dict[str, Finding] = field(default_factory=dict)  # why, by the names in `measures`
+
+    def without(self, findings: Iterable[Finding], estimator: str = "") -> "Assessment":
+        """The same, with NaN for all that the findings withhold. Every table and figure is made from this."""
+        assessed = self
+        for finding in findings:
+            names = withheld_by(finding, estimator)
+            if not names:
+                continue
+            blanked = replace(
+                assessed,
+                of_participants=assessed.of_participants
+                | {part: self.of_participants[part] * np.nan for part in PARTS if part in names},
+                identity=identity_without(assessed.identity, names),
+                icc=icc_without(assessed.icc, names),
+            )
+            lost = _unknown(blanked.measures) - _unknown(assessed.measures)
+            assessed = replace(blanked, withheld=assessed.withheld | dict.fromkeys(sorted(lost), finding))
+        return assessed
 
     @property
     def measures(self) -> dict[str, float]:
@@ -104,20 +112,6 @@ class Assessment:
                 rows.append({"participant_id": participant, "first": labels[first], "second": labels[second], **row})
         return rows
 
-    @property
-    def warnings(self) -> list[Finding]:
-        """What may make the measures wrong."""
-        findings = check_order(self.repeats)
-        alike = self.repeats.labels_alike
-        if alike:
-            findings.append(
-                LABELS_ALIKE.found(f"The labels {joined(alike)} look alike, but count as different visits.")
-            )
-        for first, second, labels in self.identity.swaps:
-            fact = f"{first} and {second} match each other better than themselves in {joined(labels, 'or')}"
-            findings.append(SCANS_SWAPPED.found(f"{fact}, although the others are identified well."))
-        return findings
-
 
 def assess(connectomes: Floats, repeats: Repeats, mapper: Mapper = map) -> Assessment:
     """Measure `connectomes` (n, n_edges)."""
@@ -134,21 +128,21 @@ def assess(connectomes: Floats, repeats: Repeats, mapper: Mapper = map) -> Asses
     return Assessment(repeats, within, means, identity(connectomes, repeats, within, mapper), icc)
 
 
-def check_order(repeats: Repeats) -> list[Finding]:
-    if repeats.order_is_sure:
+def _unknown(measures: Mapping[str, float]) -> set[str]:
+    return {name for name, value in measures.items() if np.isnan(value)}
+
+
+def check_labels(repeats: Repeats) -> list[Finding]:
+    alike = repeats.labels_alike
+    if not alike:
         return []
-    examples = listing((repeats.labels[row] for row in repeats.aligned[0] if row != GAP), 3)
-    fact = (
-        f"Participants have labels of their own, such as {examples}, whose order in time is not sure. "
-        "They are aligned in order of label, so ICC(2,1), ICC(3,1) and I2C2 may mix up the visits."
-    )
-    return [ORDER_UNSURE.found(fact)]
+    return [LABELS_ALIKE.found(f"The labels {joined(alike)} look alike, but count as different visits.")]
 
 
-def cautions(repeats: Repeats) -> list[Finding]:
+def cautions(repeats: Repeats, accepted: Collection[str]) -> list[Finding]:
     """What a reader should know of a study's design. Nothing is wrong with its input, so these are no warnings."""
-    findings = []
-    if 1 < len(repeats.pairs) < FEW_PARTICIPANTS:
+    findings = [finding.unless_accepted(accepted) for finding in check_size(len(repeats.pairs))]
+    if 2 < len(repeats.pairs) < FEW_PARTICIPANTS:
         fact = (
             f"With only {len(repeats.pairs)} retested participants, a mean ICC is uncertain and tends to be too low: "
             "by about 0.14 with three, and 0.05 with six."
@@ -169,17 +163,19 @@ def missing(measures: Mapping[str, Any]) -> dict[str, str]:
     return {name: need for name, need in _NEEDS.items() if name in measures and np.isnan(measures[name])}
 
 
-def summary_row(repeats: Repeats, measures: Mapping[str, float]) -> dict[str, Any]:
+def summary_row(assessed: Assessment, measures: Mapping[str, float]) -> dict[str, Any]:
     """The measures, with the repeats that were aligned and the reason for each n/a."""
-    by_need: dict[str, list[str]] = {}
-    for measure, need in missing(measures).items():
-        by_need.setdefault(need, []).append(measure)
-    notes = [f"{', '.join(names)}: n/a without {need}." for need, names in by_need.items()]
-    notes += [finding.fact for finding in check_order(repeats)]
+    repeats = assessed.repeats
+    reasons = {measure: f"n/a without {need}." for measure, need in missing(measures).items()}
+    reasons |= {measure: f"withheld. {finding}" for measure, finding in assessed.withheld.items()}
+    by_reason: dict[str, list[str]] = {}
+    for measure, reason in reasons.items():
+        by_reason.setdefault(reason, []).append(measure)
+    notes = [f"{', '.join(names)}: {reason}" for reason, names in by_reason.items()]
     return {**measures, "aligned_repeats": ", ".join(repeats.aligned_labels) or None, "notes": " ".join(notes)}
 
 
-def repeat_pairs(connectomes: Floats, assessed: Assessment) -> Rows:
+def repeat_pairs(connectomes: Floats, assessed: Assessment, accepted: Collection[str]) -> Rows:
     """Each two aligned repeats, with the participants who have both. With only two, that is the summary."""
     repeats = assessed.repeats
     labels = repeats.aligned_labels
@@ -192,11 +188,12 @@ def repeat_pairs(connectomes: Floats, assessed: Assessment) -> Rows:
         for participant, pair in zip(compress(repeats.pairs, have_both), table, strict=True):
             i, j = np.searchsorted(repeats.rows[participant], pair)
             cccs.append(assessed.within[participant].ccc[i, j])
+        has_icc = not any(finding.unless_accepted(accepted).acts for finding in check_size(len(table)))
         row = {
             "first": labels[a],
             "second": labels[b],
             **mean_ccc(np.array(cccs)),
-            "icc21_mean": edgewise_icc(connectomes, table).means["icc21"].value if len(table) > 1 else np.nan,
+            "icc21_mean": edgewise_icc(connectomes, table).means["icc21"].value if has_icc else np.nan,
             "identification_accuracy": assessed.identity.by_pair.get((a, b), np.nan),
         }
         rows.append(row)

@@ -118,7 +118,7 @@ class Shown(NamedTuple):
 class Measure(NamedTuple):
     label: str
     values: list[str]  # one for each estimator
-    need: str | None  # what it lacks, if no estimator has it
+    why: str | None  # if no estimator has it
 
 
 @dataclass(frozen=True)
@@ -234,7 +234,9 @@ def _draw(result: GroupResult, call: GroupCall, brain: Brain | None) -> dict[str
     topics["quality"] += figures.qc_fc_figure(result)
     topics["quality"] += figures.quality_figure(result)
     if brain and brain.can_be_drawn:
-        topics["icc"] += reliability_map(brain, result.main_estimator)
+        topics["icc"] += reliability_map(
+            brain, next(iter(result.tables["summary"].dropna(subset="icc21_mean").estimator), result.main_estimator)
+        )
         topics["connectome"] += strongest_edges_figure(result, brain)
         topics["homogeneity"] += heterogeneity_map(brain)
         topics["quality"] += coverage_map(brain)
@@ -244,6 +246,7 @@ def _draw(result: GroupResult, call: GroupCall, brain: Brain | None) -> dict[str
 def _measures(result: GroupResult) -> Iterator[Measure]:
     summary = result.tables["summary"]
     main = result.estimators[result.main_estimator].measures
+    withheld = result.estimators[result.main_estimator].assessed.withheld
     chances = {
         "identification_accuracy": main["identification_chance"],
         "discriminability": 0.5,
@@ -252,11 +255,15 @@ def _measures(result: GroupResult) -> Iterator[Measure]:
     needs = {"motion_distance_r": "QC-FC and the regions' centroids"} | missing(main)
     for column, label in _MEASURES.items():
         if not summary[column].count():
-            yield Measure(label, [], needs.get(_LACKS_AS.get(column, column), "more data"))
+            why = f"needs {needs.get(_LACKS_AS.get(column, column), 'more data')}"
+            if column in withheld:
+                why = f"withheld [{withheld[column].cause}]"
+            yield Measure(label, [], why)
             continue
         values = summary[column].map(shown, form=".4f" if column.endswith("variance") else ".3f")
         if column.endswith("_low"):
             values += " to " + summary[column.replace("_low", "_high")].map(shown, form=".3f")
+            values = values.where(summary[column].notna(), "n/a")
         chance = f" (chance: {shown(chances[column], '.3g')})" if column in chances else ""
         yield Measure(label + chance, list(values), None)
 
@@ -286,7 +293,9 @@ def _unusual_runs(root: Path, result: GroupResult, participants: pd.DataFrame) -
     """Those that are flagged, with the worst participants' first, and then those that are left out."""
     runs = result.runs.assign(record=result.records)
     flagged = telling_flags(result).map(lambda flags: " ".join(f"{flag_in_words(flag)}." for flag in flags))
-    runs["why"] = flagged.where(runs.included, runs.reason.map("Left out. {}".format))
+    # The user's reason may be medical, and the page is made to be shared.
+    reasons = runs.reason.mask(runs.cause == "excluded", "It is on the list of exclusions.")
+    runs["why"] = flagged.where(runs.included, reasons.map("Left out. {}".format))
     runs["words"] = runs.run + " " + runs.why  # what a search finds
     runs["ccc"] = runs.participant_id.map(participants[f"ccc_{result.main_estimator}"])
     runs["place"] = participants.index.get_indexer(runs.participant_id)

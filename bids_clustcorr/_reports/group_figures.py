@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bids_clustcorr._arrays import Floats, matrix_of, means_by_region
+from bids_clustcorr._entities import without
 from bids_clustcorr._outputs.files import json_text, write_file
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, SAMPLE_KEYS, group_figure, group_matrix
 from bids_clustcorr._outputs.group_results import GroupResult, as_table, edge_lengths, write_table
@@ -136,10 +137,9 @@ def concordance_figure(result: GroupResult) -> Figures:
 
     caption = f"One mark for each {item} and estimator; 1 would mean identical connectomes. Black dots are means"
     if not is_of_pairs:
-        caption += (
-            ", with 95% intervals where the sample allows. Dashes are the CCC between different participants: only "
-            "what lies above them is individual"
-        )
+        caption += ", with 95% intervals where the sample allows"
+    if result.tables["summary"].ccc_between.count():
+        caption += ". Dashes are the CCC between different participants: only what lies above them is individual"
     if len(ranks) < n_marks:
         caption += f". Of {n_marks:,} marks, {len(ranks)} are drawn, evenly from the lowest to the highest"
     figure = Figure(f"Concordance (CCC) of each {item}", f"{caption}.", panels)
@@ -215,10 +215,13 @@ def _cropped(density: Floats) -> tuple[Floats, Floats]:
 
 
 def fingerprinting_figure(result: GroupResult) -> Figures:
-    similarities = {name: each.similarity for name, each in result.estimators.items() if each.similarity}
+    similarities = {}
+    for name, each in result.estimators.items():
+        if each.similarity and "identification_accuracy" not in each.assessed.withheld:
+            similarities[name] = each.similarity
     matrices = {name: similarity.pearson_r for name, similarity in similarities.items()}
     retested = result.repeats.with_main_pair
-    participants = retested[: len(matrices[result.main_estimator])]
+    participants = retested[: max(map(len, matrices.values()), default=0)]
     if len(participants) < 2:
         return
     first, second = result.repeats.main_labels
@@ -279,11 +282,11 @@ def _icc_figure(result: GroupResult, kind: str, name: str, meaning: str, caption
 
 
 def _matrices(result: GroupResult, kind: str) -> dict[str, Floats]:
-    """Each estimator's matrix of this kind. Empty if no edge has a value."""
-    estimators = result.estimators
-    if all(np.isnan(each.edges[kind]).all() for each in estimators.values()):
-        return {}
-    return {name: matrix_of(each.edges[kind], len(result.regions)) for name, each in estimators.items()}
+    """The matrix of this kind, of each estimator that has a value in it."""
+    edges = {name: each.edges[kind] for name, each in result.estimators.items()}
+    return {
+        name: matrix_of(values, len(result.regions)) for name, values in edges.items() if not np.isnan(values).all()
+    }
 
 
 def variance_figure(result: GroupResult) -> Figures:
@@ -298,6 +301,8 @@ def variance_figure(result: GroupResult) -> Figures:
     for name, each in result.estimators.items():
         within = variances[f"within_variance_{name}"]
         between = variances[f"between_variance_{name}"]
+        if not within.count():
+            continue
         x = Axis.around("variance within participants", 0, within, between, least_span=1e-4)
         y = Axis("variance between participants", x.low, x.high)
         chart = Chart(f"{name}: I2C2 = {shown(each.measures['i2c2'])}", x, y, (THIRD, THIRD), left=66)
@@ -335,7 +340,8 @@ def _network_figure(
     matrices = {}
     for estimator in result.estimators:
         upper = result.rows("networks", estimator).pivot(index="first", columns="second", values=column)
-        matrices[estimator] = upper.fillna(upper.T).loc[names, names].to_numpy()
+        if upper.notna().any(axis=None):
+            matrices[estimator] = upper.fillna(upper.T).loc[names, names].to_numpy()
     scales = "The matrices share one colour scale." if scale else "Each matrix has its own colour scale."
     caption = f"{meaning} within each network (the diagonal) and between each two. {scales}"
     figure = matrix_figure(f"{title} by network", caption, matrices, Labels.plain("network", names), measure, scale)
@@ -405,7 +411,7 @@ def overlap_figure(result: GroupResult) -> Figures:
     x = Axis("strongest edges kept (%)", 0, 108 * table.density.max())
     baseline = {}
     whose = "within a person"
-    if len(result.repeats.pairs) > 1:
+    if table.dice_between.count():
         baseline = {"between people": GREY}
         whose += " and between people"
     panels = []
@@ -453,7 +459,7 @@ def subgroup_figures(result: GroupResult) -> Figures:
 
 def repeat_pairs_figure(result: GroupResult) -> Figures:
     table = result.tables["repeat_pairs"]
-    if not 0 < len(table) <= _MOST_PAIRS * len(result.estimators):
+    if not table.ccc_mean.count() or len(table) > _MOST_PAIRS * len(result.estimators):
         return
     table = table.assign(pair=_pair_names(table))
     panels = [
@@ -537,7 +543,8 @@ def quality_figure(result: GroupResult) -> Figures:
             " Neighbour r, between voxels that touch, shows smoothness: clustered moves with it, so runs should agree."
         )
     if panels:
-        yield GroupFigure("quality", Figure("Quality of the runs", caption, panels), runs, GROUP_COLUMNS["runs"])
+        columns = without(GROUP_COLUMNS["runs"], "reason")  # which may be medical
+        yield GroupFigure("quality", Figure("Quality of the runs", caption, panels), runs, columns)
 
 
 def qc_fc_figure(result: GroupResult) -> Figures:

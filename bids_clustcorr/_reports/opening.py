@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bids_clustcorr._outputs.group_results import GroupCall, GroupResult
-from bids_clustcorr._reliability.group import RELIABILITY_OF_NOISE
+from bids_clustcorr._reliability.withholding import RELIABILITY_OF_NOISE
 from bids_clustcorr._reports.comparison import comparison_sentences, interval_words
 from bids_clustcorr._reports.concerns import edges_differ
 from bids_clustcorr._reports.group_figures import all_flags
@@ -86,7 +86,7 @@ def _reliability(result: GroupResult, estimator: str) -> list[str]:
     )
     icc_text = _with_interval(measures, f"{icc}_mean", ".2f")
     if not icc_text:
-        return [f"{headline}.", "An ICC needs several participants with repeats."]
+        return [f"{headline}.", "An ICC needs three participants with repeats."]
     meaning = " ".join(_meaning(result, estimator, f"{icc}_mean"))
     return [f"{headline} and a mean edgewise {icc_name} of {icc_text}.", meaning]
 
@@ -107,7 +107,7 @@ def _meaning(result: GroupResult, estimator: str, icc: str) -> Iterator[str]:
         yield from (finding.sentences for finding in inflated)
         yield f"That is {band}."
     yield _BANDS[band][1]
-    if is_known(measures["ccc_between"]):
+    if is_known(measures["ccc_between"] + measures["identification_accuracy"]):
         yield (
             f"Different participants agree at a CCC of {shown(measures['ccc_between'])}, so only what lies above that "
             f"is individual. Fingerprinting identifies {shown(measures['identification_accuracy'], '.0%')} of the "
@@ -132,6 +132,7 @@ def _side_by_side(result: GroupResult, estimators: list[str]) -> PageTable:
     for name in estimators:
         measures = result.estimators[name].measures
         texts = {column.key: _with_interval(measures, column.key, ".3f") for column in intervals}
+        texts |= dict.fromkeys(texts.keys() & result.estimators[name].assessed.withheld, "withheld")
         rows.append({"estimator": name, **measures, **texts})
     columns = [Column("estimator", "Estimator"), *intervals, Column("edge_mean", "Mean edge", ".3f")]
     return PageTable.of("The estimators", columns, rows, is_sortable=False)
