@@ -18,6 +18,7 @@ from bids_clustcorr._group.tables import Context, measure
 from bids_clustcorr._group.terminal import census, headlines
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.accepted import accepted_causes, keep_accepted
+from bids_clustcorr._outputs.description import remove_old_paths
 from bids_clustcorr._outputs.folder import Inputs, stored_analysis
 from bids_clustcorr._outputs.group_call import Exclusions, StoredCall, group_root, read_call, states_of, write_call
 from bids_clustcorr._outputs.group_files import group_table
@@ -28,6 +29,9 @@ from bids_clustcorr._outputs.methods import participant_methods, update_citation
 from bids_clustcorr._outputs.provenance import command_text, record_call
 from bids_clustcorr._outputs.records import provenance, stored_warnings
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE, UNITS
+from bids_clustcorr._outputs.sharing import without_folders
+from bids_clustcorr._outputs.treatments import cases_in, treatments_of
+from bids_clustcorr._outputs.withdrawal import remove_traces
 from bids_clustcorr._reliability.summary import cautions
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._study.exclusions import read_exclusions
@@ -50,6 +54,9 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     root = command.output_dir
     command = command.accepting(accepted_causes(root, command.accept))
     analysis = stored_analysis(root)
+    if not command.dry_run:
+        remove_traces(root)
+        remove_old_paths(root)
     inputs = analysis.inputs if analysis else Inputs()
     if inputs.runs:
         command = replace(command, selection=replace(command.selection, **command.selection.in_bids_labels()))
@@ -135,7 +142,7 @@ def _describe_call(
     return GroupCall(
         unit=UNITS[command.retest_by],
         methods=[
-            participant_methods(common_settings(choice.included), choice.included),
+            participant_methods(common_settings(choice.included), choice.records),
             group_methods(results, command.random_seed, selection, interventions),
         ],
         selection=selection,
@@ -147,7 +154,7 @@ def _describe_call(
         settings={folder.name: folder.settings for folder in context.compared},
         sites=sites,
         command=command_text(command.words),
-        interventions=interventions,
+        interventions=[*map(str, treatments_of(cases_in(choice.records))), *interventions],
     )
 
 
@@ -185,8 +192,8 @@ def _sidecar_fields(command: Command, call: GroupCall) -> dict[str, Any]:
         "Selection": selection_fields(command.selection, command),
         "Methods": " ".join(call.methods),
         "Cautions": call.cautions,
-        "Warnings": list(map(str, call.warnings)),
-        "RunWarnings": list(map(str, call.run_warnings)),
+        "Warnings": [without_folders(str(warning)) for warning in call.warnings],
+        "RunWarnings": [without_folders(str(warning)) for warning in call.run_warnings],
     }
     if command.retest_by == "half":
         fields["SplitHalf"] = HALVES_OVERESTIMATE

@@ -175,7 +175,7 @@ def _durations(sample: Sample, lengths: list[Segment], findings: list[Finding], 
     for name in sample.estimators:
         results = [context.assess(name, replace(shared, segment=length), findings) for length in lengths]
         for length, result, cccs in zip(lengths, results, shared_cccs(results), strict=True):
-            yield {"estimator": name, "seconds": length.seconds, **result.measures, **mean_ccc(cccs)}
+            yield {"estimator": name, "seconds": length.seconds, **result.measures, **mean_ccc(cccs, result.baseline)}
 
 
 def _whole_runs(sample: Sample, lengths: list[Segment], findings: list[Finding], context: Context) -> Rows:

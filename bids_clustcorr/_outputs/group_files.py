@@ -90,7 +90,7 @@ GROUP_COLUMNS = {
         "the distance between its regions' centroids. n/a unless motion and centroids are known.",
         "neighbour_fc_r": "The correlation, across participants, of their mean neighbour_r with their mean edge.",
         "aligned_repeats": "The repeats that the ICCs, identification and the baseline use.",
-        "notes": "Why each measure that is n/a could not be computed.",
+        "notes": "Why each measure that is n/a could not be computed, or is withheld.",
     },
     "differences": {
         **_SAMPLE,
@@ -119,7 +119,7 @@ GROUP_COLUMNS = {
         "run": "The run's name: all its entities.",
         "included": "true if the run entered the group's measures, else false.",
         "cause": "Why the run is left out, in one word: failed, unfinished, min_time, excluded, max_fd, duplicate, "
-        "other_variant or no_halves.",
+        "other_variant, no_halves, outdated or regions.",
         "reason": "Why the run is left out, as a sentence.",
         "flags": "What is unusual: high_motion, low_coverage, low_intra_r, high_intra_r, "
         "low_heterogeneity, high_heterogeneity, other_length, "

@@ -21,6 +21,8 @@ _LEFT_OUT = {
     "duplicate": "counted under another name",
     "other_variant": "of which another variant was used",
     "no_halves": "without halves",
+    "outdated": "whose results an earlier version made from faulty data",
+    "regions": "whose regions could not be matched with the others'",
 }
 
 
@@ -164,6 +166,14 @@ def _further_measures(results: Sequence[GroupResult], is_measured: pd.Series, se
     if is_measured.ccc_ci_low:
         yield (
             "Intervals are at 95%, from Student's t over participants, and are not corrected for multiple "
-            "comparisons. Those of mean ICCs and I2C2 are from the jackknife, centred on the bias-corrected estimate, "
-            "and widened where necessary to include the reported one."
+            "comparisons. The lower limit of a mean CCC allows for one further participant, whose repeats agree only "
+            "as well as different people do."
+        )
+    if is_measured.icc21_ci_low:
+        yield (
+            "The intervals of mean ICCs and I2C2 are from the jackknife, centred on the bias-corrected estimate, and "
+            "widened where necessary to include the reported one. Their lower limits allow for one further participant "
+            "who is three times as noisy as the others. With fewer than 20 edges the jackknife is of arctanh(ICC), and "
+            "the ICCs of a single edge have the limits of McGraw and Wong, without that allowance "
+            "(McGraw and Wong, 1996)."
         )

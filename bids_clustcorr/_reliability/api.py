@@ -19,7 +19,7 @@ from bids_clustcorr._reliability.summary import assess, cautions, check_labels, 
 from bids_clustcorr._reliability.withholding import check_order, check_size, check_swaps
 from bids_clustcorr._wording import counted, listing, natural_order
 
-_UNITS = {"edge_mean": 1, "between_variance": 2, "within_variance": 2}  # the power of the values' unit in each
+_UNITS = {"edge_mean": 1, "sdc": 1, "between_variance": 2, "within_variance": 2}  # the power of the values' unit
 _BLANKS = ("None", "nan", "<NA>", "NaT")  # how Python, NumPy and pandas print a missing label
 _NEED_RUNS = ("motion_r_median_abs", "motion_r_chance", "motion_r_chance_high", "motion_distance_r", "neighbour_fc_r")
 
@@ -36,6 +36,10 @@ class Reliability:
         ``icc21_mean``, ``i2c2``, ``discriminability`` and so on. Those that need head motion or voxels are NaN.
     icc11, icc21, icc31 : ndarray
         Each edge's ICC(1,1), ICC(2,1) and ICC(3,1), shaped like one connectome. A matrix has NaN on its diagonal.
+    icc21_low, icc21_high : ndarray
+        The 95% limits of each edge's ICC(2,1), by McGraw and Wong. They need three participants.
+    sdc : ndarray
+        Each edge's smallest detectable change: 95% of the differences between two repeats are expected to be smaller.
     between_variance, within_variance : ndarray
         Each edge's variance between participants, and that of the error. ICC(3,1) is the first over their sum.
     cautions : list of str
@@ -46,9 +50,17 @@ class Reliability:
     icc11: Floats = field(repr=False)
     icc21: Floats = field(repr=False)
     icc31: Floats = field(repr=False)
+    icc21_low: Floats = field(repr=False)
+    icc21_high: Floats = field(repr=False)
+    sdc: Floats = field(repr=False)
     between_variance: Floats = field(repr=False)
     within_variance: Floats = field(repr=False)
     cautions: list[str]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.3 has no limits and no smallest detectable change."""
+        unknown = np.full_like(state["icc21"], np.nan)
+        vars(self).update(dict.fromkeys(("icc21_low", "icc21_high", "sdc"), unknown) | state)
 
 
 @public
@@ -121,10 +133,15 @@ def reliability(
         warn_caller(finding)
 
     summary = summary_row(assessed, assessed.measures) | dict.fromkeys(_NEED_RUNS, np.nan)
-    for name, power in _UNITS.items():
-        summary[name] *= scale**power
+    for name in _UNITS.keys() & summary.keys():
+        summary[name] *= scale ** _UNITS[name]
+    icc = assessed.icc
+    low, high = np.where(np.isnan(icc.edges["icc21"]), np.nan, icc.anova.limits())
+    sdc = icc.sdc
+    if "ccc_mean" in assessed.withheld:  # both tell how far a participant's repeats lie apart
+        sdc = sdc * np.nan
     by_edge = {}
-    for name, edges in assessed.icc.edges.items():
+    for name, edges in (icc.edges | {"icc21_low": low, "icc21_high": high, "sdc": sdc}).items():
         by_edge[name] = edges * scale ** _UNITS.get(name, 0)
         if n_regions:
             by_edge[name] = matrix_of(by_edge[name], n_regions)

@@ -89,7 +89,7 @@ def subgroups(
         row = {
             "variable": variable,
             "level": level,
-            **mean_ccc(values["ccc"][members]),
+            **mean_ccc(values["ccc"][members], assessed.baseline),
             "n_participants": int((~np.isnan(assessed.of_participants["ccc"][members])).sum()),
             "icc31_within": within,
             "icc31_pooled": pooled.means["icc31"].value,

@@ -14,7 +14,7 @@ from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agre
 from bids_clustcorr._reliability.edgewise import FEWEST_FOR_MOTION
 from bids_clustcorr._reliability.icc import ICCS, EdgewiseIcc, edgewise_icc
 from bids_clustcorr._reliability.identity import Identity, identity
-from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, ends, mean_interval
+from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, ccc_interval, ends, mean_interval
 from bids_clustcorr._reliability.withholding import check_size, icc_without, identity_without, withheld_by
 from bids_clustcorr._wording import counted, joined
 
@@ -59,6 +59,7 @@ class Assessment:
     of_participants: dict[str, Floats]  # the mean of each of `PARTS`, and `edge`, in the order of `repeats.rows`
     identity: Identity
     icc: EdgewiseIcc
+    baseline: float  # the CCC between participants, which lower limits need even where it is withheld
     withheld: dict[str, Finding] = field(default_factory=dict)  # why, by the names in `measures`
 
     def without(self, findings: Iterable[Finding], estimator: str = "") -> "Assessment":
@@ -85,7 +86,7 @@ class Assessment:
         ccc = self.of_participants["ccc"]
         means = self.icc.means
         return {
-            **mean_ccc(ccc),
+            **mean_ccc(ccc, self.baseline),
             **{f"{name}_mean": float(defined_mean(values)) for name, values in self.of_participants.items()},
             "ccc_variance": float(np.nanvar(ccc, ddof=1)) if (~np.isnan(ccc)).sum() > 1 else np.nan,
             "ccc_between": self.identity.between,
@@ -94,9 +95,9 @@ class Assessment:
             "discriminability": self.identity.discriminability,
             **{f"{name}_mean": means[name].value for name in ICCS},
             "i2c2": means["i2c2"].value,
-            **ends("icc21_ci", means["icc21"].interval()),
-            **ends("icc31_ci", means["icc31"].interval()),
-            **ends("i2c2_ci", means["i2c2"].interval()),
+            **ends("icc21_ci", means["icc21"].limits()),
+            **ends("icc31_ci", means["icc31"].limits()),
+            **ends("i2c2_ci", means["i2c2"].limits()),
             **{name: float(defined_mean(self.icc.averaged(name))) for name in ("between_variance", "within_variance")},
         }
 
@@ -125,7 +126,8 @@ def assess(connectomes: Floats, repeats: Repeats, mapper: Mapper = map) -> Asses
             for part in PARTS:
                 means[part][place] = defined_mean(edges_of(getattr(within[participant], part)))
     icc = edgewise_icc(connectomes, repeats.aligned, jackknife=True, mapper=mapper)
-    return Assessment(repeats, within, means, identity(connectomes, repeats, within, mapper), icc)
+    matches = identity(connectomes, repeats, within, mapper)
+    return Assessment(repeats, within, means, matches, icc, matches.between)
 
 
 def _unknown(measures: Mapping[str, float]) -> set[str]:
@@ -192,7 +194,7 @@ def repeat_pairs(connectomes: Floats, assessed: Assessment, accepted: Collection
         row = {
             "first": labels[a],
             "second": labels[b],
-            **mean_ccc(np.array(cccs)),
+            **mean_ccc(np.array(cccs), assessed.baseline),
             "icc21_mean": edgewise_icc(connectomes, table).means["icc21"].value if has_icc else np.nan,
             "identification_accuracy": assessed.identity.by_pair.get((a, b), np.nan),
         }
@@ -210,9 +212,9 @@ def shared_cccs(results: Sequence[Assessment]) -> Floats:
     return cccs[:, ~np.isnan(cccs).any(axis=0)]
 
 
-def mean_ccc(cccs: Floats) -> dict[str, float]:
+def mean_ccc(cccs: Floats, baseline: float) -> dict[str, float]:
     n = int((~np.isnan(cccs)).sum())
-    return {"n_participants": n, "ccc_mean": float(defined_mean(cccs)), **ends("ccc_ci", mean_interval(cccs))}
+    return {"n_participants": n, "ccc_mean": float(defined_mean(cccs)), **ends("ccc_ci", ccc_interval(cccs, baseline))}
 
 
 def paired_difference(first: Floats, second: Floats) -> dict[str, float]:

@@ -81,7 +81,9 @@ def icc_without(icc: EdgewiseIcc, measures: Iterable[str]) -> EdgewiseIcc:
         if name in edges:
             edges[name] = edges[name] * np.nan
         if name in means:
-            means[name] = replace(means[name], value=np.nan, without_each=means[name].without_each * np.nan)
+            means[name] = replace(
+                means[name], value=np.nan, without_each=means[name].without_each * np.nan, of_only_edge=None
+            )
     return replace(icc, edges=edges, means=means)
 
 

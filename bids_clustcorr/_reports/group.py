@@ -1,8 +1,9 @@
 """The group's report: each sample's topics and tables, and what was run."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from bids_clustcorr._outputs.group_results import GroupCall, GroupResult
 from bids_clustcorr._outputs.provenance import participant_commands, versions
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE
+from bids_clustcorr._outputs.sharing import without_folders
 from bids_clustcorr._reliability.summary import missing
 from bids_clustcorr._reports import group_figures as figures
 from bids_clustcorr._reports.brain import (
@@ -62,6 +64,8 @@ _FOLDED = (
 )
 _MOST_NAMED = 5
 _MOST_COMMANDS = 4
+# A command may name someone whose results have been deleted since.
+_LABELS = re.compile(r"(--participant[-_]labels?)(?:[ =](?!-|(?:participant|group)\b)\S+)+")
 _MEASURES = {
     "ccc_mean": "CCC within participants, mean",
     "ccc_ci_low": "Its 95% interval",
@@ -157,7 +161,7 @@ def write_group_report(root: Path, aside: Path, results: Sequence[GroupResult], 
         section_of=partial(_section, root, aside, call),
         methods=call.methods,
         credits=credits([record for result in results for record in result.records], call.methods),
-        commands=[*commands[-_MOST_COMMANDS:], call.command],
+        commands=[_LABELS.sub(r"\1 ...", command) for command in (*commands[-_MOST_COMMANDS:], call.command)],
         has_more_commands=len(commands) > _MOST_COMMANDS,
         versions=libraries,
     )
@@ -179,7 +183,10 @@ def _warnings_once(results: Sequence[GroupResult], call: GroupCall) -> list[Find
             samples[warning].append(result.name)
             others.remove(warning.about(result.name))
     shared = [warning.about(listing(having_it, 4)) for warning, having_it in samples.items()]
-    return shared + others + call.run_warnings
+    return [
+        replace(each, fact=without_folders(each.fact), remedy=without_folders(each.remedy))
+        for each in shared + others + call.run_warnings
+    ]
 
 
 def _section(root: Path, aside: Path, call: GroupCall, result: GroupResult) -> SampleSection:
@@ -234,9 +241,8 @@ def _draw(result: GroupResult, call: GroupCall, brain: Brain | None) -> dict[str
     topics["quality"] += figures.qc_fc_figure(result)
     topics["quality"] += figures.quality_figure(result)
     if brain and brain.can_be_drawn:
-        topics["icc"] += reliability_map(
-            brain, next(iter(result.tables["summary"].dropna(subset="icc21_mean").estimator), result.main_estimator)
-        )
+        with_icc = result.tables["summary"].dropna(subset="icc21_mean").estimator
+        topics["icc"] += reliability_map(brain, next(iter(with_icc), result.main_estimator))
         topics["connectome"] += strongest_edges_figure(result, brain)
         topics["homogeneity"] += heterogeneity_map(brain)
         topics["quality"] += coverage_map(brain)
@@ -295,7 +301,7 @@ def _unusual_runs(root: Path, result: GroupResult, participants: pd.DataFrame) -
     flagged = telling_flags(result).map(lambda flags: " ".join(f"{flag_in_words(flag)}." for flag in flags))
     # The user's reason may be medical, and the page is made to be shared.
     reasons = runs.reason.mask(runs.cause == "excluded", "It is on the list of exclusions.")
-    runs["why"] = flagged.where(runs.included, reasons.map("Left out. {}".format))
+    runs["why"] = flagged.where(runs.included, reasons.map("Left out. {}".format).map(without_folders))
     runs["words"] = runs.run + " " + runs.why  # what a search finds
     runs["ccc"] = runs.participant_id.map(participants[f"ccc_{result.main_estimator}"])
     runs["place"] = participants.index.get_indexer(runs.participant_id)
