@@ -53,7 +53,7 @@ class MeanIcc(Jackknife):
     def limits(self) -> Interval:
         """The jackknife's interval, with a lower limit that allows for one further, noisy participant."""
         if self.of_only_edge:
-            return self.of_only_edge
+            return self._widened(*self.of_only_edge)
         low, high = self._interval_by_arctanh() if self.n_edges < FEW_EDGES else self.interval()
         if low > 0:
             noise = 1 + (_FURTHER_NOISE**2 - 1) / (self.n_participants + 1)
