@@ -24,7 +24,9 @@ ENCODING_GUESSED = Cause(
 # With a free choice of encodings, the library misreads short German and Russian files. UTF-16 and UTF-32 need
 # their byte order mark: if the library may assume them, it takes some plain tables for Chinese.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
-_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80")  # an accented letter, a curly quote or a dash
+_UTF8_ACCENT = re.compile(
+    rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80"
+)  # an accented letter, a sign such as °, a curly quote or a dash
 _SAVE_AS_TEXT = 'Save it as plain UTF-8 text. A spreadsheet calls that "CSV UTF-8".'
 _NOT_TEXT = {
     b"PK\3\4": "a workbook or a zip archive",

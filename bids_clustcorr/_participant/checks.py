@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bids_clustcorr._arrays import Bools
-from bids_clustcorr._atlases.atlas import load_atlas, place
+from bids_clustcorr._atlases.atlas import place
+from bids_clustcorr._atlases.loading import load_atlas
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._command import Command
@@ -130,15 +131,9 @@ def check_run(run: Run, settings: Settings, resources: Resources) -> CheckedRun:
 
 def check_atlas(checked: CheckedRun, files: AtlasFiles, pair: RunWithAtlases, is_finished: bool = False) -> MaskedAtlas:
     """The atlas on the run's grid, if their spaces agree. For a finished result, nobody need insist again."""
-    atlas = load_atlas(files)
+    atlas = load_atlas(files, checked.design.settings.accept)
     place(atlas, checked.source.grid)  # another mesh says more than another name of a space
-    try:
-        warnings = pair.check_space(files)
-    except DataError:
-        if not is_finished:
-            raise
-        warnings = replace(pair, space_was_asked_for=True).check_space(files)
-    return mask_atlas(checked, atlas, files.label, warnings)
+    return mask_atlas(checked, atlas, files.label, pair.check_space(files, is_finished))
 
 
 def below_min_time(design: Design) -> Finding | None:

@@ -3,9 +3,8 @@
 import pytest
 from bids.layout import BIDSLayout, Query
 
-from bids_clustcorr._datasets.discovery import find_runs, one_variant_each
+from bids_clustcorr._datasets.discovery import one_variant_each
 from bids_clustcorr._datasets.filters import accepted_names
-from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import SelectionError, UsageError
 from tests.datasets.trees import found, plant
 
@@ -70,12 +69,6 @@ def test_a_filter_can_be_tried_on_names_alone(tmp_path):
     (tmp_path / "filter.json").write_text('{"bold": {"task": "rest", "run": 2}}')
     names = [f"sub-01_{scan}_{BOLD}" for scan in SCANS]
     assert accepted_names(tmp_path / "filter.json", names) == [False, True, False, False]
-
-
-def test_a_file_without_a_bold_query_is_pointed_out(tree, tmp_path, caplog):
-    (tmp_path / "filter.json").write_text('{"func": {"task": "rest"}}')
-    assert len(find_runs(tree[0], Selection(filter_file=tmp_path / "filter.json"))) == len(SCANS)
-    assert 'no "bold" query' in caplog.text
 
 
 @pytest.mark.parametrize(

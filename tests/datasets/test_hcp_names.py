@@ -199,7 +199,7 @@ def test_every_motion_file_has_its_rotations_in_degrees(study, name):
 
 def test_a_fallback_is_kept_with_the_result(study):
     save(scan(study.root, ACQUISITION, ".nii.gz", others=()) / f"{ACQUISITION}.nii.gz", bold())
-    study.run().expect(0)
+    study.run("--accept", "hcp_uncleaned").expect(0)
     assert "uncleaned" in str(study.sidecar()) and "No brain mask" in str(study.sidecar())
 
 

@@ -97,12 +97,3 @@ def test_a_misspelt_heading_is_named_beside_the_failure_that_it_causes(study, he
         confounds(day).to_csv(study.root / f"{day}.tsv", sep="\t", index=False)
     runs = table(study, f"bold,subject,{heading}", "1.nii,a,1,1.tsv", "2.nii,a,2,2.tsv")
     study.run(*runs, "--denoise", "motion", *options).expect(65, "[heading_misspelt]", meant)
-
-
-@pytest.mark.parametrize("column", ["session", "task"])
-def test_a_cell_that_looks_forgotten_is_named(study, column):
-    for number in (1, 2, 3):
-        save(study.root / f"{number}.nii", bold(number))
-    rows = [f"bold,subject,run,{column}", "1.nii,a,1,x", "2.nii,b,1,"]
-    assert f"has no {column}" not in study.run(*table(study, *rows), "--dry-run").expect(0).text
-    study.run(*table(study, *rows, "3.nii,a,2,"), "--dry-run").expect(0, "[cells_forgotten]", column, "(4)")

@@ -5,6 +5,7 @@ import pytest
 from bids_clustcorr._datasets.run import repetition_time, source_path
 from bids_clustcorr._datasets.runs_table import listed_entities
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError
+from bids_clustcorr._settings import Settings
 from tests.datasets.trees import assert_warns, found, plant
 
 FILES = ["a.nii", "b.nii.gz", "Rät 1/rest.nii.gz", "Rät 1/mask.nii", "Rät 1/rest.par"]
@@ -106,7 +107,8 @@ def test_a_table_that_is_not_there(root):
 def test_changed_labels_and_lost_zeros_are_pointed_out(root, caplog):
     runs = listed(root, "bold;sub;ses", "a.nii;01;day_1", "b.nii.gz;1", "a.nii;01;day_1")
     assert [run.name for run in runs] == ["sub-01_ses-day1_task-rest", "sub-1_task-rest"]
-    assert "both sub-01 and sub-1" in caplog.text and "day_1 as ses-day1" in caplog.text
+    assert_warns(runs[1], "[label_lost_zeros]")
+    assert "day_1 as ses-day1" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -167,19 +169,20 @@ def test_either_hemisphere_names_the_run(root, rows):
     ("table", "sidecar", "header", "tr", "phrase"),
     [
         ("0,8", None, None, 0.8, None),
-        ("0.8", None, 1.0, 0.8, "header's TR, 1 s"),
-        ("0.8", '{"RepetitionTime": 2}', 0.8, 0.8, "sidecar's TR, 2 s"),
+        ("0.8", None, 1.0, 0.8, None),
+        ("0.8", None, 2.0, 0.8, "[tr_disagrees]"),
+        ("0.8", '{"RepetitionTime": 2}', 0.8, 0.8, "[tr_contradicted]"),
         ("0.8", "junk", 0.8, 0.8, None),
         ("", '{"RepetitionTime": 2}', 2.0, 2.0, None),
-        ("", None, 1.0, 1.0, "repetition_time column"),
-        ("", None, None, None, "repetition_time column"),
+        ("", None, 1.0, 1.0, "[tr_from_header]"),
+        ("", None, None, None, None),
     ],
 )
 def test_the_tr(root, table, sidecar, header, tr, phrase):
     if sidecar:
         (root / "b.json").write_text(sidecar)
     (run,) = listed(root, "bold;sub;tr", f"b.nii.gz;1;{table}")
-    used, warnings = repetition_time(run, header)
+    used, warnings = repetition_time(run, header, Settings(high_pass=0.01))
     assert used == tr
     assert_warns(run.warned(*warnings), phrase)
 

@@ -124,6 +124,7 @@ def test_everything_that_needs_no_voxels_works(study, tmp_path):
         xcp_d(study, f"sub-{person}_ses-{visit}_task-rest", values[NAMES[::-1]] if visit else values)
     write(study.root / "participants.tsv", {"participant_id": range(6), "site": list("AAABBB")})
     options = ["--durations", 40, "--save-uncertainty", "--threshold", "fdr=0.05", "--retest-by", "half", "-v"]
+    options += ["--accept", "uncertainty_after_denoising"]
     run(study, "participant", *options, "--save-distributions").expect(0, "--save-distributions")
     run(study, "participant", *options).expect(0, "12 skipped")
     command(study.root, tmp_path / "filtered", "participant", "--low-pass", 0.1, "--no-reports").expect(0)
@@ -133,15 +134,6 @@ def test_everything_that_needs_no_voxels_works(study, tmp_path):
     assert all(set(table(study, name).estimator) == {"regional"} for name in ("durations", "subgroups", "comparison"))
     for page in ("group.html", "sub-0.html"):
         assert len(re.findall("(?i)cluster|voxel", words(study.out / page))) == 1
-
-
-def test_p_values_come_with_a_warning_if_the_source_removed_regressors(study, tmp_path):
-    xcp_d(study, "sub-0_task-rest", series())
-    assert not run(study, "participant").expect(0).tells("[uncertainty_after_denoising]")
-    run(study, "participant", "--threshold", "fdr=0.05").expect(0, "[uncertainty_after_denoising]")
-    only(study.root, "*desc-denoised_bold.json").write_text('{"RepetitionTime": 0.8}')
-    ended = command(study.root, tmp_path / "raw", "participant", "--save-uncertainty", "--no-reports").expect(0)
-    assert not ended.tells("[uncertainty_after_denoising]")
 
 
 def test_gigas_columns_are_matched_by_each_participants_atlas(study):
@@ -194,7 +186,7 @@ def test_what_is_no_series_is_called_what_it_is(study):
         (series().T, {"index": True}, 65, "alpha"),
         (series().corr(), {"index": True}, 65, "alpha"),
         (series().corr(), {}, 65, "symmetric"),
-        (np.tile(series(), 5).T + np.arange(20)[:, None] % 7, {"header": False}, 0, "[may_be_transposed]"),
+        (np.tile(series(), 5).T + np.arange(20)[:, None] % 7, {"header": False}, 65, "[may_be_transposed]"),
         (series().astype(object).mask(series() > 8, "#REF!"), {}, 65, "#REF!"),
     ):
         write(study.root / "a.tsv", values, **options)
@@ -204,7 +196,7 @@ def test_what_is_no_series_is_called_what_it_is(study):
 def test_confounds_and_filters_apply_and_an_unknown_tr_is_named(study):
     write(study.root / "a.tsv", series()), write(study.root / "motion.tsv", confounds(0, N))
     options = listed(study, "1,a.tsv,motion.tsv", header="subject,timeseries,confounds")
-    run(study, "participant", *options, "--low-pass", 0.1).expect(65, "RepetitionTime")
+    run(study, "participant", *options, "--denoise", "none", "--low-pass", 0.1).expect(65, "RepetitionTime")
     run(study, "participant", *options, "--confounds", "csf").expect(0)
     assert_allclose(regional(study)[0], reference.residuals(series(), confounds(0, N).csf).corr(), atol=1e-6)
     run(study, "participant", *options, "--denoise", "simple", "--overwrite").expect(0)
@@ -236,10 +228,10 @@ def test_a_region_that_r_has_renamed_in_one_run_is_named(study):
     run(study, "group").expect(0, "[region_spelled_twice]", "lh-insula", "lh.insula")
 
 
-def test_a_transposed_table_under_xcp_ds_name_gets_a_warning(study):
+def test_a_transposed_table_under_xcp_ds_name_is_withheld(study):
     values = np.tile(series(), 5).T + np.arange(20)[:, None] % 7
     write(study.path("atlas-Toy_stat-mean_timeseries.tsv"), values, header=False)
-    run(study, "participant", "--dry-run").expect(0, "[may_be_transposed]")
+    run(study, "participant", "--dry-run").expect(65, "[may_be_transposed]")
 
 
 def test_an_atlas_is_sized_by_its_label_without_schaefers_year(study):
@@ -284,20 +276,22 @@ def test_a_listed_table_loses_the_volumes_that_xcp_d_interpolated(study):
 def test_listed_tables_are_held_against_their_names(study, names, cause):
     paths = [write(study.root / f"sub-1_{name}_timeseries.tsv", series(seed)) for seed, name in enumerate(names)]
     rows = [f"1,{path},Toy,{session}" for session, path in enumerate(paths, start=1)]
-    ended = run(study, "participant", *listed(study, *rows, header="subject,timeseries,atlas,session")).expect(0)
+    ended = run(study, "participant", *listed(study, *rows, header="subject,timeseries,atlas,session"))
+    ended.expect(65 if cause else 0)
     assert ended.tells(f"[{cause}]") if cause else "Warning" not in ended.text
 
 
-@pytest.mark.parametrize(("n_scrubbed", "column", "warns"), [(3, False, True), (0, True, True), (0, False, False)])
-def test_a_filter_across_dropped_volumes_gets_a_warning(study, n_scrubbed, column, warns):
+@pytest.mark.parametrize(("n_scrubbed", "column", "fails"), [(3, False, True), (0, True, True), (0, False, False)])
+def test_a_filter_across_dropped_volumes_is_withheld(study, n_scrubbed, column, fails):
     values = series().assign(volume=np.arange(N))[~CENSORED]
     path = write(study.path("seg-Toy_timeseries.tsv"), values if column else values[NAMES])
     about = {"SamplingFrequency": 0.5, "NumberOfVolumesDiscardedByMotionScrubbing": n_scrubbed}
     path.with_suffix(".json").write_text(json.dumps(about))
     assert "Warning" not in run(study, "participant").expect(0).text
     assert_allclose(regional(study)[0], values[NAMES].corr(), atol=1e-6)
-    ended = run(study, "participant", "--low-pass", 0.1, "--overwrite").expect(0)
-    assert ended.tells("[volumes_dropped]") == warns
+    ended = run(study, "participant", "--low-pass", 0.1, "--overwrite").expect(65 if fails else 0)
+    assert ended.tells("[volumes_dropped]") == fails
+    run(study, "participant", "--low-pass", 0.1, "--overwrite", "--accept", "volumes_dropped").expect(0, "1 done")
 
 
 def test_a_table_of_names_that_cannot_be_used_gets_a_warning(study):

@@ -16,7 +16,8 @@ FILTER = ("--high-pass", 0.01)
 
 
 def assert_sound(study, *options):
-    assert "Warning" not in study.run(*options, "--overwrite").expect(0, "1 done").text
+    study.out = study.out.with_name(f"{study.out.name}1")
+    assert "Warning" not in study.run(*options).expect(0, "1 done").text
     return study.matrix()
 
 
@@ -87,7 +88,8 @@ def test_nothing_is_said_of_a_tr_that_nothing_uses(study, tr):
     assert_sound(study)
     study.assert_gives(expected(data))
     assert study.sidecar().get("RepetitionTime") is None
-    study.run("--durations", 40).expect(65, "RepetitionTime")
+    study.run("--durations", 40).expect(0, "[segment_left_out]")
+    assert not list(study.out.rglob("*first40s*"))
 
 
 def test_the_tr_of_hcps_7t_runs_is_no_placeholder(study):

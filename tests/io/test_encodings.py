@@ -21,11 +21,12 @@ def test_the_encodings_that_editors_and_spreadsheets_save(tmp_path, encoding):
     "content",
     [
         "index\tname\n1\t海馬\n2\tHöhle\n".encode() + b"3\tBroca\x92s\n",
+        "index\tname\n1\t37°C\n".encode() + b"2\tBroca\x92s\n",
         "index\tname\n1\tЛобная доля\n2\tМозжечок\n".encode("cp1251"),  # noqa: RUF001
         "index\tname\n1\t海馬、扁桃体\n".encode("cp932"),
         "index\tname\n1\tFront\n".encode("utf-16-le"),
     ],
-    ids=["mixed", "Russian", "Japanese", "no byte order mark"],
+    ids=["mixed", "mixed sign", "Russian", "Japanese", "no byte order mark"],
 )
 def test_other_encodings_are_refused_with_the_remedy(tmp_path, content):
     (tmp_path / "t.tsv").write_bytes(content)

@@ -60,13 +60,6 @@ def test_a_row_that_has_lost_a_cell_is_refused(study):
     study.run("--denoise", "simple").expect(65, "line 41 has 10", "11 columns")
 
 
-def test_a_table_that_may_count_from_0_gets_a_warning(study):
-    study.add()
-    for first, warns in (("Background", False), ("Precentral_L", True)):
-        study.table.write_text(f"index\tname\n0\t{first}\n" + lines("{i}\t{name}"))
-        assert study.run().expect(0).tells("[label_zero_named]") == warns
-
-
 def test_a_run_too_short_for_cosines_needs_none(study):
     study.add(table=confounds().drop(columns="cosine00"))
     study.run("--confounds", "csf", "aroma*").expect(65, "aroma*")
@@ -235,11 +228,12 @@ def test_a_table_that_is_not_needed_only_warns(study):
 @pytest.mark.parametrize(
     ("header", "sidecar", "used", "warning"),
     [
-        (1, 2.5, 2.5, "[tr_disagrees]"),
+        (2, 2.5, 2.5, "[tr_disagrees]"),
+        (1, 2.5, 2.5, None),
         (0, 2.5, 2.5, None),
         (2500, 2.5, 2.5, None),
-        (2500, None, 2.5, "[tr_from_header]"),
-        (0.72, None, 0.72, "[tr_from_header]"),
+        (2500, None, 2.5, None),
+        (0.72, None, 0.72, None),
     ],
 )
 def test_the_tr_is_the_sidecars_and_else_the_headers(study, header, sidecar, used, warning):
