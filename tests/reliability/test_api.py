@@ -35,8 +35,7 @@ def numbers(result):
 def test_with_any_gaps_the_iccs_are_hendersons(seed, n, k, lost):
     values, people, sessions = cohort(n, list("abcd"[:k]), 6, missing=0.2, seed=seed)
     values[np.random.default_rng(seed).random(values.shape) < lost] = np.nan
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        result = reliability(values, people, sessions)
+    result = reliability(values, people, sessions, accept=["scans_swapped", "two_participants"])
     literal = np.transpose([reference.henderson(edge, people, sessions) for edge in values.T])
     assert_allclose([getattr(result, name) for name in EDGEWISE], literal, atol=1e-8)
 

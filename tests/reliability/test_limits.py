@@ -11,13 +11,14 @@ from scipy import stats
 
 from bids_clustcorr import reliability
 from bids_clustcorr._reliability.alignment import Repeats
+from bids_clustcorr._reliability.group import Covariates, measure_estimator
 from bids_clustcorr._reliability.icc import edgewise_icc
 from bids_clustcorr._reliability.intervals import ccc_interval
 from bids_clustcorr._reliability.trust import edge_summary, icc_of_means, network_means
 from tests import reference
 from tests.reliability.test_api import cohort
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def aligned(people, sessions):
@@ -85,7 +86,7 @@ def test_without_gaps_an_edges_limits_are_pingouins(visits, pingouins):
 def test_with_gaps_an_edges_limits_are_those_of_method_iii(own):
     values, people, sessions = cohort(12, list("abcd"), n_edges=10, missing=0.25, own=own)
     values[np.random.default_rng(0).random(values.shape) < 0.1] = np.nan
-    result = reliability(values, people, sessions)
+    result = reliability(values, people, sessions, accept=["scans_swapped"])
     expected = [mcgraw_and_wong(edge, people, sessions) for edge in values.T]
     assert_allclose(np.column_stack([result.icc21_low, result.icc21_high]), expected, atol=1e-8)
     assert result.icc21.min() < 0 < result.icc21.max()  # a negative ICC is clipped for the degrees of freedom
@@ -192,3 +193,16 @@ def test_people_who_lack_a_strong_edge_do_not_make_a_network_reliable():
     means = network_means(values, np.zeros(5, int), 1, np.nanmean(values, axis=0))
     assert abs(icc_of_means(means, table)["icc21_of_mean"][0]) < 0.2
     assert icc_of_means(np.nanmean(values, axis=1, keepdims=True), table)["icc21_of_mean"][0] > 0.6
+
+
+def test_subgroups_and_pairs_of_repeats_make_the_same_allowance():
+    values, people, sessions = cohort(12)
+    unknown = np.full(12, np.nan)
+    sites = {"site": {str(person): "north" if person < 6 else "south" for person in range(12)}}
+    repeats = Repeats(list(map(str, people)), list(sessions))
+    result = measure_estimator(values, repeats, Covariates(unknown, unknown, sites), seed=0)
+    first_pair = [reference.lins_ccc(*values[people == person][:2]) for person in range(12)]
+    north = result.assessed.of_participants["ccc"][:6]
+    for table, cccs in {"repeat_pairs": first_pair, "subgroups": north}.items():
+        low, _ = stats.ttest_1samp([*cccs, result.measures["ccc_between"]], 0).confidence_interval()
+        assert result.tables[table][0]["ccc_ci_low"] == pytest.approx(low)
