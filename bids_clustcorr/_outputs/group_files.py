@@ -123,7 +123,8 @@ GROUP_COLUMNS = {
         "reason": "Why the run is left out, as a sentence.",
         "flags": "What is unusual: high_motion, low_coverage, low_intra_r, high_intra_r, "
         "low_heterogeneity, high_heterogeneity, other_length, "
-        "other_tr, unusual_volumes, unusual_voxels, and low_ccc (of the participant). A flag leaves no run out.",
+        "other_tr, unusual_volumes, unusual_voxels, few_voxels, and low_ccc (of the participant). "
+        "A flag leaves no run out.",
         "comparability_flags": "Why clustered may not be comparable: other_voxel_size, unusual_neighbour_r, "
         "changing_neighbour_r (between the participant's repeats) and smoothed. A flag leaves no run out.",
         "n_volumes": "The volumes of the source run.",

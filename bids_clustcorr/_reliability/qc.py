@@ -74,6 +74,7 @@ RULES = {
 MEANINGS = {flag: rule.meaning for flag, rule in RULES.items()} | {
     "unusual_volumes": "some volumes do not look like brain signal, and may rule its correlations",
     "unusual_voxels": "some voxels or regions do not look like brain signal",
+    "few_voxels": "some regions have so few voxels that their three estimates are nearly the same, and all noisy",
     "other_length": "it keeps less than half as much time as most runs, or more than twice as much",
     "other_tr": "its repetition time differs from most runs'",
     "other_voxel_size": "its voxels have another size than most runs'",
@@ -92,6 +93,7 @@ _SYMPTOMS_OF_BAD_VOLUMES = (
 FLAGGED_CAUSES = {
     **dict.fromkeys(("volumes_rule", "signal_steps", "volumes_are_copies"), "unusual_volumes"),
     **dict.fromkeys(("regions_dark", "voxels_rule"), "unusual_voxels"),
+    "regions_small": "few_voxels",
 }
 
 

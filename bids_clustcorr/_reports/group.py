@@ -1,6 +1,5 @@
 """The group's report: each sample's topics and tables, and what was run."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -64,8 +63,6 @@ _FOLDED = (
 )
 _MOST_NAMED = 5
 _MOST_COMMANDS = 4
-# A command may name someone whose results have been deleted since.
-_LABELS = re.compile(r"(--participant[-_]labels?)(?:[ =](?!-|(?:participant|group)\b)\S+)+")
 _MEASURES = {
     "ccc_mean": "CCC within participants, mean",
     "ccc_ci_low": "Its 95% interval",
@@ -161,7 +158,7 @@ def write_group_report(root: Path, aside: Path, results: Sequence[GroupResult], 
         section_of=partial(_section, root, aside, call),
         methods=call.methods,
         credits=credits([record for result in results for record in result.records], call.methods),
-        commands=[_LABELS.sub(r"\1 ...", command) for command in (*commands[-_MOST_COMMANDS:], call.command)],
+        commands=[*commands[-_MOST_COMMANDS:], call.command],
         has_more_commands=len(commands) > _MOST_COMMANDS,
         versions=libraries,
     )

@@ -42,6 +42,9 @@ def test_a_scan_that_was_replaced_in_one_folder_alone_is_named(study, tmp_path):
     assert not study.group("--compare", other).expect(0).tells("[compared_other_files]")
     study.add("sub-1_ses-a_task-rest", seed=99), study.run().expect(0)
     study.group("--compare", other).expect(0, "[compared_other_files]", "1 run: sub-1_ses-a_task-rest")
+    assert set(table(study, "comparison").n_participants) == {2}
+    study.group("--compare", other, "--accept", "compared_other_files").expect(0)
+    assert set(table(study, "comparison").n_participants) == {3}
 
 
 def test_only_shared_runs_are_compared_and_the_other_folder_is_only_read(study, tmp_path):

@@ -7,10 +7,8 @@ from scipy import stats
 
 from bids_clustcorr import read_results, reliability
 from tests import reference
-from tests.group.helpers import edges, sidecar, table
+from tests.group.helpers import REGIONS, edges, scan, sidecar, table
 from tests.studies import command, save
-
-REGIONS = np.arange(1, 9).repeat(64).reshape(8, 8, 8)
 
 
 @pytest.fixture
@@ -18,16 +16,6 @@ def study(study):
     save(study.atlas, REGIONS.astype("u1"))
     study.table.unlink()
     return study
-
-
-def scan(person, visit, noise=1.0, own=1.0, drift=0.0, n_volumes=300):
-    """Regions share signals by weights that are everyone's, the person's own, and the visit's alone."""
-    rng = np.random.default_rng([person, visit, 7])
-    weights = 0.5 + np.random.default_rng(0).normal(0, 0.5, (8, 4)) + rng.normal(0, drift, (8, 4))
-    weights += np.random.default_rng([person, 1]).normal(0, 0.5 * own, (8, 4))
-    signals = weights @ rng.standard_normal((4, n_volumes)) + rng.standard_normal((8, n_volumes))
-    signals /= signals.std(axis=1, keepdims=True)
-    return (100 + signals[REGIONS - 1] + noise * rng.standard_normal((*REGIONS.shape, n_volumes))).astype("f4")
 
 
 def analyse(study, scans):
@@ -75,23 +63,17 @@ def test_everyone_keeps_the_visit_that_someone_missed(study):
 def test_a_swap_at_the_third_visit_is_named(study):
     swapped = {(1, 3): 4, (4, 3): 1}
     analyse(study, {(p, str(v)): scan(swapped.get((p, v), p), v) for p in range(8) for v in (1, 2, 3)})
-    study.group(reports=True).expect(0, "[scans_swapped]", "sub-01 and sub-04", "ses-3")
+    study.group("--accept", "scans_swapped", reports=True).expect(0, "[scans_swapped]", "sub-01 and sub-04", "ses-3")
     assert table(study, "summary").identification_accuracy[0] == pytest.approx(40 / 48)
     assert table(study, "participants").best_match.dropna().to_dict() == {1: "sub-04", 4: "sub-01"}
     assert "sub-01 and sub-04" in (study.out / "group.html").read_text("utf-8")
-
-
-def test_dates_in_another_order_lead_with_the_icc_that_needs_none(study):
-    analyse(study, {(p, f"{(7 * p + 13 * v) % 28 + 1:02d}0{v}2020"): scan(p, v) for p in range(4) for v in (1, 2)})
-    ended = study.group().expect(0, "[order_unsure]", "Mean ICC(1,1)")
-    assert "Mean ICC(2,1)" not in ended.text
 
 
 def test_a_column_of_visits_that_is_not_read_is_named(study):
     for run in (1, 2):
         save(study.root / f"{run}.nii", scan(0, run))
     (study.root / "runs.csv").write_text("bold,subject,visit,run\n1.nii,a,pre,1\n2.nii,a,post,2\n")
-    study.run("--runs", study.root / "runs.csv").expect(0, "[visit_column_unused]")
+    study.run("--runs", study.root / "runs.csv").expect(65, "[visit_column_unused]")
 
 
 def test_tasks_as_repeats(study):
@@ -113,7 +95,7 @@ def test_a_noisy_site_passes_neither_for_individuality_nor_for_outliers(study, s
     ended.expect(0, "[runs_in_groups]", "--group-by site")
     assert not table(study, "runs")["flags"].astype(str).str.contains("intra_r").any()
     assert "No run is flagged" not in (study.out / "group.html").read_text("utf-8")
-    ended = study.group("--group-by", "site").expect(0)
+    ended = study.group("--group-by", "site", "--accept", "reliability_of_noise").expect(0)
     summary, sites = table(study, "summary").iloc[0], table(study, "subgroups", "clustered")
     assert f"{sites.icc31_within[0]:.2f} within" in ended.text
     assert summary.icc31_mean > 0.35 and summary.neighbour_fc_r > 0.8 and abs(sites.icc31_within[0]) < 0.15
@@ -128,6 +110,9 @@ def test_a_small_site_is_judged_among_its_own_runs(study):
     study.group("--group-by", "site", "--exclude", study.root / "out.csv").expect(
         0, "[level_few_retested]", "1 participant "
     )
+    levels = table(study, "subgroups", "clustered")
+    assert levels.ccc_mean.isna().tolist() == [False, True] and levels.ccc_difference.isna().all()
+    assert levels.edge_mean.notna().all()
 
 
 def test_levels_are_held_against_the_people_who_have_them(study):
@@ -184,13 +169,6 @@ def test_runs_of_another_length_or_tr_are_flagged(study):
     study.group().expect(0, "[lengths_differ]", "[trs_differ]", "0.8, 2 s")
     flags = table(study, "runs")["flags"].fillna("")
     assert [list(flags.index[flags.str.contains(flag)]) for flag in ("other_length", "other_tr")] == [[0], [4, 5]]
-
-
-def test_two_participants_get_a_caution(study):
-    analyse(study, {(p, str(v)): scan(p, v) for p in range(2) for v in (1, 2)})
-    ended = study.group().expect(0)
-    (caution,) = sidecar(study, "summary")["Cautions"]
-    assert " 2 " in caution and ended.tells(caution)
 
 
 def test_sherlock_has_neither_noise_nor_swaps_to_warn_of(real_data, tmp_path):

@@ -100,7 +100,7 @@ def test_without_an_interval_there_is_no_winner(copied):
     text = words(copied.out / "group.html")
     assert "95% interval" not in text.partition("An edge is")[0]
     assert "Bars are" not in text
-    assert text.count("needs 3 participants") == 4 and "needs 2 participants" not in text
+    assert text.count("needs 3 participants") == 4 and text.count("withheld [two_participants]") == 6
 
 
 def test_a_damaged_table_of_regions_costs_only_its_coverage(copied):
