@@ -4,7 +4,6 @@ import pkgutil
 from collections.abc import Collection, Iterable
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 
 from bids_clustcorr._errors import DataError, UsageError
 from bids_clustcorr._findings import DECLARED, INFORM, WITHHOLD_RUN, Cause, Finding
@@ -57,10 +56,12 @@ def check_accepted(names: Iterable[str]) -> None:
 @cache
 def all_causes() -> dict[str, Cause]:
     """Every cause by its name. Each is declared beside its check, so this imports all modules that have checks."""
-    package = Path(__file__).parent
-    for _, name, is_package in pkgutil.iter_modules([str(package)]):
-        if name not in _WITHOUT_CHECKS:
-            import_module(f"bids_clustcorr.{name}")
-            for module in pkgutil.iter_modules([str(package / name)] if is_package else []):
-                import_module(f"bids_clustcorr.{name}.{module.name}")
+    _import_modules("bids_clustcorr")
     return DECLARED
+
+
+def _import_modules(name: str) -> None:
+    folders = getattr(import_module(name), "__path__", [])
+    for module in pkgutil.iter_modules(folders):
+        if module.name not in _WITHOUT_CHECKS:
+            _import_modules(f"{name}.{module.name}")
