@@ -17,7 +17,7 @@ from bids_clustcorr._pickles import public
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.summary import assess, cautions, check_labels, summary_row
 from bids_clustcorr._reliability.withholding import check_order, check_size, check_swaps
-from bids_clustcorr._wording import counted, listing, natural_order
+from bids_clustcorr._wording import counted, listing, natural_order, python_wording
 
 _UNITS = {"edge_mean": 1, "sdc": 1, "between_variance": 2, "within_variance": 2}  # the power of the values' unit
 _BLANKS = ("None", "nan", "<NA>", "NaT")  # how Python, NumPy and pandas print a missing label
@@ -64,6 +64,7 @@ class Reliability:
 
 
 @public
+@python_wording()
 def reliability(
     connectomes: ArrayLike,
     participants: Iterable[Hashable],

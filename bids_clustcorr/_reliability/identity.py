@@ -12,6 +12,7 @@ import numpy as np
 from bids_clustcorr._arrays import Bools, Floats, Ints, Mapper, defined_mean, ratio
 from bids_clustcorr._reliability.alignment import GAP, Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
+from bids_clustcorr._reliability.intervals import FEW_EDGES
 from bids_clustcorr._reliability.swaps import Mistakes, Swap, find_swaps
 
 TILE = 512  # connectomes along a side
@@ -100,6 +101,10 @@ def identity(connectomes: Floats, repeats: Repeats, within: dict[str, Agreement]
     rivals = {(int(row), int(column)): int(total.rival[row, column]) for row, column in mistaken}
     is_possible = matches.has[:, :-1] & (candidates[matches.repeat] > 1)
     strays = np.flatnonzero(total.nearest_r - np.fmax.reduce(matches.pearson_r, axis=1) > _TIE)
+    swaps = []
+    # Over fewer edges, people match each other by chance in up to a third of sound studies.
+    if max(compared.n_edges.max() for compared in within.values()) >= FEW_EDGES:
+        swaps = find_swaps(repeats, Mistakes(credit, rivals, strays, total.nearest))
     return Identity(
         between=float(ratio(*total.ccc.sum(axis=1))),
         identification=float(defined_mean(credit)),
@@ -107,7 +112,7 @@ def identity(connectomes: Floats, repeats: Repeats, within: dict[str, Agreement]
         discriminability=float(defined_mean(shares)),
         by_pair=by_pair,
         best_match={repeats.participants[row]: repeats.participants[rival] for (row, _), rival in rivals.items()},
-        swaps=find_swaps(repeats, Mistakes(credit, rivals, strays, total.nearest)),
+        swaps=swaps,
     )
 
 

@@ -49,7 +49,7 @@ def test_a_swap_stops_the_call_until_it_is_mended_or_accepted(study):
     cohort(study, 6)
     study.run().expect(0)
     assert "Warning" not in study.group().expect(0).text
-    assert not sidecar(study)["Warnings"] and table(study, "summary").notes.isna().all()
+    assert not sidecar(study)["Warnings"] and table(study, "summary")[POOLED].notna().all(axis=None)
 
     add(study, 1, 2, scan(4, 2))
     add(study, 4, 2, scan(1, 2))
@@ -182,6 +182,14 @@ def test_what_was_repaired_is_counted_and_nothing_private_is_shared(study, tmp_p
     assert [name for name, content in shared.items() if b"tumour" in content] == ["runs.tsv"]
     for private in (str(tmp_path), "sub-p4", " p4"):
         assert not [name for name, content in shared.items() if private.encode() in content]
+
+
+def test_people_who_match_by_chance_over_few_edges_are_not_taken_for_swapped():
+    people = np.arange(12).repeat(3)
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        values = rng.standard_normal((12, 8))[people] + 0.7 * rng.standard_normal((36, 8))
+        assert reliability(values, people).summary["icc21_mean"] > 0.4
 
 
 def test_python_withholds_the_same_and_takes_accept():

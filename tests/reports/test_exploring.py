@@ -66,7 +66,9 @@ def test_a_matrix_that_is_not_symmetric_is_read_by_row_and_column(reported, visi
     for row, column in [(1, 3), (3, 1), (2, 2)]:
         hover(matrix_in(page, "Fingerprinting"), row, column, 5)
         pair = f"sub-{row}", f"sub-{column}"
-        np.testing.assert_allclose(readout(page, *pair), table.loc[pair].iloc[-3:].astype(float), atol=5.01e-4)
+        np.testing.assert_allclose(
+            readout(page, *pair), table.filter(like="pearson_r_").loc[pair].astype(float), atol=5.01e-4
+        )
     own = read(reported.out / "group/participants.tsv").set_index("participant_id").ccc_clustered
     assert table.ccc_clustered["sub-2", "sub-2"] == pytest.approx(own["sub-2"], abs=1e-6)
 
