@@ -55,11 +55,14 @@ def test_a_row_that_is_given_another_label_does_not_count_twice(study):
 
 
 def test_an_atlas_in_a_template_serves_runs_whose_space_is_not_stated(study):
-    save(study.root / "sub-1_bold_space-x_warped.nii", bold())
+    save(study.root / "sub-1_bold_warped.nii", bold())
     atlas = save(study.root / "tpl-MNI152NLin6Asym_atlas-a_dseg.nii", LABELS)
-    row = "sub-1_bold_space-x_warped.nii,1"
+    row = "sub-1_bold_warped.nii,1"
     study.run(*table(study, "bold,sub,space", f"{row},T1w"), "--atlas", atlas).expect(65, "T1w")
     study.run(*table(study, "bold,sub", row), "--atlas", atlas).expect(0, "1 done")
+    save(study.root / "sub-2_bold_space-x_warped.nii", bold())
+    named = table(study, "bold,sub", "sub-2_bold_space-x_warped.nii,2")
+    study.run(*named, "--atlas", atlas).expect(65, "[space_mismatch]")
 
 
 def test_rats_go_through_both_levels(study):

@@ -344,9 +344,16 @@ def test_the_hcp_cohort_gives_the_expected_values(real_data, tmp_path):
     command(real_data / "hcp-dk68", tmp_path, "group", "--no-reports").expect(0)
     wanted = read(real_data / "expected/hcp-dk68_summary.tsv", index_col=0)
     summary, durations = read(tmp_path / "group/summary.tsv"), read(tmp_path / "group/durations.tsv")
+    # The file has Student's plain lower limits. Ours allow for a 36th person, with the CCC between different people.
+    plain_low = wanted.pop("ccc_ci_low").to_numpy()
+    mean, variance = wanted[["ccc_mean", "ccc_variance"]].iloc[0]
+    gap = mean - summary.ccc_between[0]
+    error = np.sqrt((34 / 35 * variance + gap**2 / 36) / 36)
+    assert_allclose(summary.ccc_ci_low, mean - gap / 36 - 2.0301 * error, atol=1e-4)
+    assert (durations.ccc_ci_low < plain_low[1:] - 0.005).all()
     assert_allclose(summary[wanted.columns], wanted[:1], atol=1e-4)
     shared = wanted.columns.intersection(durations.columns)
-    assert len(shared) == 5 and np.abs(durations[shared].to_numpy() - wanted[1:][shared].to_numpy()).max() < 1e-4
+    assert len(shared) == 4 and np.abs(durations[shared].to_numpy() - wanted[1:][shared].to_numpy()).max() < 1e-4
 
 
 @pytest.mark.parametrize(

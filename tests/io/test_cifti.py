@@ -34,7 +34,7 @@ def test_a_dlabel_is_matched_by_structure_and_vertex_or_voxel(study, dlabel):
 
 @pytest.mark.skipif(not shutil.which("wb_command"), reason="Connectome Workbench is not installed")
 def test_workbench_opens_the_clusters(study, dlabel, tmp_path):
-    save_series(study.path(DTSERIES))
+    save_series(study.path(DTSERIES), n_volumes=90)
     study.run("--atlas", dlabel).expect(0)
     exported = tmp_path / "labels.txt"
     subprocess.run(
@@ -74,7 +74,7 @@ def test_the_real_fslr_atlas_on_91282_grayordinates(real_data, study):
     voxels = BrainModelAxis.from_mask(np.arange(32**3).reshape(32, 32, 32) < 31870, "brain_stem", AFFINE)
     grid = surface("left", left, 32492) + surface("right", right, 32492) + voxels
     signals = save_series(study.path(DTSERIES), grid, n_volumes=40)
-    study.run("--atlas", real_data / FSLR).expect(0)
+    study.run("--atlas", real_data / FSLR, "--min-time", 20).expect(0)
     stored = np.frombuffer((real_data / FSLR).read_bytes()[-4 * 64984 :], "<f4")  # nibabel cannot load this file
     assert signals.shape[1] == 91282
     study.assert_gives(estimate(signals[:, :59412], stored[np.concatenate([left, 32492 + right])]), atol=1e-4)

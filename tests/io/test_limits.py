@@ -47,7 +47,7 @@ def header(shape, **fields):
 
 def regions(labels, *options):
     def make(study):
-        study.add(data=bold(n_volumes=20, labels=labels))
+        study.add(data=bold(n_volumes=30, labels=labels))
         study.table.unlink()
         save(study.atlas, labels)
         return options

@@ -53,7 +53,7 @@ def test_the_header_tells_the_cells_apart(read, text, rows):
     ("text", "message"),
     [
         ("sub-01\nsub-02\n", "no column participant_id: line 1 holds 'sub-01'"),
-        ("participant_id,Subject\n1,2\n", "participant_id and Subject"),
+        ("participant_id,Participant ID\n1,2\n", "participant_id and Participant ID"),
         ("participant_id,repetition_time\n01,0,8\n", "2 columns.*line 2 has 3"),
         ("participant_id session bold\n01 a.nii\n", "3 columns.*line 2 has 2"),
         ("participant_id,session\n01,1\n,2\n", "line 3 has no participant_id"),
@@ -67,7 +67,13 @@ def test_what_cannot_be_told_is_refused(read, text, message):
         read(text)
 
 
-def test_a_mistyped_heading_gets_a_warning(read):
+def test_an_exact_heading_wins_over_an_alias(read):
+    (entry,) = read("Subject,participant_id\n1,2\n").entries
+    assert entry.cells == {"participant_id": "2"}
+    assert entry.written == {"Subject": "1", "participant_id": "2"}
+
+
+def test_a_mistyped_heading_is_found(read):
     table = read("participant_id,Sesion,reason\n01,2,moved\n")
     assert table.other_columns == ["Sesion", "reason"]
     (warning,) = table.warnings
