@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bids_clustcorr import read_results
 from bids_clustcorr._cli.parser import build_parser
 from docs.tools import tutorial
-from tests.studies import LABELS, MOTION, Study, bold, command, confounds, read, save
+from tests.studies import LABELS, MOTION, Study, bold, command, confounds, contents, read, save
 
 ROOT = Path(__file__).parents[1]
 SPACE = "MNI152NLin2009cAsym"
@@ -116,6 +117,28 @@ def test_the_recipes_for_visits_and_sites(workplace):
     assert compared("results") == 2
     run(recipe("Several sites"))
     assert set(read("results/group/subgroups.tsv").level) == {"a"}
+
+
+@needs_bash
+def test_the_recipes_for_withdrawing_and_sharing(workplace):
+    def follow(title):
+        for line in text("docs/recipes.md").split(f"\n## {title}\n")[1].split("```")[1].splitlines()[1:]:
+            if line.startswith("bids-clustcorr"):
+                run(commands(line))
+            else:
+                subprocess.run(["bash", "-ec", line], check=True)
+
+    def holding(folder, words):
+        files = contents(workplace / folder)
+        return {name for name in files if words in name or words.encode() in files[name]}
+
+    (workplace / "excluded.txt").write_text("participant_id,reason\nsub-02,Epilepsy\n")
+    run([["fmriprep", "results", "participant"], ["fmriprep", "results", "group"]])
+    follow("Withdrawing someone")
+    assert holding("results", "sub-02") == {"group/call.json", "logs/exclusions.json"}
+    follow("Sharing your results")
+    assert holding("shared-results", "Epilepsy") == holding("shared-results", str(workplace)) == set()
+    assert list(read_results("shared-results").matrices()[1].participant_id) == ["sub-01"] * 2
 
 
 def test_the_recipe_for_the_cut(workplace):

@@ -1,17 +1,17 @@
 """The record of the group level's latest call: whom it left out, and which results it found.
 
 `group/call.json` travels with the tables, so a folder's exclusions are always those of the results beside them.
+The reasons for them may be medical, so only the copy in logs/ has those.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
-from bids_clustcorr._entities import Selection, parse
+from bids_clustcorr._entities import ACQUISITION, LABEL_COLUMNS, PROCESSING, Selection, parse
 from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._outputs import legacy, names
@@ -22,24 +22,28 @@ from bids_clustcorr._wording import counted, listing
 
 EARLIER = "earlier"  # in a call's working folder: the results that it has moved away
 OUTDATED_MARK = names.GROUP / ".outdated"  # beside the results of a release that kept no call.json
+# The entity that each column of a rule stands for.
+RULE_COLUMNS = LABEL_COLUMNS | {key: key for key in (*ACQUISITION, *PROCESSING, "atlas") if key not in ("sub", "ses")}
 
 GROUP_OUTDATED = Cause(
     "group_outdated",
     INFORM,
-    "The runs' results have changed since the group's results were made.",
+    "The runs' results have changed since the group's results were made, which still describe the earlier ones.",
     "Run the group level again.",
 )
 
 
-class ExclusionRule(msgspec.Struct, frozen=True, rename="pascal"):
+class ExclusionRule(msgspec.Struct, frozen=True, rename="pascal", omit_defaults=True):
     """A row of `--exclude`."""
 
     cells: dict[str, str]
-    reason: str
+    reason: str = "It is listed among the folder's exclusions (--exclude)."
     file: str = ""
     line: int = 0
-    # Version 0.3 reads no rule without this.
-    reason_cause: dict[str, Any] = msgspec.field(default_factory=lambda: {"Cause": "excluded", "Values": {}})
+
+    def __post_init__(self) -> None:
+        if "participant_id" not in self.cells or self.cells.keys() - RULE_COLUMNS.keys():
+            raise ValueError("a rule has other columns than those of --exclude")
 
 
 class MetScan(msgspec.Struct, frozen=True, rename="pascal"):
@@ -54,7 +58,7 @@ class Exclusions:
     """Whom a call leaves out, as rules, so that they hold for results that it never saw."""
 
     rules: tuple[ExclusionRule, ...] = ()
-    max_fd: float | None = None
+    max_fd: float | None = None  # None stands for the default, and infinity for no limit
     met: tuple[MetScan, ...] = ()
 
 
@@ -90,7 +94,9 @@ def group_root(root: Path) -> Path:
 
 
 def write_call(root: Path, call: StoredCall) -> None:
-    write_file(root / names.GROUP_CALL, _call_text(call))
+    rules = tuple(ExclusionRule(rule.cells) for rule in call.exclusions.rules)
+    without_reasons = replace(call, exclusions=replace(call.exclusions, rules=rules))
+    write_file(root / names.GROUP_CALL, _call_text(without_reasons))
 
 
 def _call_text(call: StoredCall) -> str:
@@ -109,36 +115,60 @@ def _call_text(call: StoredCall) -> str:
 def read_call(root: Path) -> StoredCall:
     """The latest call that finished. Its exclusions outlive its tables."""
     holder = group_root(root)
-    runs = group_table(holder, "runs")
-    for path in (holder / names.GROUP_CALL, runs, root / names.EXCLUSIONS):
+    for path in (holder / names.GROUP_CALL, root / names.EXCLUSIONS, group_table(holder, "runs")):
         if path.exists():
-            break
-    else:
-        return StoredCall()
+            call = _read_call_file(path)
+            return replace(call, exclusions=_with_reasons(call.exclusions, logged_exclusions(root).rules))
+    return StoredCall()
+
+
+def logged_exclusions(root: Path) -> Exclusions:
+    """The copy in logs/, if there is a sound one."""
+    with suppress(DataError):
+        if (root / names.EXCLUSIONS).exists():
+            return _read_call_file(root / names.EXCLUSIONS).exclusions
+    return Exclusions()
+
+
+def _read_call_file(path: Path) -> StoredCall:
     try:
         content = read_own_json(path.with_suffix(".json"))
-        if path == runs:  # of a release that kept no call.json
-            content = legacy.call_of(content, runs)
+        if path.suffix == ".tsv":  # runs.tsv, of a release that kept no call.json
+            content = legacy.call_of(content, path)
         stored = msgspec.convert(content, _CallFile, strict=False)  # which reads "inf" as a number
     except UnavailableError:
         raise
     except (DataError, LookupError, msgspec.ValidationError) as error:
         raise DataError(
             f"{path} or its sidecar cannot be read, so it is not known which runs the group level left out.",
-            "Run the group level again, or give keep_excluded=True.",
+            "Run the group level with --exclude, and an empty file if nobody is to be left out. "
+            "In Python, keep_excluded=True reads all runs.",
         ) from error
     exclusions = Exclusions(stored.rules, stored.max_fd, stored.met)
     return StoredCall(exclusions, Selection(stored.participants, stored.sessions, stored.tasks), stored.results)
 
 
-def keep_exclusions(root: Path) -> None:
-    """Copy the latest exclusions to logs/, where they hold even if `group/` is removed."""
-    with suppress(DataError):
-        exclusions = read_call(root).exclusions
-        if exclusions.rules or exclusions.max_fd:
-            write_if_changed(root / names.EXCLUSIONS, _call_text(StoredCall(exclusions)))
-        else:
-            remove([root / names.EXCLUSIONS])
+def _with_reasons(exclusions: Exclusions, explained: Sequence[ExclusionRule]) -> Exclusions:
+    by_cells = {frozenset(rule.cells.items()): rule for rule in reversed(explained)}
+    rules = tuple(by_cells.get(frozenset(rule.cells.items()), rule) for rule in exclusions.rules)
+    return replace(exclusions, rules=rules)
+
+
+def keep_exclusions(root: Path, explained: Sequence[ExclusionRule] = ()) -> None:
+    """Copy the latest exclusions to logs/, where they hold even if `group/` is removed.
+
+    They get the reasons of the `explained` rules.
+    """
+    try:
+        exclusions = _with_reasons(read_call(root).exclusions, explained)
+    except DataError:
+        if (root / names.EXCLUSIONS).exists():
+            return
+        raise
+    if exclusions.rules or exclusions.max_fd:
+        write_if_changed(root / names.EXCLUSIONS, _call_text(StoredCall(exclusions)))
+    else:
+        remove([root / names.EXCLUSIONS])
 
 
 def check_outdated(root: Path, records: Iterable[Record], are_all: bool = True) -> Finding | None:

@@ -129,7 +129,7 @@ def _read_series(record: Record, common: CommonRegions, clusters: bool) -> pd.Da
         (n_clusters,) = read_columns(paths.regions, "n_clusters")
         columns = cluster_names(columns, n_clusters.astype(int).tolist())
     values = read_array(record.verified(path))
-    volumes = np.flatnonzero(read_columns(paths.design, "kept")[0])
+    volumes = np.flatnonzero(read_columns(record.design, "kept")[0])
     if values.shape != (len(volumes), len(columns)):
         raise damaged(path, f"it should have {len(volumes)} rows and {len(columns)} columns")
     series = pd.DataFrame(values, pd.Index(volumes, name="volume"), columns)

@@ -1,5 +1,6 @@
 """`Results`, the public face of an output folder, and `read_results`, which opens one."""
 
+import math
 import os
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -11,7 +12,8 @@ import pandas as pd
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError
-from bids_clustcorr._findings import warn_caller
+from bids_clustcorr._findings import STOP, Finding, warn_caller
+from bids_clustcorr._outputs.accepted import accepted_causes
 from bids_clustcorr._outputs.group_call import Exclusions, check_outdated, group_root, read_call
 from bids_clustcorr._outputs.group_files import SAMPLE_KEYS
 from bids_clustcorr._outputs.names import ANALYSIS, ResultPaths
@@ -26,6 +28,7 @@ from bids_clustcorr._study.reading import IN_THIS_PROCESS, common_settings, read
 from bids_clustcorr._study.run_table import run_table, with_text_columns
 from bids_clustcorr._study.samples import ALL_TASKS, Sample, samples_of
 from bids_clustcorr._study.selection import Criteria, RunChoice, choose_runs, reasons_in_words
+from bids_clustcorr._study.variants import check_mixtures
 from bids_clustcorr._wording import counted, listing
 
 
@@ -248,13 +251,24 @@ class Results:
 
     @cached_property
     def _choice(self) -> RunChoice:
-        """The runs that count, by the group level's rules and with the exclusions of its latest call."""
-        exclusions = Exclusions() if self._keep_excluded else read_call(self._root).exclusions
-        criteria = Criteria(Selection(), exclusions, are_typed=False)
+        """The runs that count, by the group level's rules and with the folder's exclusions."""
+        exclusions = Exclusions(max_fd=math.inf) if self._keep_excluded else read_call(self._root).exclusions
+        accepted = accepted_causes(self._root)
+
+        def warn(finding: Finding) -> None:
+            warn_caller(finding.unless_accepted(accepted))
+
         try:
-            return choose_runs(self._found, criteria, IN_THIS_PROCESS, warn_caller)
+            choice = choose_runs(
+                self._found, Criteria(Selection(), exclusions, accepted=accepted), IN_THIS_PROCESS, warn
+            )
         except SelectionError as error:
             raise DataError(error.fact, "To read them all, give keep_excluded=True.") from None
+        for sample in samples_of(choice.included):
+            for finding in check_mixtures(sample):
+                if finding.consequence is STOP:
+                    warn(finding)
+        return choice
 
     @cached_property
     def _samples(self) -> list[Sample]:
@@ -280,7 +294,7 @@ def read_results(output_dir: str | os.PathLike[str], *, keep_excluded: bool = Fa
     output_dir : path
         The command's ``OUTPUT_DIR``, of this or any earlier release. The group level need not have run.
     keep_excluded : bool, default False
-        Also count the runs that the latest group level left out with ``--exclude`` or ``--max-fd``.
+        Also count the runs that the folder's rules of ``--exclude``, or ``--max-fd`` and its default, leave out.
 
     Returns
     -------

@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 from bids_clustcorr._arrays import Ints
 from bids_clustcorr._entities import acquisition_entities
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, STOP, Cause, Finding
 from bids_clustcorr._outputs.files import read_array, read_columns
-from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._study.reading import Warn, Workers
 from bids_clustcorr._wording import counted, listing
@@ -44,8 +43,8 @@ RENAMED_LEFT_OUT = Cause(
 )
 IDENTICAL_RESULTS = Cause(
     "identical_results",
-    INFORM,
-    "Two runs have identical results, so one scan may have been copied or renamed.",
+    STOP,
+    "Two runs have identical results, so one scan was copied or renamed, and would count twice.",
     "Leave one out with --exclude. After a renaming, run the participant level on everyone, "
     "and it finds the old name gone.",
 )
@@ -58,42 +57,45 @@ class Copy(NamedTuple):
     kept: Record
 
 
-def find_copies(selected: list[Record], found: list[Record], workers: Workers) -> list[Copy]:
+def find_renamed(found: list[Record], workers: Workers) -> list[Copy]:
+    """The results whose source is gone, and whose scan has another result."""
     if not any(record.source_gone for record in found):
-        return list(_with_same_matrices(selected))
+        return []
     # A run may have been renamed to one that is not selected, and may have been processed anew since.
     ranked = sorted((record for record in found if record.reason is None), key=_rank)
-    copies = list(_with_same_matrices(ranked))
-    settled = {copy.record.paths.name for copy in copies if copy.record.source_gone}
+    copies = [copy for copy in _with_same_matrices(ranked) if copy.record.source_gone]
+    settled = {copy.record.paths.name for copy in copies}
     unsettled = [record for record in ranked if record.paths.name not in settled]
     return [*copies, *_with_same_signals(unsettled, workers)]
 
 
-def second_copies(copies: list[Copy], selected: list[Record], warn: Warn) -> dict[str, Finding]:
-    """The reasons to leave out the selected results whose source is gone, and whose scan has another result."""
+def earlier_names(renamed: list[Copy], selected: list[Record], warn: Warn) -> dict[str, Finding]:
+    """The reasons to leave out those of the selected results that were renamed."""
     names = {record.paths.name for record in selected}
     reasons = {}
-    renamed = set()
-    twins = set()
-    for record, kept in copies:
-        if record.paths.name not in names:
-            continue
-        if record.source_gone:
+    pairs = set()
+    for record, kept in renamed:
+        if record.paths.name in names:
             fact = f"Its source is gone or renamed, and it is the same scan as {kept.paths.run_name}."
             reasons[record.paths.name] = SAME_SCAN_RENAMED.found(fact)
-            renamed.add(f"{record.paths.run_name} is {kept.paths.run_name}")
-        elif not _have_same_labels(record, kept):
-            twins.add(f"{kept.paths.run_name} and {record.paths.run_name}")
-    if renamed:
-        fact = f"The results of {counted(len(renamed), 'renamed run')} are left out: {listing(sorted(renamed), 4)}."
+            pairs.add(f"{record.paths.run_name} is {kept.paths.run_name}")
+    if pairs:
+        fact = f"The results of {counted(len(pairs), 'renamed run')} are left out: {listing(sorted(pairs), 4)}."
         warn(RENAMED_LEFT_OUT.found(fact))
+    return reasons
+
+
+def check_identical(included: list[Record], warn: Warn) -> None:
+    twins = set()
+    for record, other in _with_same_matrices(included):
+        if not _have_same_labels(record, other):
+            twins.add(f"{other.paths.run_name} and {record.paths.run_name}")
     if twins:
         fact = (
-            f"The results are identical in {counted(len(twins), 'pair')} of runs: {listing(sorted(twins), 4)}. "
-            "One scan may have been copied or renamed, which distorts every measure. Both runs count."
+            f"The results are identical in {counted(len(twins), 'pair')} of runs: {listing(sorted(twins), 20)}. "
+            "One scan was copied or renamed, which distorts every measure."
         )
         warn(IDENTICAL_RESULTS.found(fact))
-    return reasons
 
 
 def _rank(record: Record) -> tuple[bool, float]:
@@ -147,8 +149,7 @@ def _with_same_signals(ranked: list[Record], workers: Workers) -> Iterator[Copy]
         groups[record.entities["atlas"], record.space].append(record)
     for records in groups.values():
         if len(records) > 1 and any(record.source_gone for record in records):
-            paths = [record.paths for record in records]
-            steps = list(workers.in_processes(_read_steps, paths, len(paths) * _SECONDS_A_RESULT, "Matching"))
+            steps = list(workers.in_processes(_read_steps, records, len(records) * _SECONDS_A_RESULT, "Matching"))
             yield from _match_steps(records, steps)
 
 
@@ -186,11 +187,11 @@ def _product_at_each_shift(first: Steps, second: Steps) -> Ints:
     return np.fft.irfft(spectrum.sum(axis=1)).round().astype(int)
 
 
-def _read_steps(paths: ResultPaths) -> Steps:
+def _read_steps(record: Record) -> Steps:
     """The rises and falls of regions spread over the atlas, from the first kept volume on."""
     try:
-        series = read_array(paths.mean_series, _N_VOLUMES)
-        (is_kept,) = read_columns(paths.design, "kept")
+        series = read_array(record.paths.mean_series, _N_VOLUMES)
+        (is_kept,) = read_columns(record.design, "kept")
     except DataError:  # no measure needs these files, so they may have been deleted
         return np.zeros((_N_OPENING_STEPS, _N_SIGNALS), dtype=np.int8)
     n_regions = series.shape[1]

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from bids_clustcorr._entities import LABEL_ALIASES, KnownLabels, without_decimal
+from bids_clustcorr._entities import LABEL_ALIASES, KnownLabels, label_as_written, without_decimal
 from bids_clustcorr._errors import AppError, DataError, MissingInputError, UsageError
 from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.cells import number
@@ -60,6 +60,15 @@ def grouping_columns(path: Path, participants: Collection[str]) -> list[str]:
     except (AppError, OSError):
         return []
     return [name for name, values in levels.items() if 1 < len(set(values)) <= len(values) / 2]
+
+
+def participants_listed(bids_dir: Path) -> list[str]:
+    """The labels in a dataset's own table. A bad table has none."""
+    try:
+        entries = _read_table(bids_dir / DEFAULT_TABLE, ()).entries
+    except (AppError, OSError):
+        return []
+    return [label_as_written("sub", entry.cells["participant_id"]) for entry in entries]
 
 
 def sites_among(columns: list[str]) -> list[str]:
@@ -123,4 +132,4 @@ def _check_levels(column: str, levels: dict[str, str], participants: Collection[
         warn(ONE_LEVEL.found(f"Everyone has {listing(sizes)} in the {column}, so there is nothing to compare it with."))
     elif small:
         fact = f"In the {column}, these levels have fewer than {FEWEST_FOR_INTERVAL} participants: {listing(small)}."
-        warn(SMALL_LEVELS.found(f"{fact} Such a level gets no interval, and a level of one person no ICC."))
+        warn(SMALL_LEVELS.found(f"{fact} Such a level gets no interval, and a level of one or two no values."))

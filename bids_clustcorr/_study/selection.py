@@ -1,8 +1,7 @@
 """Which of a folder's results count, and why each of the others is left out."""
 
-import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,23 +10,30 @@ from bids_clustcorr._atlases.space_names import in_asked_space
 from bids_clustcorr._command import Command
 from bids_clustcorr._entities import Selection, inventory
 from bids_clustcorr._errors import DataError, SelectionError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, WITHHOLD_PART, WITHHOLD_RUN, Cause, Finding, by_runs
+from bids_clustcorr._io.series import counted_word
 from bids_clustcorr._outputs.files import read_rows
 from bids_clustcorr._outputs.group_call import Exclusions, MetScan
 from bids_clustcorr._outputs.group_files import RunCounts, group_table
-from bids_clustcorr._outputs.names import HALVES
+from bids_clustcorr._outputs.names import HALVES, Segment, desc_of
 from bids_clustcorr._outputs.records import Record
-from bids_clustcorr._study.duplicates import SAME_SCAN_RENAMED, Copy, find_copies, second_copies
+from bids_clustcorr._outputs.verdicts import judged_today
+from bids_clustcorr._study.duplicates import SAME_SCAN_RENAMED, Copy, check_identical, earlier_names, find_renamed
 from bids_clustcorr._study.exclusions import EXCLUDED, apply_rules
+from bids_clustcorr._study.motion import ABOVE_MAX_FD, HIGH_MOTION, check_motion, movers
 from bids_clustcorr._study.reading import Warn, Workers, participants_of, run_names
-from bids_clustcorr._study.samples import Sample, sample_entities
+from bids_clustcorr._study.samples import Sample, sample_entities, samples_of
+from bids_clustcorr._study.selecting_files import listed_in, passing_filter
 from bids_clustcorr._study.variants import OTHER_GRID_INCLUDED, OTHER_VARIANT_INCLUDED, other_grids, other_variants
-from bids_clustcorr._wording import counted, listing
+from bids_clustcorr._wording import counted, listing, of_runs
 
-ABOVE_MAX_FD = Cause(
-    "above_max_fd", INFORM, "A run is left out because its mean framewise displacement is above --max-fd."
+REGIONS_ONLY_COUNTED = Cause(
+    "regions_only_counted",
+    WITHHOLD_RUN,
+    "A time series lacks some regions, and its header does not tell which.",
+    "Head the columns with the regions' names or label values.",
+    "The group level leaves such a run out.",
 )
-MOTION_UNKNOWN = Cause("motion_unknown", INFORM, "--max-fd cannot judge a run whose motion is not known, and keeps it.")
 NO_HALVES = Cause(
     "no_halves", INFORM, "With --retest-by half, a run is left out because its halves were not estimated."
 )
@@ -36,9 +42,10 @@ RUNS_WITHOUT_HALVES = Cause(
 )
 SEGMENTS_OUTDATED = Cause(
     "segments_outdated",
-    INFORM,
+    WITHHOLD_PART,
     "Version 0.2 denoised a run's segments with the whole run's cosines, which understates short scans.",
     "Run the participant level again, which computes them anew.",
+    "These segments are not used, and nor is a result that --max-time cut short.",
 )
 SOURCES_GONE = Cause(
     "sources_gone",
@@ -48,12 +55,6 @@ SOURCES_GONE = Cause(
 )
 LABEL_WITHOUT_RESULT = Cause(
     "label_without_result", INFORM, "A participant, session or task that was asked for has no result."
-)
-EXCLUSIONS_LIFTED = Cause(
-    "exclusions_lifted",
-    INFORM,
-    "Runs that the latest group level left out with --exclude or --max-fd count again.",
-    "To keep them out, give that option again.",
 )
 REPLACES_WIDER_RESULTS = Cause(
     "replaces_wider_results",
@@ -76,11 +77,14 @@ _KINDS = {
     OTHER_GRID_INCLUDED.name: _Kind("other_variant", "another resolution or echo of a run"),
     OTHER_VARIANT_INCLUDED.name: _Kind("other_variant", "another version of a scan"),
     ABOVE_MAX_FD.name: _Kind("max_fd", "above --max-fd"),
+    HIGH_MOTION.name: _Kind("max_fd", "above --max-fd"),
+    REGIONS_ONLY_COUNTED.name: _Kind("regions", "with regions that cannot be matched"),
     NO_HALVES.name: _Kind("no_halves", "without halves"),
     "below_min_time": _Kind("min_time"),
     "not_finished": _Kind("unfinished"),
 }
 _FAILED = _Kind("failed")
+_OUTDATED = _Kind("outdated", "out of date")
 
 
 @dataclass(frozen=True)
@@ -90,15 +94,21 @@ class Criteria:
     selection: Selection
     exclusions: Exclusions
     needs_halves: bool = False
-    are_typed: bool = True  # False if the exclusions are those that an earlier call stored
+    accepted: Collection[str] = ()
 
 
 @dataclass(frozen=True)
 class RunChoice:
+    criteria: Criteria
     found: list[Record]  # all of the folder's
     records: list[Record]  # the selected ones. Each of those that must not count has its reason
     renamed: Sequence[Copy] = ()  # the results whose run is there under another name
     met: Sequence[MetScan] = ()  # by the rules of exclusion
+
+    @property
+    def exclusions(self) -> Exclusions:
+        """Those that hold from now on."""
+        return replace(self.criteria.exclusions, met=tuple(self.met))
 
     @property
     def included(self) -> list[Record]:
@@ -121,12 +131,17 @@ class RunChoice:
 
 def cause_of(record: Record) -> str | None:
     """Why a result is left out, as the word of the column `cause`."""
-    return _KINDS.get(record.reason.cause, _FAILED).word if record.reason else None
+    return _kind_of(record, record.reason).word if record.reason else None
 
 
 def count_reasons(records: Iterable[Record]) -> Counter[str]:
     """How many results are left out for each kind of reason."""
-    return Counter(_KINDS.get(record.reason.cause, _FAILED).clause for record in records if record.reason)
+    return Counter(_kind_of(record, record.reason).clause for record in records if record.reason)
+
+
+def _kind_of(record: Record, reason: Finding) -> _Kind:
+    has_result = bool(record.estimators)
+    return _KINDS.get(reason.cause, _OUTDATED if has_result else _FAILED)
 
 
 def reasons_in_words(records: Iterable[Record]) -> str:
@@ -134,29 +149,27 @@ def reasons_in_words(records: Iterable[Record]) -> str:
 
 
 def choose_runs(found: list[Record], criteria: Criteria, workers: Workers, warn: Warn) -> RunChoice:
-    choice = RunChoice(found, _select(found, criteria.selection, warn))
-    copies = find_copies(choice.included, found, workers)
-    renamed = [copy for copy in copies if copy.record.source_gone]
-    excluded, met = apply_rules(criteria.exclusions, found, renamed, warn if criteria.are_typed else None)
-    choice = replace(choice, renamed=renamed, met=met)
-    choice = choice.less(second_copies(copies, choice.included, warn))
+    selected = _select(found, criteria.selection, warn)
+    renamed = find_renamed(found, workers)
+    excluded, met = apply_rules(criteria.exclusions, found, renamed)
+    choice = RunChoice(criteria, found, selected, renamed, met)
+    choice = choice.less(earlier_names(renamed, choice.included, warn))
     choice = choice.less(excluded)
+    choice = _by_todays_rules(choice, warn)
     choice = choice.less(other_grids(choice.included))
     choice = choice.less(other_variants(choice.included, warn))
-    max_fd = criteria.exclusions.max_fd
-    if max_fd:
-        _warn_of_unknown_motion(choice.included, warn)
-        choice = choice.less(_above_max_fd(choice.included, max_fd))
+    choice = choice.less(_only_counted(choice.included, criteria.accepted, warn))
+    check_motion(choice.included, criteria.exclusions.max_fd, warn)
+    choice = choice.less(movers(choice.included, criteria.exclusions.max_fd, criteria.accepted))
     if not choice.included:
-        raise SelectionError(f"No run is left: {reasons_in_words(choice.records)}.", "Leave out fewer.")
+        raise SelectionError(
+            f"No run is left: {reasons_in_words(choice.records)}.",
+            "An empty file for --exclude lifts the folder's rules, and --max-fd inf its limit.",
+        )
     if criteria.needs_halves:
         choice = choice.less(_without_halves(choice.included, warn))
 
-    outdated = [record.paths.name for record in choice.included if record.segments_outdated]
-    if outdated:
-        warn(
-            SEGMENTS_OUTDATED.found(f"{SEGMENTS_OUTDATED.meaning} These results are affected: {listing(outdated, 3)}.")
-        )
+    check_identical(choice.included, warn)
     gone = [record.paths.name for record in choice.included if record.source_gone]
     if gone:
         fact = f"The participant level no longer found the BOLD file of {counted(len(gone), 'result')}"
@@ -166,6 +179,10 @@ def choose_runs(found: list[Record], criteria: Criteria, workers: Workers, warn:
 
 def _select(found: list[Record], selection: Selection, warn: Warn) -> list[Record]:
     records = [record for record in found if selection.accepts(record.entities)]
+    if selection.filter_file:
+        records = passing_filter(selection.filter_file, records)
+    if selection.runs_table:
+        records = listed_in(selection.runs_table, records)
     if selection.space:
         records = _in_space(records, selection.space)
     if all(record.reason for record in records):
@@ -206,38 +223,55 @@ def _without_halves(records: list[Record], warn: Warn) -> dict[str, Finding]:
     return reasons
 
 
-def _above_max_fd(records: list[Record], max_fd: float) -> dict[str, Finding]:
-    reasons = {}
-    for record in records:
-        mean_fd = record.volumes.mean_fd
-        if mean_fd > max_fd:
-            fact = f"Its mean framewise displacement, {mean_fd:.4g} mm, is above --max-fd {max_fd:g}."
-            reasons[record.paths.name] = ABOVE_MAX_FD.found(fact)
-    return reasons
+def _by_todays_rules(choice: RunChoice, warn: Warn) -> RunChoice:
+    """Withhold what was stored despite a fault that would be repaired or withheld today."""
+    accepted = choice.criteria.accepted
+    records = []
+    findings = []
+    for stored in choice.records:
+        record = judged_today(stored, accepted)
+        if record.reason and not stored.reason:
+            findings.append((record.paths.run_name, record.reason))
+        if record.segments_outdated and not record.reason:
+            finding = SEGMENTS_OUTDATED.found(SEGMENTS_OUTDATED.meaning).unless_accepted(accepted)
+            findings.append((record.paths.run_name, finding))
+            if finding.acts:
+                record = _without_segments(record, finding)
+        records.append(record)
+    for finding in by_runs(findings):
+        warn(finding)
+    return replace(choice, records=records)
 
 
-def _warn_of_unknown_motion(records: list[Record], warn: Warn) -> None:
-    runs = run_names(record for record in records if math.isnan(record.volumes.mean_fd))
-    if runs:
-        fact = f"--max-fd keeps {counted(len(runs), 'run')} whose motion is not known: {listing(runs, 4)}."
-        warn(MOTION_UNKNOWN.found(fact))
+def _without_segments(record: Record, reason: Finding) -> Record:
+    if record.volumes.degrees_lost.get("being cut short"):  # the result is itself a segment
+        return replace(record, reason=reason)
+    files = {name: size for name, size in record.files.items() if not Segment.named(desc_of(name))}
+    return replace(record, segments={}, files=files)
 
 
-def warn_of_returns(earlier: Exclusions, now: Exclusions, choice: RunChoice, warn: Warn) -> None:
-    """Name those whom the latest call left out, and whom this one no longer does."""
+def _only_counted(records: list[Record], accepted: Collection[str], warn: Warn) -> dict[str, Finding]:
+    """The reasons to leave out the time series that lack regions, and whose headings only count to their number."""
+    short = []
+    for sample in samples_of(record for record in records if not record.has_voxels):
+        most = max(len(record.region_names) for record in sample.records)
+        for record in sample.records:
+            is_counted = record.atlas.credits.matched_by != "place" and counted_word(record.region_names) is not None
+            if is_counted and len(record.region_names) < most:
+                short.append(record)
+    if not short:
+        return {}
+    reason = REGIONS_ONLY_COUNTED.found(
+        "Its time series has fewer regions than others, and its header only counts them."
+    )
+    warn(reason.about(of_runs(run_names(short))))
+    if REGIONS_ONLY_COUNTED.name in accepted:
+        return {}
+    return {record.paths.name: reason for record in short}
 
-    def left_out(exclusions: Exclusions) -> set[str]:
-        listed, _ = apply_rules(exclusions, choice.found, choice.renamed, None)
-        return {*listed, *_above_max_fd(choice.found, exclusions.max_fd or math.inf)}
 
-    names = left_out(earlier) - left_out(now)
-    returning = [record for record in choice.found if record.paths.name in names and not record.reason]
-    if returning:
-        fact = (
-            f"This call, and read_results after it, count {counted(len(run_names(returning)), 'run')} that the latest "
-            f"call left out with --exclude or --max-fd. They are of {listing(participants_of(returning), 30)}."
-        )
-        warn(EXCLUSIONS_LIFTED.found(fact))
+def warn_of_returns(earlier: Exclusions, now: Exclusions, choice: RunChoice, warn: Warn) -> None:  # TRANSITION
+    pass
 
 
 def warn_of_wider_results(root: Path, found: list[Record], selected: list[Record], warn: Warn) -> None:
@@ -261,7 +295,7 @@ def _run_and_atlas(record: Record) -> tuple[str, str]:
     return record.paths.run_name, record.entities["atlas"]
 
 
-def selection_fields(selection: Selection, command: Command) -> dict[str, Any]:
+def selection_fields(selection: Selection, command: Command) -> dict[str, Any]:  # TRANSITION
     """The options that chose the runs, for the sidecars. Empty if none was given."""
     given = {
         "ParticipantLabel": selection.participants,

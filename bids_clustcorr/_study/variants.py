@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from bids_clustcorr._entities import GRID, fields_apart, join, preference, variant_entities, without
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, STOP, Cause, Finding
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._study.reading import Warn
 from bids_clustcorr._study.samples import Sample, samples_of
@@ -28,15 +28,21 @@ VARIANTS_LEFT_OUT = Cause(
 )
 SOME_WITHOUT_SESSION = Cause(
     "some_without_session",
-    INFORM,
-    "Some of a participant's runs name no session, and count as a further session.",
-    "If that is wrong, give them their session, and run both levels again.",
+    STOP,
+    "Some of a participant's runs name no session, so it is not known whether they are a further one.",
+    "Give them their session and run both levels again, or leave them out with --exclude.",
 )
 RUNS_PROCESSED_DIFFERENTLY = Cause(
-    "runs_processed_differently", INFORM, "One participant's runs were processed in different ways.", _PROCESS_ALIKE
+    "runs_processed_differently", STOP, "One participant's runs were processed in different ways.", _PROCESS_ALIKE
 )
 PARTICIPANTS_PROCESSED_DIFFERENTLY = Cause(
-    "participants_processed_differently", INFORM, "Participants' runs were processed in different ways.", _PROCESS_ALIKE
+    "participants_processed_differently", STOP, "Participants' runs were processed in different ways.", _PROCESS_ALIKE
+)
+RECONSTRUCTIONS_DIFFER = Cause(
+    "reconstructions_differ",
+    INFORM,
+    "The runs that count have different labels of reconstruction, which may or may not matter.",
+    "To keep one kind, give --exclude a table with a column rec.",
 )
 ACQUISITIONS_AVERAGED = Cause(
     "acquisitions_averaged",
@@ -99,18 +105,18 @@ def check_mixtures(sample: Sample) -> list[Finding]:
 
 
 def _check_sessions(sample: Sample) -> Iterator[Finding]:
-    mixed = [participant for participant in sample.repeats.pairs if (participant, "no-session") in sample.parts]
+    with_session = {record.participant for record in sample.included if "ses" in record.entities}
+    mixed = [name for name, label in sample.parts if label == "no-session" and name in with_session]
     if mixed:
         yield SOME_WITHOUT_SESSION.found(
-            f"Some runs of {listing(mixed)} have a session and some have none. "
-            "Those without count as a further session."
+            f"Some runs of {listing(mixed)} have a session and some have none, which would count as a further session."
         )
 
 
 def _check_processing(sample: Sample) -> Iterator[Finding]:
     of_participant = defaultdict(set)
     for record in sample.included:
-        of_participant[record.participant].add(_variant_name(record))
+        of_participant[record.participant].add(_variant_name(record, "rec"))
     variants = sorted(set().union(*of_participant.values()))
     mixed = [participant for participant, names in of_participant.items() if len(names) > 1]
     if mixed:
@@ -122,6 +128,9 @@ def _check_processing(sample: Sample) -> Iterator[Finding]:
         yield PARTICIPANTS_PROCESSED_DIFFERENTLY.found(
             f"Participants differ in their processing ({listing(variants)}), which may make them easier to tell apart."
         )
+    reconstructions = {record.entities.get("rec", "unlabelled") for record in sample.included}
+    if len(reconstructions) > 1:
+        yield RECONSTRUCTIONS_DIFFER.found(f"The runs differ in their rec ({listing(sorted(reconstructions))}).")
 
 
 def _check_acquisitions(sample: Sample) -> Iterator[Finding]:
@@ -143,9 +152,9 @@ def _check_acquisitions(sample: Sample) -> Iterator[Finding]:
     )
 
 
-def _variant(record: Record) -> str:
-    return join(without(variant_entities(record.entities), *_GRID_KEYS))
+def _variant(record: Record, *ignored: str) -> str:
+    return join(without(variant_entities(record.entities), *_GRID_KEYS, *ignored))
 
 
-def _variant_name(record: Record) -> str:
-    return _variant(record) or "the unlabelled version"
+def _variant_name(record: Record, *ignored: str) -> str:
+    return _variant(record, *ignored) or "the unlabelled version"

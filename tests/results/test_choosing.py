@@ -53,7 +53,8 @@ def test_the_group_levels_exclusions_hold_unless_they_are_undone(study, tmp_path
     (study.out / "group/call.json").write_text("{")
     with pytest.raises(ValueError, match="keep_excluded=True"):
         read_results(study.out).matrices()
-    study.group("--participant-label", "0").expect(0)
+    table.write_text("")
+    study.group("--participant-label", "0", "--exclude", table, "--max-fd", "inf").expect(0)
     assert len(read_results(study.out).matrices()[0]) == 6
 
 

@@ -31,12 +31,13 @@ def test_versions_of_a_scan_are_neither_averaged_nor_repeats(study, key):
     assert "Versions of one scan" in kept_warnings(study)
 
 
-def test_another_version_can_be_chosen_and_a_mixture_is_told(study, tmp_path):
+def test_another_version_can_be_chosen_and_a_mixture_stops_the_call(study, tmp_path):
     for seed, (session, version) in enumerate(["1a", "1b", "2b"]):
         study.add(f"sub-0_ses-{session}_task-rest_reg-{version}", seed=seed)
     study.run().expect(0)
     (tmp_path / "out.csv").write_text("participant_id,session,reg\n*,1,b\n")
-    study.group("--exclude", tmp_path / "out.csv").expect(0, "sub-0 differ in their processing (reg-a, reg-b)")
+    study.group("--exclude", tmp_path / "out.csv").expect(65, "[runs_processed_differently]", "reg-a, reg-b")
+    study.group("--exclude", tmp_path / "out.csv", "--accept", "runs_processed_differently").expect(0)
     assert list(left_out(study)) == ["sub-0_ses-1_task-rest_reg-b"]
 
 
@@ -96,16 +97,6 @@ def test_archived_inputs_change_no_value_and_of_two_gone_copies_the_later_counts
     assert (study.out / "group/summary.tsv").read_bytes() == before
     assert list(left_out(study)) == ["sub-0_ses-old_task-rest"]
     assert "BOLD file of 4 results" in kept_warnings(study)
-
-
-def test_identical_results_with_both_sources_count_with_a_warning(study):
-    retested(study, 2)
-    study.run().expect(0)
-    assert "Warning" not in study.group().expect(0).text
-    study.add("sub-1_ses-a_task-rest", seed=1)
-    study.run().expect(0)
-    study.group().expect(0, f"identical in 1 pair of runs: {SECOND} and sub-1_ses-a_task-rest")
-    assert not left_out(study)
 
 
 @pytest.mark.parametrize("new", ["sub-0_ses-c_task-rest", "sub-7_ses-b_task-rest"])

@@ -15,6 +15,8 @@ from tests.group.helpers import retested, sidecar, table
 from tests.promises.record_release import RELEASED
 from tests.studies import LABELS, bold, command, contents, only, read, save
 
+AHEAD = ("--accept", "exclusions_unmatched")  # for rules about scans that are yet to come
+
 
 def excluding(study, *rows):
     (study.root / "out.csv").write_text("\n".join(["participant_id,session", *rows]))
@@ -50,11 +52,11 @@ def test_any_sequence_of_calls_counts_whom_a_simple_model_does(study, monkeypatc
                 patch.setattr(
                     "bids_clustcorr._group.level.record_call", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
                 )
-                study.group(*excluding(study, *asked)).expect(130)
+                study.group(*excluding(study, *asked), *AHEAD).expect(130)
         else:
-            options = () if action == "plain" else excluding(study, *asked)
+            options = () if action == "plain" else (*excluding(study, *asked), *AHEAD)
             study.group(*options, *(["--participant-label", "0"] if action == "narrow" else [])).expect(0)
-            rules, is_current = asked if options else [], "narrowed" if action == "narrow" else True
+            rules, is_current = asked if options else rules, "narrowed" if action == "narrow" else True
         assert counted(study) == {(p, s) for p, s in scans if f"{p}," not in rules and f"{p},{s}" not in rules}
         if is_current is not None:
             with warnings.catch_warnings(record=True, action="always") as caught:
@@ -62,13 +64,13 @@ def test_any_sequence_of_calls_counts_whom_a_simple_model_does(study, monkeypatc
             assert bool(caught) != bool(is_current)
 
 
-def test_a_call_without_exclusions_says_whom_it_brings_back(study):
+def test_a_call_that_lifts_the_rules_says_whom_it_brings_back(study):
     retested(study, 3)
     study.run().expect(0)
     study.group(*excluding(study, "1,")).expect(0)
     assert table(study, "runs").cause.dropna().tolist() == ["excluded"] * 2
     assert re.search(r"4 runs\D+4 sessions\D+2 participants\D+2 runs", sidecar(study)["Methods"])
-    study.group("--participant-label", 0, 2).expect(0, "[exclusions_lifted]", "2 runs", "sub-1")
+    study.group(*excluding(study), "--participant-label", 0, 2).expect(0, "[exclusions_lifted]", "2 runs", "sub-1")
     assert ("1", "a") in counted(study)
 
 
@@ -122,7 +124,7 @@ def test_a_renamed_participant_stays_out_without_the_old_results(study, then):
 def test_a_copy_counts_though_its_excluded_twin_is_deleted(study):
     retested(study, 2, "ab")
     study.add("sub-9_ses-a_task-rest", seed=10)
-    study.run().expect(0), study.group(*excluding(study, "9,")).expect(0, "[identical_results]")
+    study.run().expect(0), study.group(*excluding(study, "9,")).expect(0)
     shutil.rmtree(study.root / "sub-9"), shutil.rmtree(study.out / "sub-9")
     assert len(counted(study)) == 4
 
@@ -138,7 +140,7 @@ def test_a_corrected_swap_says_whom_an_exclusion_has_followed(study):
     listed(1, 2, 2, 1, 3, 3), study.group(*excluding(study, "1,")).expect(0)
     listed(1, 1, 2, 2, 3, 3)
     study.group(*excluding(study, "1,")).expect(0, "[excluded_by_earlier_name]", "sub-2_ses-b_task-rest")
-    study.group().expect(0)
+    study.group(*excluding(study)).expect(0)
     assert not study.group(*excluding(study, "1,")).expect(0).tells("[excluded_by_earlier_name]")
     assert counted(study) == {(person, session) for person in "23" for session in "ab"}
 
@@ -148,7 +150,8 @@ def test_ditto_marks_swallow_no_row_and_two_sessions_are_not_a_third(study, deli
     retested(study, 5, ["1", "2", "12"])
     rows = ["participant_id\tsession\treason", "0\t\tmoved", '1\t\t"', '2\t\t"', "3\t1, 2\t"]
     (study.root / "out.tsv").write_text("\n".join(rows).replace("\t", delimiter))
-    study.run().expect(0), study.group("--exclude", study.root / "out.tsv").expect(0, "[exclusions_unmatched]")
+    study.run().expect(0), study.group("--exclude", study.root / "out.tsv").expect(2, "line 5 (3 1, 2)")
+    study.group("--exclude", study.root / "out.tsv", *AHEAD).expect(0, "[exclusions_unmatched]")
     assert counted(study) == {(person, session) for person in "34" for session in ("1", "2", "12")}
 
 

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from bids_clustcorr._outputs.group_files import RunCounts
-from tests.group.helpers import kept_warnings, left_out, retested, sidecar, table
+from tests.group.helpers import left_out, retested, sidecar, table
 from tests.studies import LABELS, Study, confounds, contents, save
 
 RUNS = [f"sub-{p}_ses-{s}_task-rest_run-0{r}" for p in ("01", "02", "03") for s in "12" for r in "12"]
@@ -17,6 +17,7 @@ def finished(tmp_path_factory):
     for n, run in enumerate(RUNS):
         study.add(run, seed=n, table=confounds(n).assign(framewise_displacement=n / 10))
     study.run().expect(0)
+    study.group("--max-fd", "inf").expect(0)
     return study
 
 
@@ -40,7 +41,7 @@ def test_movers_are_left_out_as_if_their_results_were_not_there(study):
     with_option = table(study, "summary")
     for path in [path for run in RUNS[9:] for path in study.out.rglob(f"{run}*")]:
         path.unlink()
-    study.group().expect(0)
+    study.group("--max-fd", "inf").expect(0)
     assert table(study, "summary").equals(with_option)
 
 
@@ -60,13 +61,6 @@ def test_an_exclusion_table_as_people_save_it(study, text, encoding):
     assert table(study, "summary").n_participants.tolist() == [2] * 3
 
 
-def test_an_exclusion_keeps_its_reason_and_what_matches_nothing_is_told(study):
-    rows = "participant_id,task,reason,passed\nsub-02,,Fell asleep,no\nsub-1,,,\nsub-03,movie,,\n"
-    excluding(study, rows).expect(0, "[exclusions_unmatched]", "line 3 (sub-1), line 4 (sub-03 movie)", "under passed")
-    assert set(left_out(study).values()) == {"It is listed on line 2 of excluded.csv (--exclude): Fell asleep."}
-    assert "line 3 (sub-1)" in kept_warnings(study)
-
-
 def test_exclusions_that_cannot_be_followed_change_nothing(study):
     study.group().expect(0)
     before = contents(study.out)
@@ -84,7 +78,7 @@ def test_a_number_that_could_be_two_participants_is_refused(study):
     assert list(left_out(study)) == ["sub-1_task-rest"]
 
 
-def test_unknown_motion_is_kept_and_stored_warnings_come_once(tmp_path):
+def test_unknown_motion_stops_a_typed_limit_and_stored_warnings_come_once(tmp_path):
     (tmp_path / "other").mkdir()
     study = Study(tmp_path / "other")
     for seed, session in enumerate("abc"):
@@ -92,7 +86,10 @@ def test_unknown_motion_is_kept_and_stored_warnings_come_once(tmp_path):
         study.add(run, seed=seed, mask=LABELS != 4)
         study.path("desc-confounds_timeseries.tsv", run).unlink()
     study.run().expect(0)
-    study.group("--max-fd", 0.1).expect(0, "[motion_unknown]", "3 runs")
+    assert not study.group().expect(0).tells("[motion_unknown]")
+    study.group("--max-fd", 0.1).expect(2, "[motion_unknown]", "3 runs")
+    study.group("--max-fd", 0.1, "--accept", "motion_unknown").expect(0)
+    assert not left_out(study) and "3 runs of unknown motion" in sidecar(study)["Methods"]
     (lost,) = (warning for warning in sidecar(study)["RunWarnings"] if "delta" in warning)
     assert "and 2 other runs" in lost
 
@@ -108,23 +105,25 @@ def test_the_counts_lead_from_the_runs_found_to_the_participants_analysed(study,
 
 
 def test_a_selection_is_recorded_and_replacing_a_wider_one_is_told(study):
+    shutil.rmtree(study.out / "group")
     assert "wider" not in study.group("--participant-label", "01", "02").expect(0).text
     assert "wider" not in study.group().expect(0).text
-    assert sidecar(study)["Selection"] == {}
+    assert sidecar(study)["Selection"] == {"MaxFD": "inf"}
     study.group("--participant-label", "01", "02").expect(0, "[replaces_wider_results]", "4 more", "sub-03")
     for path in set((study.out / "group").glob("*.json")) - {study.out / "group/call.json"}:
-        assert json.loads(path.read_text("utf-8"))["Selection"] == {"ParticipantLabel": ["01", "02"]}
+        assert json.loads(path.read_text("utf-8"))["Selection"] == {"ParticipantLabel": ["01", "02"], "MaxFD": "inf"}
     assert "Only the runs of sub-01, sub-02 were selected" in (study.out / "logs/CITATION.md").read_text("utf-8")
 
 
-def test_a_filter_file_and_a_table_of_runs_select_nothing_and_say_so(study):
+def test_a_filter_file_and_a_table_of_runs_select(study):
     query = study.root / "filter.json"
     query.write_text(json.dumps({"bold": {"run": 1}}))
-    study.group("--bids-filter-file", query).expect(0, "[idle_file]", "--bids-filter-file")
-    listed = study.root / "runs.tsv"
-    listed.write_text("bold\tparticipant_id\tsession\ttask\trun\nabsent.nii\t01\t1\trest\t01\n")
-    study.group("--runs", listed).expect(0, "[idle_file]", "--runs")
-    assert not left_out(study)
+    study.group("--bids-filter-file", query).expect(0)
+    assert table(study, "runs").run.tolist() == RUNS[::2] and "filter.json" in sidecar(study)["Methods"]
+    listed = study.root / "runs.csv"
+    listed.write_text("bold,participant_id,session,task,run\na.nii,01,1,rest,01\nb.nii,01,2,rest,02\n")
+    study.group("--runs", listed).expect(0)
+    assert table(study, "runs").run.tolist() == [RUNS[0], RUNS[3]]
 
 
 def test_another_atlas_is_told_and_can_be_left_out_as_told(tmp_path):
@@ -146,6 +145,7 @@ def test_the_methods_tell_only_what_was_computed(study):
         study.group(*options).expect(code)
         return (study.out / "logs/CITATION.md").read_text("utf-8")
 
+    shutil.rmtree(study.out / "group")
     assert "CCC" not in citation("--session-label", 1, code=18)
     alone, everyone = citation("--participant-label", "01"), citation()
     assert "Lin LI (1989)" in alone and "Fisher-z mean of its runs" in alone
