@@ -11,7 +11,6 @@ from bids_clustcorr._datasets.discovery import runs_of_others
 from bids_clustcorr._errors import AppError
 from bids_clustcorr._findings import INFORM, STOP, Cause, Finding
 from bids_clustcorr._group.flags import check_voxel_sizes
-from bids_clustcorr._io.series import counted_word
 from bids_clustcorr._outputs.folder import Inputs
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._reliability.summary import check_labels
@@ -19,7 +18,7 @@ from bids_clustcorr._reliability.withholding import check_order
 from bids_clustcorr._study.reading import Warn
 from bids_clustcorr._study.samples import Sample
 from bids_clustcorr._study.variants import check_mixtures
-from bids_clustcorr._wording import counted, joined, listing, natural_order, of_runs
+from bids_clustcorr._wording import counted, joined, listing, natural_order
 
 logger = logging.getLogger(__name__)
 
@@ -28,12 +27,6 @@ PARTICIPANTS_WITHOUT_RESULT = Cause(
     INFORM,
     "BIDS_DIR has participants whom the participant level never reached.",
     "If they belong to the study, run the participant level for them. A task of a job array may never have run.",
-)
-REGIONS_ONLY_COUNTED = Cause(
-    "regions_only_counted",
-    INFORM,
-    "A time series lacks some regions, and its header does not tell which.",
-    "If other regions are missing, head the columns with the regions' names or label values.",
 )
 REGION_SPELLED_TWICE = Cause(
     "region_spelled_twice",
@@ -86,13 +79,6 @@ def _check_headers(sample: Sample) -> Iterator[Finding]:
     series = [record for record in sample.included if not record.has_voxels]
     if not series:
         return
-    short = [record for record in series if len(record.region_names) < len(sample.common.regions)]
-    runs = [record.paths.run_name for record in short if counted_word(record.region_names) is not None]
-    if runs:
-        yield REGIONS_ONLY_COUNTED.found(
-            f"The time series of {of_runs(runs)} has fewer regions than the others. Its header only counts them, so "
-            "the missing ones are taken to be the last."
-        )
     spellings = defaultdict(list)
     for name in sample.common.names:
         spellings[re.sub(r"[\W_]", "", name.casefold())].append(name)

@@ -8,6 +8,7 @@ from bids_clustcorr._command import Command
 from bids_clustcorr._entities import GRID, acquisition_name, join, variant_entities
 from bids_clustcorr._errors import AppError, SelectionError, UsageError
 from bids_clustcorr._findings import INFORM, WITHHOLD_PART, Cause, Finding
+from bids_clustcorr._outputs.accepted import accepted_causes
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._settings import Settings, setting_differences
 from bids_clustcorr._study.reading import Warn, WarningLog, Workers, common_settings, read_folder
@@ -77,9 +78,13 @@ def _open(
     name: str, path: Path, base: ComparedFolder, criteria: Criteria, workers: Workers, warn: WarningLog
 ) -> ComparedFolder:
     def warn_if_new(finding: Finding) -> None:
+        finding = finding.unless_accepted(criteria.accepted)
         if finding not in warn.messages:
             warn(finding.about(f"In {name}"))
 
+    # The runs that the folders share are selected already, and a file may select just this folder's version of them.
+    selection = replace(criteria.selection, filter_file=None, runs_table=None)
+    criteria = replace(criteria, selection=selection, accepted=(*criteria.accepted, *accepted_causes(path)))
     choice = choose_runs(read_folder(path, workers), criteria, workers, warn_if_new)
     if not choice.included:
         raise SelectionError("No run has halves.", "Run its participant level again, with --retest-by half added.")

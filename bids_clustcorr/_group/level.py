@@ -1,12 +1,10 @@
 """The group level: read the results, choose runs, form repeats, measure and write."""
 
 import shlex
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from bids_clustcorr._command import ClosingMessage, Command, ProgressBar
-from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import by_runs
 from bids_clustcorr._group.checks import check_sample, warn_of_absent_participants
 from bids_clustcorr._group.compare import open_folders
@@ -20,7 +18,7 @@ from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.accepted import accepted_causes, keep_accepted
 from bids_clustcorr._outputs.description import remove_old_paths
 from bids_clustcorr._outputs.folder import Inputs, stored_analysis
-from bids_clustcorr._outputs.group_call import Exclusions, StoredCall, group_root, read_call, states_of, write_call
+from bids_clustcorr._outputs.group_call import StoredCall, group_root, keep_exclusions, states_of, write_call
 from bids_clustcorr._outputs.group_files import group_table
 from bids_clustcorr._outputs.group_methods import group_interventions, group_methods
 from bids_clustcorr._outputs.group_results import GroupCall, GroupResult, cautions_of, write_group
@@ -34,19 +32,11 @@ from bids_clustcorr._outputs.treatments import cases_in, treatments_of
 from bids_clustcorr._outputs.withdrawal import remove_traces
 from bids_clustcorr._reliability.summary import cautions
 from bids_clustcorr._scheduling.resources import Resources
-from bids_clustcorr._study.exclusions import read_exclusions
 from bids_clustcorr._study.phenotypes import DEFAULT_TABLE, grouping_columns, read_levels, sites_among
-from bids_clustcorr._study.reading import WarningLog, Workers, common_settings, read_folder
+from bids_clustcorr._study.reading import WarningLog, Workers, common_settings
+from bids_clustcorr._study.request import choose_as_asked, exclusions_line, selection_methods, selection_sidecar
 from bids_clustcorr._study.samples import Sample, samples_of
-from bids_clustcorr._study.selection import (
-    Criteria,
-    RunChoice,
-    choose_runs,
-    selection_fields,
-    selection_words,
-    warn_of_returns,
-    warn_of_wider_results,
-)
+from bids_clustcorr._study.selection import RunChoice, warn_of_wider_results
 from bids_clustcorr._wording import joined
 
 
@@ -64,17 +54,11 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     workers = Workers.within(Resources.granted(command.nprocs, command.mem_mb), progress)
 
     # Choose the runs.
-    earlier = Exclusions()
-    with suppress(DataError):  # this call replaces them
-        earlier = read_call(root).exclusions
-    rules = read_exclusions(command.exclude, warn) if command.exclude else ()
-    exclusions = Exclusions(rules, command.max_fd, earlier.met)
-    criteria = Criteria(command.selection, exclusions, needs_halves=command.retest_by == "half")
-    choice = choose_runs(read_folder(root, workers), criteria, workers, warn)
+    choice = choose_as_asked(command, inputs, workers, warn)
     if not choice.included:
         raise no_halves(command, choice.records)
     warn_of_absent_participants(command, inputs, choice.found, warn)
-    warn_of_idle_options(command, choice.included, warn)
+    warn_of_idle_options(command, choice.included)
 
     # Form the samples, and refuse whatever cannot be done before any matrix is read.
     samples = samples_of(choice.records, command.retest_by)
@@ -87,7 +71,7 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     if not any(sample.repeats.pairs for sample in samples):
         error = no_repeats(command, choice.included)
     elif command.compare:
-        compared = open_folders(command, samples, criteria, workers, warn)
+        compared = open_folders(command, samples, choice.criteria, workers, warn)
     phenotypes = command.phenotypes or command.bids_dir / DEFAULT_TABLE
     participants = {record.participant for record in choice.included}
     variables = list(dict.fromkeys(command.group_by))
@@ -98,9 +82,8 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     keeps_earlier = error and group_table(group_root(root), "summary").exists()
     if not keeps_earlier:
         warn_of_wider_results(root, choice.found, choice.records, warn)
-        warn_of_returns(earlier, exclusions, choice, warn)
     warn.stop_if_needed()
-    lines = list(census(samples))
+    lines = [*census(samples), *exclusions_line(choice)]
     if command.dry_run and not error:
         for sample in samples:
             lines += [caution.sentences for caution in cautions(sample.repeats, warn.accepted)]
@@ -113,7 +96,7 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     warn.stop_if_needed()
     columns = grouping_columns(phenotypes, participants)
     call = _describe_call(command, choice, samples, results, context, sites_among([*variables, *columns]))
-    _save(command, choice, exclusions, results, call, workers)
+    _save(command, choice, results, call, workers)
 
     lines += headlines(results, call)
     if columns and not variables:
@@ -137,7 +120,7 @@ def _describe_call(
     context: Context,
     sites: list[str],
 ) -> GroupCall:
-    selection = selection_words(command.selection, command)
+    selection = selection_methods(choice)
     interventions = group_interventions(results, context.warn.messages)
     return GroupCall(
         unit=UNITS[command.retest_by],
@@ -161,7 +144,6 @@ def _describe_call(
 def _save(
     command: Command,
     choice: RunChoice,
-    exclusions: Exclusions,
     results: list[GroupResult],
     call: GroupCall,
     workers: Workers,
@@ -169,10 +151,9 @@ def _save(
     """Replace the folder's group results."""
     root = command.output_dir
     origin = provenance(common_settings(choice.included))
-    exclusions = replace(exclusions, met=tuple(choice.met))
     with replacing_group(root) as aside:
-        write_group(aside, results, origin | _sidecar_fields(command, call))
-        write_call(aside, StoredCall(exclusions, command.selection, states_of(choice.found)))
+        write_group(aside, results, origin | _sidecar_fields(command, choice, call))
+        write_call(aside, StoredCall(choice.exclusions, command.selection, states_of(choice.found)))
         if command.save_sessions:
             for sample in samples_of(choice.included, "session"):
                 save_sessions(root, aside, sample, origin, workers)
@@ -181,15 +162,16 @@ def _save(
 
             write_group_report(root, aside, results, call)
         record_call(root, "group", command.words, command.bids_dir)
+    keep_exclusions(root, choice.exclusions.rules)
     keep_accepted(root, command.accept)
     update_citation(root, group_paragraph=call.methods[-1])
 
 
-def _sidecar_fields(command: Command, call: GroupCall) -> dict[str, Any]:
+def _sidecar_fields(command: Command, choice: RunChoice, call: GroupCall) -> dict[str, Any]:
     fields = {
         "RetestBy": command.retest_by,
         "RandomSeed": command.random_seed,
-        "Selection": selection_fields(command.selection, command),
+        "Selection": selection_sidecar(choice),
         "Methods": " ".join(call.methods),
         "Cautions": call.cautions,
         "Warnings": [without_folders(str(warning)) for warning in call.warnings],

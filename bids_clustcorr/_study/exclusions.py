@@ -18,7 +18,6 @@ from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._outputs.group_call import RULE_COLUMNS, ExclusionRule, Exclusions, MetScan
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._study.duplicates import Copy
-from bids_clustcorr._study.exclusion_table import read_exclusions as read_exclusions  # TRANSITION
 from bids_clustcorr._study.reading import Warn, run_names
 from bids_clustcorr._wording import listing
 

@@ -12,7 +12,6 @@ from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.cells import number
 from bids_clustcorr._io.tables import NamedColumns, read_named_columns
 from bids_clustcorr._io.text import ENCODING_GUESSED
-from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL
 from bids_clustcorr._study.reading import Warn
 from bids_clustcorr._wording import counted, did_you_mean, listing, natural_order
 
@@ -30,7 +29,6 @@ PHENOTYPE_MAY_BE_MEASURED = Cause(
 )
 PHENOTYPE_LACKING = Cause("phenotype_lacking", INFORM, "Some participants have no value in a column of --group-by.")
 ONE_LEVEL = Cause("one_level", INFORM, "Everyone has the same value in a column of --group-by.")
-SMALL_LEVELS = Cause("small_levels", INFORM, "A level of --group-by has too few participants for an interval.")
 
 
 def read_levels(path: Path, variables: Sequence[str], participants: Collection[str], warn: Warn) -> Levels:
@@ -127,9 +125,5 @@ def _check_levels(column: str, levels: dict[str, str], participants: Collection[
     if lacking:
         fact = f"The {column} has no value for {counted(len(lacking), 'participant')}: {listing(lacking)}."
         warn(PHENOTYPE_LACKING.found(f"{fact} They are in none of its levels."))
-    small = [level for level, size in sizes.items() if size < FEWEST_FOR_INTERVAL]
     if len(sizes) == 1:
         warn(ONE_LEVEL.found(f"Everyone has {listing(sizes)} in the {column}, so there is nothing to compare it with."))
-    elif small:
-        fact = f"In the {column}, these levels have fewer than {FEWEST_FOR_INTERVAL} participants: {listing(small)}."
-        warn(SMALL_LEVELS.found(f"{fact} Such a level gets no interval, and a level of one or two no values."))

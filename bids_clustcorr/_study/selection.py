@@ -4,10 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bids_clustcorr._atlases.space_names import in_asked_space
-from bids_clustcorr._command import Command
 from bids_clustcorr._entities import Selection, inventory
 from bids_clustcorr._errors import DataError, SelectionError
 from bids_clustcorr._findings import INFORM, WITHHOLD_PART, WITHHOLD_RUN, Cause, Finding, by_runs
@@ -270,10 +269,6 @@ def _only_counted(records: list[Record], accepted: Collection[str], warn: Warn) 
     return {record.paths.name: reason for record in short}
 
 
-def warn_of_returns(earlier: Exclusions, now: Exclusions, choice: RunChoice, warn: Warn) -> None:  # TRANSITION
-    pass
-
-
 def warn_of_wider_results(root: Path, found: list[Record], selected: list[Record], warn: Warn) -> None:
     """Say so if the tables that are there count runs which this call does not select."""
     try:
@@ -293,34 +288,3 @@ def warn_of_wider_results(root: Path, found: list[Record], selected: list[Record
 
 def _run_and_atlas(record: Record) -> tuple[str, str]:
     return record.paths.run_name, record.entities["atlas"]
-
-
-def selection_fields(selection: Selection, command: Command) -> dict[str, Any]:  # TRANSITION
-    """The options that chose the runs, for the sidecars. Empty if none was given."""
-    given = {
-        "ParticipantLabel": selection.participants,
-        "SessionLabel": selection.sessions,
-        "TaskId": selection.tasks,
-        "Space": selection.space,
-        "MaxFD": command.max_fd,
-        "Exclude": command.exclude and command.exclude.name,
-    }
-    return {key: value for key, value in given.items() if value}
-
-
-def selection_words(selection: Selection, command: Command) -> str | None:
-    """The same for the methods text."""
-    selected = []
-    for key, labels in (("sub", selection.participants), ("ses", selection.sessions), ("task", selection.tasks)):
-        if labels:
-            selected.append(listing((f"{key}-{label}" for label in labels), 20))
-    if selection.space:
-        selected.append(f"the space {selection.space}")
-    sentences = []
-    if selected:
-        sentences.append(f"Only the runs of {'; of '.join(selected)} were selected.")
-    if command.max_fd:
-        sentences.append(f"Any run with a mean framewise displacement above {command.max_fd:g} mm was left out.")
-    if command.exclude:
-        sentences.append(f"The runs listed in {command.exclude.name} were left out.")
-    return " ".join(sentences) or None
