@@ -1,5 +1,6 @@
 """How one participant's repeats agree, and whether their pattern or their strength differs."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -53,7 +54,8 @@ def agreements(finished: list[Record]) -> Iterator[RepeatAgreement]:
     """For each task and atlas: between its sessions, or else its runs, or else their halves. Each scan counts once."""
     if not finished:
         return
-    everyone = Criteria(Selection(), Exclusions(), are_typed=False)
+    accepted = {warning.cause for record in finished for warning in record.warnings if warning.is_accepted}
+    everyone = Criteria(Selection(), Exclusions(max_fd=math.inf), accepted=accepted)
     choice = choose_runs(finished, everyone, IN_THIS_PROCESS, lambda _: None)
     for sample in samples_of(choice.included, "session"):
         repeated = _with_repeats(sample)

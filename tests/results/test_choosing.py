@@ -70,7 +70,7 @@ def test_own_atlases_are_matched_by_label_value(study, tmp_path):
     retested(study, 2)
     for participant, absent in (("0", 2), ("1", 4)):
         save(tmp_path / f"own/sub-{participant}_dseg.nii.gz", np.where(absent == LABELS, 0, LABELS))
-    study.run("--atlas", f"own={tmp_path}/own/sub-{{subject}}_dseg.nii.gz").expect(0)
+    study.run("--atlas", f"own={tmp_path}/own/sub-{{subject}}_dseg.nii.gz", "--space", "native").expect(0)
     study.group("--participant-label", "0").expect(0)
     results = read_results(study.out)
     assert results.regions()["index"].tolist() == [1, 2, 3, 4]

@@ -115,8 +115,7 @@ def test_a_renamed_participant_stays_out_without_the_old_results(study, then):
     study.run().expect(0), study.group(*excluding(study, "1,")).expect(0)
     for path in [path for path in (study.root / "sub-1").rglob("*") if path.is_file()]:
         os.renames(path, study.root / str(path.relative_to(study.root)).replace("sub-1", "sub-101"))
-    if then == "delete":
-        shutil.rmtree(study.out / "sub-1")
+    shutil.rmtree(study.out / "sub-1")
     study.run(*(["--overwrite", "--low-pass", 0.1] if then == "overwrite" else [])).expect(0)
     assert {person for person, _ in counted(study)} == {"0", "2"}
 

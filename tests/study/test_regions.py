@@ -17,7 +17,7 @@ def test_each_participants_own_atlas_is_compared_by_label_value(study, tmp_path)
     for participant, own in values.items():
         save(tmp_path / f"own/sub-{participant}_dseg.nii.gz", np.array(own, dtype=np.int16)[LABELS])
     atlas = ["--atlas", f"own={tmp_path}/own/sub-{{subject}}_dseg.nii.gz"]
-    study.run(*atlas).expect(0)
+    study.run(*atlas, "--space", "native").expect(0)
     assert "Warning" not in study.group(*atlas, "--save-sessions").expect(0).text
 
     labels = ["10", "20", "25", "30", "40"]
