@@ -1,5 +1,6 @@
 """From a run's signals to its connectome with one atlas, without dominant voxels and dark regions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import compress
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean
+from bids_clustcorr._atlases.small_regions import check_region_sizes
 from bids_clustcorr._connectome.placing import MaskedAtlas, MaskedRegion
 from bids_clustcorr._connectome.reading import RunVoxels
 from bids_clustcorr._consequences import enforce
@@ -113,29 +115,24 @@ class Connectome:
 
 def make_connectome(voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare) -> Connectome:
     """A run's connectome with every finding about it. A result that must not be given out is refused here."""
+    accepted = voxels.design.settings.accept
+    n_known = len(atlas.warnings)
     reference = voxels.signals.reference
     if isinstance(atlas.grid, Voxels) and not atlas.has_mask and reference is not None:
         # Without a mask, the brain is wherever the first volume is not 0, unless all of it is.
         brain = np.nan_to_num(reference) != 0
         if brain.any():
-            atlas.require_overlap(brain)
-    accepted = voxels.design.settings.accept
-    regions = _estimate_regions(voxels, atlas, threads, drops_ruling=VOXELS_RULE.name not in accepted)
-    region_findings = _check_ruling_voxels(atlas, regions)
-    is_dark = _are_dark(voxels, regions)
-    dark = list(compress(atlas.atlas.names.values(), is_dark))
-    if dark:
-        fact = f"These regions are less than a tenth as bright as the others: {listing(dark)}."
-        region_findings.append(REGIONS_DARK.found(fact, regions=dark))
-    if REGIONS_DARK.name not in accepted:
-        for place in np.flatnonzero(is_dark):
-            nothing = replace(regions[place].masked, points=regions[place].points[:0])
-            regions[place] = RegionEstimate(nothing, nothing.points)
+            atlas = atlas.in_brain(brain, accepted)
 
+    regions = _estimate_regions(voxels, atlas, threads, drops_ruling=VOXELS_RULE.name not in accepted)
+    ruling = _check_ruling_voxels(atlas, regions)
+    regions, dark = _without_dark_regions(voxels, atlas, regions)
     # A segment of the run is estimated from this atlas, and so lacks the same voxels and regions.
-    repaired = replace(atlas, regions=[region.masked for region in regions])
-    estimated = _connectome_of(voxels, repaired, regions, threads)
-    value_findings = (*_check_lost_regions(estimated, dark), *region_findings, *voxels.repairs)
+    atlas = replace(atlas, regions=[region.masked for region in regions])
+    estimated = _connectome_of(voxels, atlas, regions, threads)
+
+    lost = _check_lost_regions(estimated, [*atlas.warnings, *dark])
+    value_findings = (*atlas.warnings[n_known:], *lost, *_check_sizes(estimated), *voxels.repairs, *ruling, *dark)
     findings = (*voxels.known_warnings, *voxels.design.check(), *atlas.atlas.warnings, *atlas.warnings, *value_findings)
     return replace(
         estimated,
@@ -175,8 +172,10 @@ def _connectome_of(
     return Connectome(voxels, atlas, regions, matrices)
 
 
-def _check_lost_regions(estimated: Connectome, dark: list[str]) -> list[Finding]:
-    lost = [name for name in estimated.lost_regions if name not in dark]
+def _check_lost_regions(estimated: Connectome, findings: Sequence[Finding]) -> list[Finding]:
+    """The regions that are n/a, but for those that one of the `findings` has withheld."""
+    withheld = {name for finding in findings if finding.acts for name in finding.values.get("regions", ())}
+    lost = [name for name in estimated.lost_regions if name not in withheld]
     if not lost:
         return []
     label = estimated.atlas.label
@@ -203,15 +202,37 @@ def _check_ruling_voxels(atlas: MaskedAtlas, regions: list[RegionEstimate]) -> l
     return [VOXELS_RULE.found(fact, regions=ruled, n_voxels=sum(counts))]
 
 
-def _are_dark(voxels: RunVoxels, regions: list[RegionEstimate]) -> Bools:
-    is_dark = np.zeros(len(regions), dtype=bool)
+def _check_sizes(estimated: Connectome) -> list[Finding]:
+    if not estimated.has_voxels:
+        return []
+    names = list(compress(estimated.names, [region.summary for region in estimated.regions]))
+    sizes = [len(region.points) for region in estimated.regions if region.summary]
+    return check_region_sizes(estimated.atlas.label, names, sizes)
+
+
+def _without_dark_regions(
+    voxels: RunVoxels, atlas: MaskedAtlas, regions: list[RegionEstimate]
+) -> tuple[list[RegionEstimate], list[Finding]]:
     series = {}
     for place, region in enumerate(regions):
         if region.raw_series is not None:
             series[place] = region.raw_series + voxels.first_level(region.points)
-    if series:
-        is_dark[list(series)] = are_dark(np.column_stack(list(series.values())))
-    return is_dark
+    if not series:
+        return regions, []
+    places = list(compress(series, are_dark(np.column_stack(list(series.values())))))
+    if not places:
+        return regions, []
+
+    names = list(atlas.atlas.names.values())
+    dark = [names[place] for place in places]
+    fact = f"These regions are less than a tenth as bright as the others: {listing(dark)}."
+    finding = REGIONS_DARK.found(fact, regions=dark).unless_accepted(voxels.design.settings.accept)
+    regions = regions.copy()
+    if finding.acts:
+        for place in places:
+            nothing = regions[place].masked.emptied()
+            regions[place] = RegionEstimate(nothing, nothing.points)
+    return regions, [finding]
 
 
 def _denoise(

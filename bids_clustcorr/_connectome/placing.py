@@ -1,14 +1,12 @@
 """Before any signal is read: a run's design and mask, and an atlas on its grid."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bids_clustcorr._arrays import Bools, Ints, ratio
 from bids_clustcorr._atlases.atlas import Atlas, place
-from bids_clustcorr._atlases.space_evidence import grid_evidence
-from bids_clustcorr._atlases.space_names import read_label
 from bids_clustcorr._consequences import enforce
 from bids_clustcorr._denoising.confounds import Confounds
 from bids_clustcorr._denoising.design import Design, make_design
@@ -60,6 +58,9 @@ class MaskedRegion:
     def precision(self) -> type[np.float32] | type[np.float64]:
         return np.float64 if len(self.points) <= LARGEST_DOUBLE_REGION else np.float32
 
+    def emptied(self) -> "MaskedRegion":
+        return replace(self, points=self.points[:0])
+
     def coverage_of(self, n_points: int) -> float:
         """The share of the whole region that so many of its points are."""
         return round(n_points * self.share_per_point, 12)
@@ -76,7 +77,17 @@ class MaskedAtlas:
     has_mask: bool
     warnings: list[Finding]  # of its fit to the run
 
-    def require_overlap(self, brain: Bools | None) -> None:
+    def in_brain(self, brain: Bools | None, accepted: Collection[str]) -> "MaskedAtlas":
+        """The atlas without the spheres whose centres lie outside the brain. One that misses the brain is refused."""
+        findings = enforce(self.atlas.check_centres(self.grid, brain), accepted)
+        self._require_overlap(brain)
+        outside = {name for finding in findings if finding.acts for name in finding.values["regions"]}
+        regions = []
+        for name, region in zip(self.atlas.names.values(), self.regions, strict=True):
+            regions.append(region.emptied() if name in outside else region)
+        return replace(self, regions=regions, warnings=self.warnings + findings)
+
+    def _require_overlap(self, brain: Bools | None) -> None:
         """Refuse an atlas that has little to do with the brain or, if that is not known yet, misses the grid."""
         if brain is None:
             sizes = np.array([len(region.points) for region in self.regions])
@@ -122,8 +133,7 @@ def mask_atlas(run: PreparedRun, atlas: Atlas, label: str, space_warnings: Seque
         regions.append(MaskedRegion(inside, share))
     warnings = enforce([*space_warnings, *_check_grids(atlas, grid)], run.design.settings.accept)
     masked = MaskedAtlas(atlas, label, regions, grid, run.mask is not None, warnings)
-    masked.require_overlap(run.mask)
-    return masked
+    return masked.in_brain(run.mask, run.design.settings.accept)
 
 
 def points_of(atlases: Sequence[MaskedAtlas]) -> Ints:
@@ -137,22 +147,21 @@ def points_of(atlases: Sequence[MaskedAtlas]) -> Ints:
 
 def _check_grids(atlas: Atlas, grid: Grid) -> list[Finding]:
     """Where the atlas's header and the run's tell against each other."""
-    if not (isinstance(atlas.grid, Voxels) and isinstance(grid, Voxels)):
+    if not isinstance(grid, Voxels):
         return []
     findings = []
-    small, large = sorted([atlas.grid, grid], key=lambda each: each.extent)
-    if large.extent > _SCALED_EXTENT * small.extent and large.voxel_size > _SCALED_VOXELS * small.voxel_size:
-        fact = (
-            f"The atlas's voxels are {atlas.grid.voxel_size:.3g} mm and the run's {grid.voxel_size:.3g} mm, "
-            "and their fields of view differ as much."
-        )
-        findings.append(SCALES_DIFFER.found(fact))
-    if grid.tilt > _LEAST_TILT > atlas.grid.tilt:
-        space = atlas.credits.space
-        if grid_evidence(atlas.grid).is_on_mni_grid or (space and not read_label(space).is_individual):
+    for atlas_grid in atlas.volume_grids:
+        small, large = sorted([atlas_grid, grid], key=lambda each: each.extent)
+        if large.extent > _SCALED_EXTENT * small.extent and large.voxel_size > _SCALED_VOXELS * small.voxel_size:
             fact = (
-                f"The run's grid is tilted by {grid.tilt:.0f}°, as a scanner's is and a template's is not, "
-                f"so it may never have been warped to the space of {atlas.source}."
+                f"The atlas's voxels are {atlas_grid.voxel_size:.3g} mm and the run's {grid.voxel_size:.3g} mm, "
+                "and their fields of view differ as much."
             )
-            findings.append(RUN_OBLIQUE.found(fact))
+            findings.append(SCALES_DIFFER.found(fact))
+    if grid.tilt > _LEAST_TILT and atlas.is_in_template:
+        fact = (
+            f"The run's grid is tilted by {grid.tilt:.0f}°, as a scanner's is and a template's is not, "
+            f"so it may never have been warped to the space of {atlas.source}."
+        )
+        findings.append(RUN_OBLIQUE.found(fact))
     return findings

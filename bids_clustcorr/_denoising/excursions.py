@@ -75,7 +75,7 @@ def _candidates(signals: Floats, basis: Floats) -> Iterator[Excursion]:
         margin = width // 3  # a smooth dip has shoulders
         yield Excursion(course[:, None].astype(float), places[max(start - margin, 0) : start + width + margin])
 
-    # A ramp is the mean of the steps at each of its volumes. The signals have no mean, so a step's sum is a running one.
+    # A ramp is the mean of the steps at its volumes. The signals are centred, so a running sum gives a step's product.
     sums = _running_sums(sums[:-1])
     basis_sums = _running_sums(basis_sums[:-1] - basis_sums[-1])
     for width in _RAMP_WIDTHS:

@@ -1,4 +1,4 @@
-"""Whether a run's values look like a brain's signals. Each check names what it saw, and changes nothing."""
+"""Whether a run's values look like a brain's signals. Each check names what it saw, and `repairs.py` acts on it."""
 
 import math
 from collections.abc import Sequence
@@ -97,13 +97,11 @@ class RegionMeans:
 
 
 def check_volumes(means: RegionMeans) -> list[Finding]:
-    """Volumes that are copies, or that dominate the correlations of the whole brain or of some regions."""
+    """The first fault that shows. Any other may be its symptom, so it is sought only after a repair."""
     if means.n_free < _FEWEST_VOLUMES:
         return []
-    copies = _copies(means)
-    ruling = _heavy_volumes(means) or _jumps(means) or _peaks_in_regions(means)
-    faults = [ruling] if ruling else _excursion(means)
-    return [copies, *faults] if copies else faults
+    fault = _copies(means) or _heavy_volumes(means) or _jumps(means) or _peaks_in_regions(means)
+    return [fault] if fault else _excursion(means)
 
 
 def are_dark(series: Floats) -> Bools:
@@ -127,7 +125,7 @@ def _heavy_volumes(means: RegionMeans) -> Finding | None:
     heaviest = np.sort(weights)[::-1][: math.ceil(_HEAVIEST * len(weights))]
     share = float(heaviest.sum() / weights.sum())
     if share >= _RULING_SHARE and heaviest[0] > _LEAST_PEAK * np.median(weights):
-        return _ruling(means, _are_far(means.series), int(weights.argmax()), share, _WHOLE_BRAIN)
+        return _ruling(means, _outliers(means.series, weights), share, _WHOLE_BRAIN)
     return None
 
 
@@ -158,7 +156,7 @@ def _jumps(means: RegionMeans) -> Finding | None:
     distances = np.abs(levels - column_medians(levels)).mean(axis=1)
     is_far = distances > distances.max() / 4
     if is_far.mean() <= _FEW:
-        return _ruling(means, is_far, int(distances.argmax()), float(np.median(shares[ruled])), where)
+        return _ruling(means, is_far, float(np.median(shares[ruled])), where)
     sizes = np.abs(jumps).mean(axis=1)
     return _steps(means, 1 + np.flatnonzero(sizes > sizes.max() / 4), where)
 
@@ -179,7 +177,7 @@ def _peaks_in_regions(means: RegionMeans) -> Finding | None:
     weights = _weights(deviations[:, ruled])
     share = float(weights[_are_far(deviations[:, ruled])].sum() / weights.sum())
     where = _some_of(means.names, ruled)
-    return _ruling(means, _are_far(means.series[:, ruled]), int(weights.argmax()), share, where)
+    return _ruling(means, _outliers(means.series[:, ruled], weights), share, where)
 
 
 def _excursion(means: RegionMeans) -> list[Finding]:
@@ -194,7 +192,7 @@ def _excursion(means: RegionMeans) -> list[Finding]:
     findings = []
     if censored.size:
         is_far = np.isin(np.arange(len(means.series)), censored)
-        findings.append(_ruling(means, is_far, censored[0], best.share, where))
+        findings.append(_ruling(means, is_far, best.share, where))
     if step is not None:
         findings.append(_steps(means, np.array([step]), where))
     return findings
@@ -229,8 +227,16 @@ def _are_far(series: Floats) -> Bools:
     return weights > max(_NAMED_WEIGHT, _NAMED_IN_ONE_REGION / series.shape[1])
 
 
-def _ruling(means: RegionMeans, is_far: Bools, worst: int, share: float, where: str) -> Finding:
-    is_far[worst] = True
+def _outliers(series: Floats, weights: Floats) -> Bools:
+    """The heaviest volume, and those that lie far out. If many do, there is a step as well, so only the heavy count."""
+    is_far = _are_far(series)
+    if is_far.mean() > _FEW:
+        return weights > weights.max() / 4
+    is_far[weights.argmax()] = True
+    return is_far
+
+
+def _ruling(means: RegionMeans, is_far: Bools, share: float, where: str) -> Finding:
     volumes = (means.volumes[is_far] + 1).tolist()
     fact = (
         f"A few volumes are outliers that would dominate the correlations of {where}, "

@@ -13,7 +13,7 @@ from bids_clustcorr._findings import REPAIR, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._wording import counted, listing, option
 
 _MOST_ROUNDS = 3
-_MOST_CENSORED = 0.2  # of the volumes that would be used
+_MOST_LOST = 0.2  # of the volumes that would be used
 _FAULTS = {cause.name: cause for cause in (VOLUMES_RULE, VOLUMES_ARE_COPIES, SIGNAL_STEPS)}
 
 EMPTY_VOLUMES = Cause(
@@ -47,11 +47,12 @@ def repair(
             continue
 
         n_rounds += 1
-        censored = {volume for cause, volume in repairs_in(repairs) if cause != SIGNAL_STEPS.name}
-        if not all(fault.values["volumes"] for fault in faults):
-            _withhold(faults[0], "No regressor can repair that.")
-        if len(censored) > _MOST_CENSORED * n_used:
-            _withhold(faults[0], f"A repair would censor {len(censored)} of {n_used} volumes, more than a fifth.")
+        n_lost = len(repairs_in(repairs))  # a step costs as much as a volume
+        for fault in faults:
+            if not fault.values["volumes"]:
+                _withhold(fault, "No regressor can repair that.")
+        if n_lost > _MOST_LOST * n_used:
+            _withhold(faults[0], f"A repair would cost {n_lost} of {n_used} volumes, more than a fifth.")
         if n_rounds > _MOST_ROUNDS:
             _withhold(faults[0], f"That is what remains after {_MOST_ROUNDS} rounds of repair.")
 

@@ -26,13 +26,12 @@ from bids_clustcorr._entities import check_names
 from bids_clustcorr._errors import AppError, DataError, UsageError
 from bids_clustcorr._findings import warn_caller
 from bids_clustcorr._io.confounds import check_length
-from bids_clustcorr._io.grids import Grayordinates, Voxels
 from bids_clustcorr._io.images import check_time_series
 from bids_clustcorr._pickles import public, upgraded_transformer_state
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._scheduling.workers import ThreadShare
 from bids_clustcorr._settings import ESTIMATORS, CutHeight, Settings, is_positive, require
-from bids_clustcorr._transformer.atlases import as_atlas, named_space
+from bids_clustcorr._transformer.atlases import as_atlas, atlas_from_state, named_space
 from bids_clustcorr._transformer.inputs import (
     RunInput,
     as_confounds,
@@ -72,7 +71,8 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
     atlas : str, path or nibabel image
         A label image, or a name: "Schaefer200", "Schaefer400x17", "AAL", "HarvardOxford" and the like, or one in
         `datasets`. A volume is resampled to each image's grid. Of a pair of ``.label.gii`` or ``.annot`` files, give
-        one hemisphere's path.
+        one hemisphere's path. A table with the columns x, y and z gives spheres, as "Seitzman300" and "Power264" do,
+        and "A+B" joins several atlases into one.
     atlas_labels : path, optional
         The table of region names. By default, the one beside an atlas that is given by its path.
     datasets : path or list of paths, optional
@@ -333,7 +333,9 @@ class ClusteredConnectivity(TransformerMixin, BaseEstimator):  # type: ignore[mi
 
     def _load_atlas(self, space: str | None, image: Any) -> Atlas:
         datasets = list(map(os.fspath, _several(self.datasets)))
-        return as_atlas(self.atlas, self.atlas_labels, space, self.space is not None, datasets, image)
+        return as_atlas(
+            self.atlas, self.atlas_labels, space, self.space is not None, datasets, image, _several(self.accept)
+        )
 
     def _atlas_for(self, image: Any) -> Atlas:
         """Another space, or with datasets another grid, may take another file. Its regions must be the same."""
@@ -416,21 +418,11 @@ class FittedAtlas:
 
     def to_state(self) -> dict[str, Any]:
         """The atlas as plain data, for a pickle."""
-        atlas = self.atlas
-        return {
-            "source": atlas.source,
-            "grid": {field.name: getattr(atlas.grid, field.name) for field in fields(atlas.grid)},
-            "labels": atlas.labels,
-            "names": atlas.names,
-            "space": self.space,
-            "warned_of": self.warned_of,
-        }
+        return self.atlas.to_state() | {"space": self.space, "warned_of": self.warned_of}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "FittedAtlas":
-        kind = Grayordinates if "axis" in state["grid"] else Voxels
-        atlas = Atlas(state["source"], kind(**state["grid"]), state["labels"], state["names"], [])
-        return cls(atlas, state["space"], state["warned_of"])
+        return cls(atlas_from_state(state), state["space"], state["warned_of"])
 
 
 def _file_name(source: Any) -> str:

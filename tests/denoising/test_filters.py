@@ -107,7 +107,8 @@ def test_nothing_in_a_censored_volume_reaches_a_result(options, some, ends, spik
     data, spoilt, spoilt_table = bold(n_volumes=120), bold(n_volumes=120), table.copy()
     spoilt[..., censored] = spoilt_table.loc[censored, MOTION] = spike
     atlas = nb.Nifti1Image(LABELS, AFFINE)
-    measure = ClusteredConnectivity(atlas, kind=kind, denoise="motion", fd_threshold=0.5, t_r=2, **options)
+    options = options | {"fd_threshold": 0.5, "accept": "too_few_degrees"}
+    measure = ClusteredConnectivity(atlas, kind=kind, denoise="motion", t_r=2, **options)
     first, second = measure.fit_transform(
         [nb.Nifti1Image(d, AFFINE) for d in (data, spoilt)], confounds=[table, spoilt_table]
     )

@@ -112,7 +112,7 @@ def test_dummy_volumes(study, options, first):
 
 def test_displacement_is_computed_from_motion_with_a_radius_of_50_mm(study):
     table = confounds()
-    table[MOTION] = 0.0
+    table[MOTION] *= 1e-4
     table.loc[10:, "rot_x"], table.loc[20:, "rot_y"], table.loc[30:, "trans_z"] = 0.0101, 0.0099, -0.6
     study.add(table=table)
     study.run("--fd-threshold", 0.5).expect(0)
@@ -138,7 +138,7 @@ def test_too_few_degrees_of_freedom_are_itemised(study):
     study.run("--dummy-scans", 500).expect(65, "100 to dummy volumes")
     study.run("--high-pass", 0.05, "--low-pass", 0.055).expect(65, "98 to filtering")
     study.run("--wavelet-scale", 5).expect(65, "100 to wavelet boundaries")
-    study.run("--dummy-scans", 80).expect(0, "[few_degrees]", "19 degrees")
+    study.run("--dummy-scans", 80, "--min-time", 30).expect(0, "[few_degrees]", "19 degrees")
 
 
 def test_min_time_excludes_short_runs_and_records_them(study):
