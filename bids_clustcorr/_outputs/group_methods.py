@@ -42,20 +42,20 @@ def group_methods(
 
 
 def group_interventions(results: Sequence[GroupResult], warnings: Sequence[Finding]) -> list[str]:
-    """A sentence on what the group's own findings have withheld, and one on those that were accepted."""
+    """What the group's own findings have withheld, and which of them were accepted, with a count for each cause."""
     findings = [*warnings, *(caution for result in results for caution in result.cautions)]
-    withholding = Counter(each.cause for each in findings if each.acts and each.consequence is WITHHOLD_PART)
+    withholding = Counter(
+        (each.cause, each.action) for each in findings if each.acts and each.consequence is WITHHOLD_PART
+    )
     accepted = Counter(each.cause for each in findings if each.is_accepted)
     sentences = []
-    if withholding:
-        sentences.append(f"Some of the group's measures were withheld, because of {_counted_causes(withholding)}.")
-    if accepted:
-        sentences.append(f"With --accept, the group's data were used as they are, despite {_counted_causes(accepted)}.")
+    for (cause, action), n in withholding.items():
+        sentences.append(
+            f"Group measures were withheld because of the check {cause} ({counted(n, 'finding')}). {action}"
+        )
+    for cause, n in accepted.items():
+        sentences.append(f"The check {cause} ({counted(n, 'finding')}) was overruled with --accept.")
     return sentences
-
-
-def _counted_causes(causes: Counter[str]) -> str:
-    return f"{counted(causes.total(), 'finding')} ({', '.join(causes)})"
 
 
 def _sample(results: Sequence[GroupResult]) -> Iterator[str]:

@@ -126,8 +126,8 @@ def test_levels_are_held_against_the_people_who_have_them(study):
 
 
 def test_patients_and_controls_each_get_their_own_reliability(study):
-    two_sites(study, (6, 5), drift=0.7)
-    study.group("--group-by", "site", reports=True).expect(0)
+    two_sites(study, (6, 5), drift=0.7)  # so much that two patients match each other by chance
+    study.group("--group-by", "site", "--accept", "scans_swapped", reports=True).expect(0)
     levels, cccs = table(study, "subgroups", "clustered"), table(study, "participants").ccc_clustered
     assert_allclose(levels.ccc_mean, [cccs[:6].mean(), cccs[6:].mean()], atol=1e-6)
     welch = stats.ttest_ind(cccs[:6], cccs[6:], equal_var=False).confidence_interval()
