@@ -263,7 +263,9 @@ class Results:
                 self._found, Criteria(Selection(), exclusions, accepted=accepted), IN_THIS_PROCESS, warn
             )
         except SelectionError as error:
-            raise DataError(error.fact, "To read them all, give keep_excluded=True.") from None
+            raise DataError(
+                error.fact, f"{error.remedy} To read runs that are only excluded, give keep_excluded=True."
+            ) from None
         for sample in samples_of(choice.included):
             for finding in check_mixtures(sample):
                 if finding.consequence is STOP:

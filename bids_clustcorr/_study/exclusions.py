@@ -163,7 +163,9 @@ def _having(runs: dict[int, Entities], key: str, cell: str) -> dict[int, Entitie
         return runs
     if key == "run" and cell.startswith("sub-"):  # a run's whole name, as in runs.tsv
         acquisition = acquisition_entities(parse(f"{cell}_")[0])
-        return {place: run for place, run in runs.items() if acquisition_entities(run) == acquisition}
+        for entity, label in acquisition.items():
+            runs = _having(runs, entity, f"{entity}-{label}")
+        return {place: run for place, run in runs.items() if acquisition_entities(run).keys() == acquisition.keys()}
     labels = {place: {"space": "native", **run}.get(key) for place, run in runs.items()}
     meant = KnownLabels(key, filter(None, labels.values())).meant(cell)
     return {place: run for place, run in runs.items() if labels[place] in meant}

@@ -4,22 +4,27 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import permutations
 from pathlib import Path
 
-from bids_clustcorr._entities import LABEL_ALIASES, KnownLabels, label_as_written, without_decimal
+from bids_clustcorr._entities import LABEL_ALIASES, KnownLabels, label_as_written
 from bids_clustcorr._errors import AppError, DataError, MissingInputError, UsageError
-from bids_clustcorr._findings import INFORM, Cause
-from bids_clustcorr._io.cells import number
-from bids_clustcorr._io.tables import NamedColumns, read_named_columns
-from bids_clustcorr._io.text import ENCODING_GUESSED
+from bids_clustcorr._findings import INFORM, STOP, Cause
+from bids_clustcorr._io.cells import NUMERAL, describe_bad_cell, is_empty, is_error_cell, number
+from bids_clustcorr._io.rows import heading_key
+from bids_clustcorr._io.tables import Entry, NamedColumns, read_named_columns
+from bids_clustcorr._io.text import read_text
 from bids_clustcorr._study.reading import Warn
-from bids_clustcorr._wording import counted, did_you_mean, listing, natural_order
+from bids_clustcorr._wording import counted, did_you_mean, joined, listing, natural_order
 
 Levels = dict[str, dict[str, str]]  # by variable, and then by participant as sub-LABEL
 DEFAULT_TABLE = "participants.tsv"
 _SITE = re.compile(r"(?:(?<![A-Za-z])|(?=[A-Z][a-z]))(?i:site|scanner|cent(?:er|re)|vendor)(?i:s|id|name)?(?![a-z])")
 _GROUP = re.compile(r"(?i)group|diagnos|cohort|^dx$|^arm$")
 _MOST_NUMBERED_LEVELS = 8
+_MISSING = re.compile(r"(?i)-9{2,}|9{3,}|[.?]|--+|n\.a\.?|missing")
+_MISSING_BESIDE_WORDS = re.compile(r"-\d+|99|777|888")
+_DASHES = str.maketrans("\u2212\u2013\u2014", "---")
 
 PHENOTYPE_MAY_BE_MEASURED = Cause(
     "phenotype_may_be_measured",
@@ -28,33 +33,42 @@ PHENOTYPE_MAY_BE_MEASURED = Cause(
     "If it is a measurement such as age, add a column with a few ranges.",
 )
 PHENOTYPE_LACKING = Cause("phenotype_lacking", INFORM, "Some participants have no value in a column of --group-by.")
+LEVELS_ALIKE = Cause(
+    "levels_alike",
+    STOP,
+    "Two levels of a column of --group-by may be spellings of one, as F and female are.",
+    "Spell each level in one way.",
+)
 ONE_LEVEL = Cause("one_level", INFORM, "Everyone has the same value in a column of --group-by.")
 
 
 def read_levels(path: Path, variables: Sequence[str], participants: Collection[str], warn: Warn) -> Levels:
     """Each variable's level for the participants that count, with a warning of all that weakens a comparison."""
-    table = _read_table(path, variables)
-    for finding in ENCODING_GUESSED.among(table.warnings):
+    table = _read_table(path)
+    for finding in table.warnings:
         warn(finding)
+    rows = _rows_of(path.name, table, participants)
+    if not rows:
+        raise DataError(
+            f"{path.name} has no row for any participant with a result ({listing(sorted(participants), 4)}).",
+            "Check that the table's participant_id has the same labels.",
+        )
     levels = {}
     for variable in variables:
-        if variable not in table.columns:
-            raise UsageError(
-                f"{path.name} has no column {variable}.{did_you_mean(variable, table.other_columns)} "
-                f"Its other columns are: {listing(table.other_columns, 20)}."
-            )
-        levels[variable] = _levels_of(path.name, table, variable, participants)
+        levels[variable] = _levels_of(path.name, table, rows, _heading_of(variable, path.name, table))
         _check_levels(f"column {variable} of {path.name}", levels[variable], participants, warn)
+        for finding in read_text(path).check_encoding("".join(levels[variable].values())):
+            warn(finding)
     return levels
 
 
 def grouping_columns(path: Path, participants: Collection[str]) -> list[str]:
     """The columns that look like a site or a diagnosis, and split these participants. A bad table has none."""
     try:
-        headings = _read_table(path, ()).other_columns
-        candidates = [name for name in headings if _SITE.search(name) or _GROUP.search(name)]
-        table = _read_table(path, candidates)
-        levels = {name: _levels_of(path.name, table, name, participants).values() for name in candidates}
+        table = _read_table(path)
+        rows = _rows_of(path.name, table, participants)
+        candidates = [name for name in table.other_columns if _SITE.search(name) or _GROUP.search(name)]
+        levels = {name: _levels_of(path.name, table, rows, name).values() for name in candidates}
     except (AppError, OSError):
         return []
     return [name for name, values in levels.items() if 1 < len(set(values)) <= len(values) / 2]
@@ -63,49 +77,110 @@ def grouping_columns(path: Path, participants: Collection[str]) -> list[str]:
 def participants_listed(bids_dir: Path) -> list[str]:
     """The labels in a dataset's own table. A bad table has none."""
     try:
-        entries = _read_table(bids_dir / DEFAULT_TABLE, ()).entries
+        entries = _read_table(bids_dir / DEFAULT_TABLE).entries
     except (AppError, OSError):
         return []
-    return [label_as_written("sub", entry.cells["participant_id"]) for entry in entries]
+    return [label_as_written("sub", entry.written["participant_id"]) for entry in entries]
 
 
 def sites_among(columns: list[str]) -> list[str]:
     return [column for column in dict.fromkeys(columns) if _SITE.search(column)]
 
 
-def _read_table(path: Path, variables: Sequence[str]) -> NamedColumns:
+def _read_table(path: Path) -> NamedColumns:
     if not (path.is_file() or path.is_symlink()):
         raise MissingInputError(
             f"--group-by needs a table of participants, and there is no {path}.", "Give one with --phenotypes."
         )
     aliases = {alias: column for alias, column in LABEL_ALIASES.items() if column == "participant_id"}
-    return read_named_columns(path, ["participant_id"], variables, aliases, none_is_a_value=True)
+    table = read_named_columns(path, [], ["participant_id"], aliases)
+    if not table.columns:  # ABIDE's heading serves only if there is no other, since its tables may have both
+        table = read_named_columns(path, ["participant_id"], [], {"sub_id": "participant_id"})
+    return table
 
 
-def _levels_of(file: str, table: NamedColumns, variable: str, participants: Collection[str]) -> dict[str, str]:
+def _rows_of(file: str, table: NamedColumns, participants: Collection[str]) -> list[tuple[str, Entry]]:
+    """The rows of those who count, each after its participant. Nothing in any other row is a fault."""
     labels = KnownLabels("sub", [participant.removeprefix("sub-") for participant in participants])
-    levels: dict[str, str] = {}
-    spellings: dict[str, str] = {}  # Control and control are one level, as it is first spelled
+    rows = []
     for entry in table.entries:
-        if variable not in entry.cells:
+        for label in labels.one_meant(entry.written["participant_id"], file, entry.line):
+            rows.append((f"sub-{label}", entry))
+    return rows
+
+
+def _heading_of(variable: str, file: str, table: NamedColumns) -> str:
+    headings = [heading for heading in table.other_columns if heading == variable]
+    if not headings:
+        headings = [heading for heading in table.other_columns if heading_key(heading) == heading_key(variable)]
+    if not headings:
+        raise UsageError(
+            f"{file} has no column {variable}.{did_you_mean(variable, table.other_columns)} "
+            f"Its other columns are: {listing(table.other_columns, 20)}."
+        )
+    if len(headings) > 1:
+        raise DataError(f"{file} has several columns for {variable}: {listing(headings)}.", "Keep one.")
+    return headings[0]
+
+
+def _levels_of(file: str, table: NamedColumns, rows: list[tuple[str, Entry]], heading: str) -> dict[str, str]:
+    missing = _missing_among({_tidied(entry.written[heading]) for entry in table.entries})
+    levels: dict[str, str] = {}
+    spellings: dict[str, str] = {}  # each level, as it is first spelled
+    for participant, entry in rows:
+        cell = _tidied(entry.written[heading])
+        if cell in missing:
             continue
-        cell = without_decimal(" ".join(entry.cells[variable].split()))
-        level = spellings.setdefault(unicodedata.normalize("NFKC", cell).casefold(), cell)
-        for label in labels.one_meant(entry.cells["participant_id"], file, entry.line):
-            earlier = levels.setdefault(f"sub-{label}", level)
-            if earlier != level:
-                raise DataError(
-                    f"{file} gives sub-{label} both {earlier} and {level} under {variable}.",
-                    "--group-by needs one level for each participant.",
-                )
+        if is_error_cell(cell):
+            raise DataError(f"{file}: column {heading} {describe_bad_cell(cell, f'on line {entry.line}')}")
+        level = spellings.setdefault(_level_key(cell), cell)
+        earlier = levels.setdefault(participant, level)
+        if earlier != level:
+            raise DataError(
+                f"{file} gives {participant} both {earlier} and {level} under {heading}.",
+                "--group-by needs one level for each participant.",
+            )
     return levels
+
+
+def _tidied(cell: str) -> str:
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(cell.translate(_DASHES).split()))
+
+
+def _missing_among(cells: set[str]) -> set[str]:
+    """Those of a column's cells that stand for no value. None is a level, as of a diagnosis, and so is - beside +."""
+    missing = {cell for cell in cells if is_empty(cell) or cell.upper() == "#N/A" or _MISSING.fullmatch(cell)}
+    missing -= {cell for cell in cells if cell.lower() == "none"}
+    if "+" in cells:
+        missing.discard("-")
+    codes = set(filter(_MISSING_BESIDE_WORDS.fullmatch, cells))
+    others = cells - missing - codes
+    if others and not any(map(NUMERAL.fullmatch, others)):
+        missing |= codes
+    return missing
+
+
+def _level_key(cell: str) -> str:
+    """What the spellings of a level share: Site A, site_a and SITE-A are one, but A+ and A- are two."""
+    if NUMERAL.fullmatch(cell):
+        return str(number(cell))
+    folded = unicodedata.normalize("NFKC", cell).casefold()
+    return re.sub(r"(?<=[^\W\d_])([ _.-]+(?=\w)|\.$)| (?=\D)", "", folded)
+
+
+def _may_be_one(short: str, long: str) -> bool:
+    """Whether a level is another's initial or singular, or has two of its letters the other way round."""
+    if not (short.isalpha() and long.isalpha() and len(long) > 2):
+        return False
+    swapped = [long[:i] + long[i + 1] + long[i] + long[i + 2 :] for i in range(1, len(long) - 2)]
+    return short == long[0] or f"{short}s" == long or short in swapped
 
 
 def _check_levels(column: str, levels: dict[str, str], participants: Collection[str], warn: Warn) -> None:
     if not levels:
         raise DataError(
-            f"The {column} has no value for any participant with a result ({listing(sorted(participants), 4)}).",
-            "Check that the table's participant_id has the same labels.",
+            f"The {column} is empty for every participant with a result.",
+            "Fill it in, or give --group-by another column.",
         )
     sizes = Counter(levels.values())
     numbers = list(map(number, sizes))
@@ -118,6 +193,9 @@ def _check_levels(column: str, levels: dict[str, str], participants: Collection[
             "so it does not split them into groups.",
             "For a measurement such as age, add a column with a few ranges, and give that to --group-by.",
         )
+    for short, long in permutations(sizes, 2):
+        if _may_be_one(_level_key(short), _level_key(long)):
+            warn(LEVELS_ALIKE.found(f"The {column} has both {joined(sorted([short, long]))}."))
     if are_many_numbers:
         warn(PHENOTYPE_MAY_BE_MEASURED.found(f"Each of the {len(sizes)} numbers in the {column} is taken for a group."))
 

@@ -14,7 +14,7 @@ from bids_clustcorr._errors import AppError, DataError, UnavailableError, UsageE
 from bids_clustcorr._findings import INFORM, STOP, Cause
 from bids_clustcorr._outputs.folder import Inputs
 from bids_clustcorr._outputs.group_call import ExclusionRule, Exclusions, logged_exclusions, read_call
-from bids_clustcorr._study.exclusion_table import read_exclusions
+from bids_clustcorr._study.exclusion_table import read_exclusions, tools_task
 from bids_clustcorr._study.exclusions import ANY, EXCLUDED, apply_rules, check_rules, matching
 from bids_clustcorr._study.motion import DEFAULT_MAX_FD, HIGH_MOTION, MOTION_UNKNOWN, movers, of_unknown_motion
 from bids_clustcorr._study.phenotypes import participants_listed
@@ -75,7 +75,10 @@ def _earlier_exclusions(command: Command, warn: Warn) -> Exclusions:
 def _check_unmatched(
     rules: list[ExclusionRule], earlier: Exclusions, choice: RunChoice, command: Command, inputs: Inputs, warn: Warn
 ) -> None:
-    """A rule without a result is no mistake if the folder has it already, or if BIDS_DIR has what it names."""
+    """A rule without a result is no mistake if the folder has it already, or if BIDS_DIR has what it names.
+
+    Nor is it one if a program has listed a run of a task that this study leaves aside.
+    """
     stored = [rule.cells for rule in earlier.rules]
     rules = [rule for rule in rules if rule.cells not in stored]
     if not rules:
@@ -87,15 +90,21 @@ def _check_unmatched(
     labels += [path.stem.removeprefix("sub-") for path in command.bids_dir.glob("sub-*")]
     labels += participants_listed(command.bids_dir)
     labels += [label_as_written("sub", cells["participant_id"]) for cells in stored]
+    labels += [record.entities["sub"] for record in choice.found]
     known = KnownLabels("sub", labels)
     with_results = KnownLabels("sub", (record.entities["sub"] for record in choice.found))
+    tasks = KnownLabels("task", (record.entities.get("task", "") for record in choice.found))
 
     mistyped = []
     for rule, matches in zip(rules, matching(rules, runs), strict=True):
         participant = rule.cells["participant_id"]
-        has_results = participant == ANY or with_results.meant(participant)
+        has_results = participant == ANY or bool(with_results.meant(participant))
+        task = tools_task(rule)
+        if task and not tasks.meant(task):
+            has_results = False
         if not matches and (has_results or not known.meant(participant)):
-            mistyped.append(f"line {rule.line} ({' '.join(rule.cells.values())})")
+            place = "entry" if rule.file.lower().endswith(".json") else "line"
+            mistyped.append(f"{place} {rule.line} ({' '.join(rule.cells.values())})")
     if mistyped:
         fact = f"No run matches {counted(len(mistyped), 'row')} of {rule.file}: {listing(mistyped, 20)}."
         warn(EXCLUSIONS_UNMATCHED.found(fact))

@@ -161,10 +161,10 @@ def choose_runs(found: list[Record], criteria: Criteria, workers: Workers, warn:
     check_motion(choice.included, criteria.exclusions.max_fd, warn)
     choice = choice.less(movers(choice.included, criteria.exclusions.max_fd, criteria.accepted))
     if not choice.included:
-        raise SelectionError(
-            f"No run is left: {reasons_in_words(choice.records)}.",
-            "An empty file for --exclude lifts the folder's rules, and --max-fd inf its limit.",
-        )
+        remedy = "An empty file for --exclude lifts the folder's rules, and --max-fd inf its limit."
+        if _OUTDATED.word in map(cause_of, choice.records):
+            remedy = "Run the participant level again."
+        raise SelectionError(f"No run is left: {reasons_in_words(choice.records)}.", remedy)
     if criteria.needs_halves:
         choice = choice.less(_without_halves(choice.included, warn))
 
