@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -37,7 +38,7 @@ ONE_REGION = Cause(
     "one_region",
     INFORM,
     "An atlas has only one region.",
-    "An atlas is one image in which each region has its own value. Merge separate masks into one.",
+    "To join separate masks into one atlas, write + between their paths.",
 )
 LABELS_INTERPOLATED = Cause(
     "labels_interpolated",
@@ -77,21 +78,30 @@ class Placement:
     n_reassigned: int | None = None  # of a joined atlas: the voxels that more than one part claims
 
 
-@dataclass(frozen=True, eq=False)
-class Atlas:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Atlas(ABC):
+    """Named regions that can be carried to a run's grid: a label image, spheres, or several of these joined."""
+
     source: str
-    grid: Grid
-    labels: Ints  # flat: each point's region, counted from 1 in the order of `names`; 0 for none
     names: dict[int, str]  # by ascending label value
-    warnings: list[Finding]
+    warnings: list[Finding] = field(default_factory=list)
     networks: dict[int, str] = field(default_factory=dict)  # by label value, as far as the table gives them
     hemispheres: dict[int, str] = field(default_factory=dict)
     credits: AtlasCredits = field(default_factory=AtlasCredits)
 
-    @cached_property
+    @property
+    @abstractmethod
     def digest(self) -> str:
-        """Output folders hold it, so what it is made of must not change."""
-        return hashlib.sha256(f"{self.grid.key} {self.names}".encode() + self.labels.tobytes()).hexdigest()
+        """Of its regions and their names. Output folders hold it, so what it is made of must not change."""
+
+    @property
+    @abstractmethod
+    def centroids(self) -> Floats:
+        """(n_regions, 3), in mm; NaN where they are not known."""
+
+    @abstractmethod
+    def carry_to(self, grid: Grid) -> Placement:
+        """Its regions on a run's grid. `place` remembers them."""
 
     @cached_property
     def groupings_digest(self) -> str:
@@ -106,7 +116,7 @@ class Atlas:
         The table comes first, then the structure that holds a region, and then its name.
         """
         facts = {}
-        for (value, name), centroid, side in zip(self.names.items(), self._centroids(), self._sides(), strict=True):
+        for (value, name), centroid, side in zip(self.names.items(), self.centroids, self._sides(), strict=True):
             network, named_side = network_and_hemisphere(name)
             facts[value] = {
                 "network": self.networks.get(value, network),
@@ -118,7 +128,7 @@ class Atlas:
     @property
     def volume_grids(self) -> list[Voxels]:
         """The grids of the label images that it is made of."""
-        return [self.grid] if isinstance(self.grid, Voxels) else []
+        return []
 
     @property
     def is_in_template(self) -> bool:
@@ -135,11 +145,33 @@ class Atlas:
 
     def to_state(self) -> dict[str, Any]:
         """What places and names its regions, as plain data for a pickle."""
+        return {"source": self.source, "names": self.names, "own_space": self.credits.space}
+
+    def _sides(self) -> list[str | None]:
+        """The side of each region that lies wholly in the left structures, or wholly in the right."""
+        return [None] * len(self.names)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LabelAtlas(Atlas):
+    """An atlas that gives each point of a grid its region."""
+
+    grid: Grid
+    labels: Ints  # flat: each point's region, counted from 1 in the order of `names`; 0 for none
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(f"{self.grid.key} {self.names}".encode() + self.labels.tobytes()).hexdigest()
+
+    @property
+    def volume_grids(self) -> list[Voxels]:
+        return [self.grid] if isinstance(self.grid, Voxels) else []
+
+    def to_state(self) -> dict[str, Any]:
         grid = {each.name: getattr(self.grid, each.name) for each in fields(self.grid)}
-        return {"source": self.source, "names": self.names, "grid": grid, "labels": self.labels}
+        return super().to_state() | {"grid": grid, "labels": self.labels}
 
     def carry_to(self, grid: Grid) -> Placement:
-        """Its regions on another grid. `place` remembers them."""
         if type(self.grid) is not type(grid):
             raise DataError(f"{self.source} does not fit the run: one is CIFTI or GIFTI, and the other a NIfTI volume.")
         try:
@@ -155,8 +187,9 @@ class Atlas:
         regions = self.labels[self.labels != 0] - 1
         return ratio(np.bincount(regions, values, len(self.names)), np.bincount(regions, minlength=len(self.names)))
 
-    def _centroids(self) -> Floats:
-        """(n_regions, 3), in mm. Vertices have none, and nor has a volume whose header gives no orientation."""
+    @property
+    def centroids(self) -> Floats:
+        """Vertices have none, and nor has a volume whose header gives no orientation."""
         grid = self.grid
         points = np.flatnonzero(self.labels)
         if isinstance(grid, Voxels) and grid.space_code:
@@ -171,7 +204,6 @@ class Atlas:
         return centroids.round(4) + 0.0
 
     def _sides(self) -> list[str | None]:
-        """The side of each region that lies wholly in the left structures, or wholly in the right."""
         found: list[set[str | None]] = [set() for _ in range(len(self.names) + 1)]
         if isinstance(self.grid, Grayordinates):
             for structure, points in self.grid.structures.items():
@@ -193,7 +225,7 @@ def place(atlas: Atlas, grid: Grid) -> Placement:
     return placement
 
 
-def make_atlas(source: str, grid: Grid, values: NDArray[Any], table: LabelTable | None) -> Atlas:
+def make_atlas(source: str, grid: Grid, values: NDArray[Any], table: LabelTable | None) -> LabelAtlas:
     """An atlas from each point's label value. `source` names it in messages."""
     labelled = np.flatnonzero((values != 0) & ~np.isnan(values))
     present = np.unique(values[labelled])
@@ -217,7 +249,15 @@ def make_atlas(source: str, grid: Grid, values: NDArray[Any], table: LabelTable 
     if isinstance(grid, Voxels):
         warnings += _check_interpolation(source, labels, grid.shape)
     table = table.fitted(found)
-    return Atlas(source, grid, labels, names, warnings, table.networks, table.hemispheres)
+    return LabelAtlas(
+        source=source,
+        names=names,
+        warnings=warnings,
+        networks=table.networks,
+        hemispheres=table.hemispheres,
+        grid=grid,
+        labels=labels,
+    )
 
 
 def _whole_numbers(source: str, present: NDArray[Any]) -> Floats:

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import warnings
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -104,9 +105,25 @@ class CatalogueEntry:
         )
 
 
+@dataclass(frozen=True)
+class SphereSet:
+    """A published set of spheres whose coordinates come with nilearn."""
+
+    title: str
+    citation: str
+    file: str
+
+    @property
+    def path(self) -> Path:
+        """Found without importing nilearn, which takes seconds."""
+        package = find_spec("nilearn")
+        assert package and package.origin
+        return Path(package.origin).parent / "datasets" / "data" / self.file
+
+
 def catalogue_name(word: str) -> str | None:
     """The name of the catalogue that a word spells, in any case."""
-    return {name.lower(): name for name in CATALOGUE}.get(word.lower())
+    return {name.lower(): name for name in (*CATALOGUE, *SPHERE_SETS)}.get(word.lower())
 
 
 def templateflow_files(name: str, space: str) -> tuple[Path, Path]:
@@ -262,5 +279,20 @@ CATALOGUE = {
     "HarvardOxford": _harvard_oxford("Harvard-Oxford cortical atlas, left and right apart", "cortl"),
     "HarvardOxfordSub": _harvard_oxford(
         "Harvard-Oxford subcortical atlas, grey matter only", "sub", "White Matter|Cerebral Cortex|Ventric|Brain.?Stem"
+    ),
+}
+SPHERE_SETS = {
+    "Seitzman300": SphereSet(
+        "Seitzman 2020, 300 spheres in cortex, subcortex and cerebellum",
+        "Seitzman BA, Gratton C, Marek S, Raut RV, Dosenbach NUF, Schlaggar BL, Petersen SE, Greene DJ (2020). A set "
+        "of functionally-defined brain regions with improved representation of the subcortex and cerebellum. "
+        "NeuroImage 206, 116290. https://doi.org/10.1016/j.neuroimage.2019.116290",
+        "seitzman_2018_ROIs_300inVol_MNI_allInfo.txt",
+    ),
+    "Power264": SphereSet(
+        "Power 2011, 264 spheres",
+        "Power JD, Cohen AL, Nelson SM, et al. (2011). Functional network organization of the human brain. "
+        "Neuron 72(4), 665-678. https://doi.org/10.1016/j.neuron.2011.09.006",
+        "power_2011.csv",
     ),
 }

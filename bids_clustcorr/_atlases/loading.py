@@ -6,13 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from bids_clustcorr._atlases.atlas import Atlas, make_atlas
+from bids_clustcorr._atlases.atlas import Atlas, LabelAtlas, make_atlas
 from bids_clustcorr._atlases.catalogue import AtlasCredits
+from bids_clustcorr._atlases.joining import join_atlases
 from bids_clustcorr._atlases.label_rules import LabelTable
 from bids_clustcorr._atlases.labels import LABELS_ABSENT, read_label_table
 from bids_clustcorr._atlases.series_regions import series_regions
-from bids_clustcorr._atlases.sources import AtlasFiles, not_a_dlabel
+from bids_clustcorr._atlases.sources import AtlasFiles, NamedSpheres, not_a_dlabel
 from bids_clustcorr._atlases.space_rule import leading
+from bids_clustcorr._atlases.sphere_tables import read_sphere_set, read_sphere_table
+from bids_clustcorr._atlases.spheres import Spheres
 from bids_clustcorr._atlases.surfaces import dlabel_table, load_mgh, read_surfaces, surface_table
 from bids_clustcorr._consequences import enforce
 from bids_clustcorr._errors import DataError, UnavailableError
@@ -36,7 +39,15 @@ KEYS_ARE_COLOURS = Cause(
 
 def load_atlas(files: AtlasFiles, accepted: Collection[str] = ()) -> Atlas:
     """Read an atlas, or recall it if its files have not changed, and hold it to its findings."""
-    return judged(_recall(files), accepted)
+    if not files.parts:
+        return judged(_recall(files), accepted)
+    parts = tuple((part.label, load_atlas(part, accepted)) for part in files.parts)
+    return _recall_joined(files.label, parts)
+
+
+@lru_cache(maxsize=4)
+def _recall_joined(label: str, parts: tuple[tuple[str, Atlas], ...]) -> Atlas:
+    return join_atlases(label, dict(parts))
 
 
 def judged(atlas: Atlas, accepted: Collection[str]) -> Atlas:
@@ -66,7 +77,9 @@ def _recall(files: AtlasFiles) -> Atlas:
 def label_images(files: AtlasFiles) -> list[Image]:
     """The images that `load_atlas` would read, to estimate memory from their headers. Small files are not listed."""
     _require_present(files)
-    if files.source.format in ("gifti", "series"):
+    if files.parts:
+        return [image for part in files.parts for image in label_images(part)]
+    if files.source.format in ("gifti", "series") or files.holds_spheres:
         return []
     if files.image.suffix.lower() in (".mgz", ".mgh"):
         return [load_mgh(files.image)]
@@ -76,10 +89,12 @@ def label_images(files: AtlasFiles) -> list[Image]:
 def meshes_of(files: AtlasFiles) -> set[int | None]:
     """The sizes of a surface atlas's meshes. None are known of one that cannot be read."""
     try:
-        grid = _recall(files).grid
+        atlas = _recall(files)
     except DataError:
         return set()
-    return set(grid.axis.nvertices.values()) if isinstance(grid, Grayordinates) else set()
+    if isinstance(atlas, LabelAtlas) and isinstance(atlas.grid, Grayordinates):
+        return set(atlas.grid.axis.nvertices.values())
+    return set()
 
 
 def _require_present(files: AtlasFiles) -> None:
@@ -88,14 +103,24 @@ def _require_present(files: AtlasFiles) -> None:
 
 
 def _load(files: AtlasFiles, _versions: object) -> Atlas:
-    read = {"series": _from_series, "gifti": _from_surfaces}.get(files.source.format, _from_image)
-    atlas = read(files)
+    atlas = _read(files)
     subject = {"subject": files.label}  # it keeps the findings about different atlases apart
     warnings = [replace(warning, values=warning.values | subject) for warning in (*files.warnings, *atlas.warnings)]
     credits = atlas.credits
     if files.source.format != "series":
-        credits = replace(files.source.credits(files), space=_space_label(files))
+        credits = files.source.credits(files)
+        credits = replace(credits, space=credits.space or _space_label(files))
+    if isinstance(atlas, Spheres):
+        credits = replace(credits, construction=atlas.construction(files.label))
     return replace(atlas, warnings=warnings, credits=credits)
+
+
+def _read(files: AtlasFiles) -> Atlas:
+    if isinstance(files.source, NamedSpheres):
+        return read_sphere_set(files.source.name)
+    if files.holds_spheres:
+        return read_sphere_table(files.image)
+    return {"series": _from_series, "gifti": _from_surfaces}.get(files.source.format, _from_image)(files)
 
 
 _recall_shared = lru_cache(maxsize=16)(_load)

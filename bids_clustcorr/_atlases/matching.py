@@ -62,9 +62,13 @@ class RunWithAtlases:
 
         For a result that is finished, nobody need insist again.
         """
-        run = self.run
-        if run.format == "series":
+        if self.run.format == "series":
             return []
+        findings = [finding for part in atlas.parts or [atlas] for finding in self._check_part(part, is_finished)]
+        return findings + self.guesses[atlas.label]
+
+    def _check_part(self, atlas: AtlasFiles, is_finished: bool) -> list[Finding]:
+        run = self.run
         judgement = judge(atlas.evidence, run_evidence(run))
         how = _space_option(label_of_run(run.entities))
         insists = self.space_was_asked_for or is_finished
@@ -75,7 +79,7 @@ class RunWithAtlases:
         elif run.from_table and atlas.source.spaces_to_pick and read_label(run.space).kind == "family":
             how = "the space's exact name in the table of runs"  # --space would keep whichever file was taken
         is_settled = self.space_was_asked_for and not self.cohort_was_left_open
-        return judgement.findings(atlas.name, how, insists, is_settled) + self.guesses[atlas.label]
+        return judgement.findings(atlas.name, how, insists, is_settled)
 
 
 @dataclass

@@ -1,8 +1,8 @@
 """What `--atlas` can name, and which of its files a run gets.
 
-An argument is one of four kinds: a file, a name from the catalogue, a name in `--datasets`, or a pattern that gives
-each participant their own. `parse_atlases` decides that once. Each kind then answers `files_for` in its own way, and no
-other package asks which kind it has.
+An argument is a file, a table of spheres, a name from the catalogue, a name in `--datasets`, a pattern that gives each
+participant their own, or several of these joined. `parse_atlases` decides that once. Each kind then answers `files_for`
+in its own way, and no other package asks which kind it has.
 """
 
 import re
@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from itertools import product
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 from bids_clustcorr._atlases.atlas_datasets import (
     DatasetFile,
@@ -27,6 +27,7 @@ from bids_clustcorr._atlases.atlas_datasets import (
 from bids_clustcorr._atlases.catalogue import (
     CATALOGUE,
     SCHAEFER_ADDRESS,
+    SPHERE_SETS,
     AtlasCredits,
     catalogue_name,
     fetch_with_nilearn,
@@ -34,7 +35,15 @@ from bids_clustcorr._atlases.catalogue import (
 )
 from bids_clustcorr._atlases.labels import is_loosely_tied, table_beside
 from bids_clustcorr._atlases.space_evidence import Evidence, file_evidence, label_evidence, run_evidence
-from bids_clustcorr._atlases.space_names import entities_of, mesh_misfit, mesh_of, stated, stem_of
+from bids_clustcorr._atlases.space_names import (
+    ADULT_MNI,
+    DEFAULT_SPACES,
+    entities_of,
+    mesh_misfit,
+    mesh_of,
+    stated,
+    stem_of,
+)
 from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_of
 from bids_clustcorr._datasets.run import Format, Run
 from bids_clustcorr._entities import Entities, KnownLabels
@@ -64,6 +73,8 @@ DATASET_WITHOUT_TABLE = Cause(
 
 T = TypeVar("T")
 _PLACEHOLDER = re.compile(r"\{(subject|session)\}")
+_TABLE = re.compile(r"(?i)\.(tsv|csv|txt|xlsx?|1d|node)$")
+_IMAGE = re.compile(r"(?i)\.(nii|gz|mg[hz]|gii|annot)$")
 
 # The formats of runs that an atlas serves. Surfaces are matched vertex by vertex, whichever file holds them.
 SERVED: dict[Format, tuple[Format, ...]] = {
@@ -104,6 +115,11 @@ class AtlasFiles:
     warnings: tuple[Finding, ...] = ()  # about the choice of these files
     problem: DataError | None = None  # why the run has no such atlas
     labels_image: Path | None = None  # of time series: the participant's atlas, whose labels their columns have
+    parts: tuple["AtlasFiles", ...] = ()  # of a joined atlas, whose `image` is only the first part's
+
+    @property
+    def holds_spheres(self) -> bool:
+        return self.source.format == "nifti" and bool(_TABLE.search(self.image.name))
 
     @property
     def label(self) -> str:
@@ -112,7 +128,9 @@ class AtlasFiles:
     @property
     def name(self) -> str:
         """For messages on spaces. A pattern stands for everyone's files, since one remedy serves them all."""
-        return self.source.pattern.name if isinstance(self.source, PatternAtlas) else self.image.name
+        if isinstance(self.source, PatternAtlas):
+            return self.source.pattern.name
+        return self.source.name if isinstance(self.source, NamedSpheres) else self.image.name
 
 
 @dataclass(frozen=True)
@@ -123,9 +141,6 @@ class AtlasSource(ABC):
     table: Path | None  # of --atlas-labels
     # What has been read, since thousands of runs ask the same. It is not sent to workers.
     _known: dict[object, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
-
-    is_individual: ClassVar[bool] = False  # each participant has their own
-    has_several_files: ClassVar[bool] = False  # for several formats, spaces or grids, among which the image picks
 
     @property
     @abstractmethod
@@ -148,6 +163,21 @@ class AtlasSource(ABC):
     def evidence_for(self, target: Target) -> Evidence:
         """What is known of the spaces of all the files that could serve an image."""
         return self.evidence_of_choice(target)
+
+    @property
+    def is_individual(self) -> bool:
+        """Whether each participant has their own."""
+        return False
+
+    @property
+    def has_several_files(self) -> bool:
+        """Whether it has files for several formats, spaces or grids, among which the image picks."""
+        return False
+
+    @property
+    def parts(self) -> tuple["AtlasSource", ...]:
+        """The atlases that it is joined from, or itself."""
+        return (self,)
 
     @property
     def argument(self) -> str:
@@ -200,7 +230,7 @@ class AtlasSource(ABC):
                 return replace(files, image=both_hemispheres(image)[0])
             except DataError as error:
                 return replace(files, problem=error)
-        if table:
+        if table or files.holds_spheres:
             return files
         table = table_beside(image)
         if inherits and not table:
@@ -213,7 +243,7 @@ class AtlasSource(ABC):
 
 @dataclass(frozen=True)
 class FileAtlas(AtlasSource):
-    """One label image, or one pair of surfaces, for every run."""
+    """One label image, one pair of surfaces or one table of spheres, for every run."""
 
     image: Path
 
@@ -306,6 +336,32 @@ class NamedAtlas(AtlasSource):
 
 
 @dataclass(frozen=True)
+class NamedSpheres(AtlasSource):
+    """A published set of spheres. Its coordinates serve every adult MNI template."""
+
+    name: str
+
+    @property
+    def origin(self) -> str:
+        return self.name
+
+    @property
+    def format(self) -> Format:
+        return "nifti"
+
+    def files_for(self, target: Target) -> AtlasFiles:
+        return self._files
+
+    def credits(self, files: AtlasFiles) -> AtlasCredits:
+        entry = SPHERE_SETS[self.name]
+        return AtlasCredits(space="MNI", name=entry.title, citation=entry.citation)
+
+    @cached_property
+    def _files(self) -> AtlasFiles:
+        return AtlasFiles(self, SPHERE_SETS[self.name].path, evidence=label_evidence(*DEFAULT_SPACES, *ADULT_MNI))
+
+
+@dataclass(frozen=True)
 class DatasetAtlas(AtlasSource):
     """An atlas of `--datasets`, which may have a file for each format, space and resolution."""
 
@@ -345,7 +401,7 @@ class DatasetAtlas(AtlasSource):
         name = catalogue_name(self.name)
         if name is None or forms[0].format == "nifti":
             return forms
-        named = NamedAtlas(self.label, self.table, name)
+        named = _named(self.label, self.table, name)
         if catalogue_name(self.offered[0].atlas):
             return [*forms, named]
         return [named, *forms]
@@ -439,6 +495,52 @@ class PatternAtlas(AtlasSource):
 
 
 @dataclass(frozen=True)
+class JoinedAtlas(AtlasSource):
+    """Volumes and spheres that make one atlas. Each part finds its own files for a run."""
+
+    members: tuple[AtlasSource, ...]
+
+    @property
+    def parts(self) -> tuple[AtlasSource, ...]:
+        return self.members
+
+    @property
+    def origin(self) -> str:
+        return "+".join(part.origin for part in self.parts)
+
+    @property
+    def argument(self) -> str:
+        return self._labelled("+".join(part.argument.removeprefix(f"{part.label}=") for part in self.parts))
+
+    @property
+    def format(self) -> Format:
+        return "nifti"
+
+    @property
+    def is_individual(self) -> bool:
+        return any(part.is_individual for part in self.parts)
+
+    @property
+    def has_several_files(self) -> bool:
+        return any(part.has_several_files for part in self.parts)
+
+    @property
+    def participant(self) -> str | None:
+        return next((part.participant for part in self.parts if part.participant), None)
+
+    def files_for(self, target: Target) -> AtlasFiles:
+        parts = tuple(part.files_for(target) for part in self.parts)
+        problem = next((part.problem for part in parts if part.problem), None)
+        return AtlasFiles(self, parts[0].image, problem=problem, parts=parts)
+
+    def evidence_for(self, target: Target) -> Evidence:
+        """That of the part which fits worst, so that runs are chosen in a space that suits all the parts."""
+        of_run = target.evidence()
+        of_parts = [part.evidence_for(target) for part in self.parts]
+        return max(of_parts, key=lambda evidence: (judge(evidence, of_run).fit, bool(evidence.hints)))
+
+
+@dataclass(frozen=True)
 class SeriesAtlas(AtlasSource):
     """The atlas by which another app has averaged regional time series. Each run's table has its own regions."""
 
@@ -502,7 +604,7 @@ def series_atlases(runs: Sequence[Run], arguments: Sequence[str], table: Path | 
 def parse_atlases(arguments: Sequence[str], table: Path | None, datasets: Sequence[str] = ()) -> list[AtlasSource]:
     """The atlases that the words after `--atlas` stand for. Each may start with `LABEL=`."""
     offered = dataset_files(datasets)
-    sources = [_parse_atlas(argument, table and table.absolute(), offered) for argument in arguments]
+    sources = [_parse_argument(argument, table and table.absolute(), offered) for argument in arguments]
     _check_table(table, sources)
     labelled: dict[str, str] = {}
     for argument, source in zip(arguments, sources, strict=True):
@@ -521,31 +623,89 @@ def _check_table(table: Path | None, sources: list[AtlasSource]) -> None:
         return
     if len(sources) > 1:
         raise UsageError("--atlas-labels serves a single atlas.", "For several, put each table beside its image.")
+    if isinstance(sources[0], JoinedAtlas):
+        raise UsageError(f"{option('atlas_labels')} cannot serve a joined atlas.", "Put each table beside its image.")
+    if isinstance(sources[0], NamedSpheres) or _TABLE.search(sources[0].origin):
+        raise UsageError(f"{option('atlas_labels')} cannot name spheres.", "Their table may have a column name.")
     is_pattern = isinstance(sources[0], PatternAtlas) and _PLACEHOLDER.search(str(table))
     if not (is_pattern or is_there(table)):
         raise MissingInputError(f"{option('atlas_labels')}: there is no file {table}.")
 
 
-def _parse_atlas(argument: str, table: Path | None, offered: list[DatasetFile]) -> AtlasSource:
+def _parse_argument(argument: str, table: Path | None, offered: list[DatasetFile]) -> AtlasSource:
     label = ""
     target = argument
     if "=" in argument and not is_there(Path(argument)):
         label, target = argument.split("=", 1)
         if not re.fullmatch("[A-Za-z0-9]+", label):
             raise UsageError(f"The label in {argument} may hold only the letters A to Z and digits.")
+    targets = _split_at_plus(target, offered)
+    if len(targets) == 1:
+        return _parse_atlas(label, target, table, offered)
+    if not all(targets):
+        raise UsageError(f"In {argument}, an atlas is missing beside a +.", "Write no space around it, as in A+B.")
+    parts = _as_parts([_parse_atlas("", each, None, offered) for each in targets])
+    return JoinedAtlas(label or "".join(part.label for part in parts), None, parts)
 
+
+def _split_at_plus(target: str, offered: list[DatasetFile]) -> list[str]:
+    """The parts of A+B. A + in the name of a file or an atlas, as in aparc+aseg.mgz, joins nothing."""
+
+    def names_an_atlas(text: str) -> bool:
+        is_pattern = _PLACEHOLDER.search(text) and (_IMAGE.search(text) or _TABLE.search(text))
+        is_offered = any(file.atlas.lower() == text.removeprefix("atlas-").split("_")[0].lower() for file in offered)
+        return bool(is_pattern or is_offered or catalogue_name(text) or is_there(Path(text).expanduser()))
+
+    pieces = target.split("+")
+    if len(pieces) == 1 or is_there(Path(target).expanduser()):
+        return [target]
+    targets = []
+    pending: list[str] = []
+    for piece in pieces:
+        pending.append(piece)
+        if names_an_atlas("+".join(pending)):
+            targets.append("+".join(pending))
+            pending = []
+    if any(map(names_an_atlas, pending)):  # beside one that is misspelt, and that the error should name alone
+        return targets + pending
+    return [*targets, "+".join(pending)] if pending else targets
+
+
+def _as_parts(sources: list[AtlasSource]) -> tuple[AtlasSource, ...]:
+    """Each atlas as a volume, with a label of its own."""
+    parts: list[AtlasSource] = []
+    for source in sources:
+        part = next((form for form in source.forms() if form.format == "nifti"), None)
+        if part is None:
+            raise UsageError(
+                f"{source.label} is a surface atlas, and only volumes and spheres can be joined.",
+                "Take its version as a volume. For CIFTI runs, use one dlabel file that has all the regions.",
+            )
+        if any(part.origin == earlier.origin for earlier in parts):
+            raise UsageError(f"{part.label} would be joined with itself.")
+        while any(part.label == earlier.label for earlier in parts):
+            part = replace(part, label=f"{part.label}{len(parts) + 1}")
+        parts.append(part)
+    return tuple(parts)
+
+
+def _named(label: str, table: Path | None, name: str) -> AtlasSource:
+    return NamedSpheres(label, table, name) if name in SPHERE_SETS else NamedAtlas(label, table, name)
+
+
+def _parse_atlas(label: str, target: str, table: Path | None, offered: list[DatasetFile]) -> AtlasSource:
     name = catalogue_name(target)
     found, spelled = files_named(name or target, offered)
     if found:
         return DatasetAtlas(label or re.sub("_[a-z]+-|[^A-Za-z0-9]", "", spelled), table, spelled, tuple(found))
     if name:
-        return NamedAtlas(label or name, table, name)
+        return _named(label or name, table, name)
     image = Path(target).expanduser().absolute()
     if is_there(image):
         _require_label_image(image.name)
         return FileAtlas(label or _label_of_file(image), table, _first_file(image))
     if re.search(r"\{[^{}]*\}", _PLACEHOLDER.sub("", target)):
-        raise UsageError(f"In {argument}, only {{subject}} and {{session}} can be filled in.")
+        raise UsageError(f"In {target}, only {{subject}} and {{session}} can be filled in.")
     if _PLACEHOLDER.search(target):
         shared = re.sub(r"(sub-|ses-)?" + _PLACEHOLDER.pattern, "", image.name)
         return PatternAtlas(label or _label_of_file(Path(shared)), table, image)
@@ -556,19 +716,14 @@ def _parse_atlas(argument: str, table: Path | None, offered: list[DatasetFile]) 
         remedy = f"The datasets have {listing(in_datasets, 20)}."
     raise MissingInputError(
         f"The atlas {target} is neither a file nor one of Schaefer100 to Schaefer1000 (also with x7 or x17), AAL, "
-        f"HarvardOxford and HarvardOxfordSub.{did_you_mean(target, [*CATALOGUE, *in_datasets])}",
+        "HarvardOxford, HarvardOxfordSub, Seitzman300 and Power264."
+        + did_you_mean(target, [*CATALOGUE, *SPHERE_SETS, *in_datasets]),
         remedy,
     )
 
 
 def _require_label_image(name: str) -> None:
     """Call a file of another kind what it is, before its name decides which runs it is for."""
-    if re.search(r"(?i)\.(tsv|csv|txt|xlsx?|1d|node)$", name):
-        raise DataError(
-            f"{name} is a table, and an atlas is an image in which each region has its own value.",
-            "If it lists the centres of spheres, draw them into such an image first. "
-            f"If it names the regions, give it to {option('atlas_labels')}.",
-        )
     if re.search(r"(?i)\.[dp](scalar|tseries|conn)\.nii$", name):
         raise not_a_dlabel(name)
     if not name.lower().endswith((".mgz", ".mgh")):
@@ -592,7 +747,7 @@ def _first_file(image: Path) -> Path:
 def _label_of_file(image: Path) -> str:
     if format_of(image) == "gifti":
         image = Path(without_hemisphere(image.name))
-    return re.sub("[^A-Za-z0-9]", "", entities_of(image).get("atlas") or stem_of(image)) or "custom"
+    return re.sub("[^A-Za-z0-9]", "", entities_of(image).get("atlas") or _TABLE.sub("", stem_of(image))) or "custom"
 
 
 def _filled(pattern: Path, subject: str, session: str) -> Path:

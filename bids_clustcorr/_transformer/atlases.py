@@ -8,7 +8,9 @@ from typing import Any
 
 from nibabel.nifti1 import Nifti1Pair
 
-from bids_clustcorr._atlases.atlas import Atlas, make_atlas
+from bids_clustcorr._atlases.atlas import Atlas, LabelAtlas, make_atlas
+from bids_clustcorr._atlases.catalogue import AtlasCredits
+from bids_clustcorr._atlases.joining import Joined
 from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._atlases.loading import judged, load_atlas
 from bids_clustcorr._atlases.sources import SERVED, AtlasSource, Target, parse_atlases, voxel_size_of
@@ -22,6 +24,7 @@ from bids_clustcorr._atlases.space_evidence import (
 )
 from bids_clustcorr._atlases.space_names import Confidence, hints_of_path, stated
 from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_of
+from bids_clustcorr._atlases.spheres import Spheres
 from bids_clustcorr._atlases.surfaces import dlabel_table
 from bids_clustcorr._consequences import enforce
 from bids_clustcorr._datasets.run import Run, format_of_run
@@ -55,22 +58,30 @@ def as_atlas(
     (atlas,) = parse_atlases([os.fspath(source)], labels, datasets)
     target = _target(image, space, atlas)
     form = min(atlas.forms(), key=lambda form: (target.format not in SERVED[form.format], form.format != target.format))
-    spaces = form.spaces_to_pick
-    if form.has_several_files and len(spaces) > 1 and image is not None and "space" not in target.entities:
-        raise DataError(
-            f"The datasets have the atlas {form.label} in {listing(spaces)}, and the image names no space.",
-            "Say which it is in, with the argument space.",
-        )
-    evidence = form.evidence_of_choice(target)
-    warnings = _check_space(f"The atlas {form.label}", evidence, form.format != "nifti", space, insist, bool(spaces))
+    warnings = []
+    for part in form.parts:
+        spaces = part.spaces_to_pick
+        if part.has_several_files and len(spaces) > 1 and image is not None and "space" not in target.entities:
+            raise DataError(
+                f"The datasets have the atlas {part.label} in {listing(spaces)}, and the image names no space.",
+                "Say which it is in, with the argument space.",
+            )
+        name = f"The atlas {part.label}"
+        evidence = part.evidence_of_choice(target)
+        warnings += _check_space(name, evidence, part.format != "nifti", space, insist, bool(spaces))
     warnings = enforce(warnings, accepted)  # before anything is downloaded
     return _with_warnings(load_atlas(form.files_for(target), accepted), warnings)
 
 
 def atlas_from_state(state: Mapping[str, Any]) -> Atlas:
     """The atlas of a pickle, as `Atlas.to_state` has left it."""
+    common = {"source": state["source"], "names": state["names"], "credits": AtlasCredits(state.get("own_space"))}
+    if "parts" in state:
+        return Joined(**common, parts=tuple(map(atlas_from_state, state["parts"])))
+    if "centres" in state:
+        return Spheres(**common, centres=state["centres"], radii=state["radii"])
     kind = Grayordinates if "axis" in state["grid"] else Voxels
-    return Atlas(state["source"], kind(**state["grid"]), state["labels"], state["names"], [])
+    return LabelAtlas(**common, grid=kind(**state["grid"]), labels=state["labels"])
 
 
 def named_space(source: Any) -> str | None:

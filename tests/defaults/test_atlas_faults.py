@@ -46,7 +46,7 @@ def test_a_result_that_was_insisted_on_stays_and_counts(study):
     study.run("--space", "T1w").expect(0, "2 done", "[space_mismatch]")
     study.run().expect(0, "2 skipped")
     study.assert_gives(expected(first), "01")
-    assert len(read_results(study.out).connectomes("clustered")[0]) == 2
+    assert len(read_results(study.out).matrices()[0]) == 2
     study.add("sub-03_task-rest", space="space-T1w")
     study.run().expect(65, "2 skipped", "1 failed")
 

@@ -1,0 +1,141 @@
+"""Spheres around coordinates, as an atlas. They are drawn on each run's own grid, so nothing is resampled."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from bids_clustcorr._arrays import Bools, Floats, Ints, positions_by_label
+from bids_clustcorr._atlases.atlas import Atlas, Placement
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import WITHHOLD_PART, WITHHOLD_RUN, Cause, Finding
+from bids_clustcorr._io.grids import Grid, Voxels
+from bids_clustcorr._wording import listing
+
+CENTRE_OUTSIDE_BRAIN = Cause(
+    "centre_outside_brain",
+    WITHHOLD_PART,
+    "A sphere's centre lies outside the run's brain mask or its field of view.",
+    "Check that the coordinates are millimetres in the run's space, and that the scan covers that place.",
+    "The edges of such a sphere are n/a.",
+)
+CENTRES_LIKE_INDICES = Cause(
+    "centres_like_indices",
+    WITHHOLD_RUN,
+    "A table of spheres seems to hold voxel indices, and not millimetres.",
+    "Give the coordinates in mm. A viewer shows both, and nibabel's apply_affine converts indices.",
+    "The run gets no result with this atlas.",
+)
+
+_DECIMALS = 4  # of a distance in mm, so that the rounding of an affine decides no voxel
+_MOST_VOXELS = 2**22  # in the box around one sphere
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spheres(Atlas):
+    centres: Floats  # (n_regions, 3), in mm
+    radii: Floats
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(f"{self.centres.tolist()} {self.radii.tolist()} {self.names}".encode()).hexdigest()
+
+    @property
+    def centroids(self) -> Floats:
+        return self.centres
+
+    def construction(self, label: str) -> str:
+        """For the methods text."""
+        radii = " to ".join(f"{radius:g}" for radius in sorted({self.radii.min(), self.radii.max()}))
+        return (
+            f"The regions of {label} were spheres with a radius of {radii} mm. A voxel belonged to a sphere if its "
+            "centre lay within the radius, and to the nearer centre if it lay within two."
+        )
+
+    def to_state(self) -> dict[str, Any]:
+        return super().to_state() | {"centres": self.centres, "radii": self.radii}
+
+    def carry_to(self, grid: Grid) -> Placement:
+        """A voxel belongs to a sphere if its centre is within the radius, and of several to the nearest."""
+        if not isinstance(grid, Voxels):
+            raise DataError(f"The spheres of {self.source} need a NIfTI volume, and the run is CIFTI or GIFTI.")
+        if not grid.space_code:
+            raise DataError(
+                f"The spheres of {self.source} cannot be placed, since the run's header gives no orientation "
+                "(sform and qform codes of 0)."
+            )
+        labels = np.zeros(grid.size, dtype=np.int16)
+        nearest = np.full(grid.size, np.inf)
+        in_view = np.zeros(len(self.names))
+        for row, (centre, radius) in enumerate(zip(self.centres, self.radii, strict=True)):
+            voxels, distances = _voxels_within(radius, centre, grid)
+            is_in_view = _are_in_view(voxels, grid)
+            if not is_in_view.any():
+                continue
+            in_view[row] = is_in_view.mean()
+            points = np.ravel_multi_index(tuple(voxels[is_in_view].T), grid.shape, order="F")
+            distances = distances[is_in_view]
+            is_nearer = distances < nearest[points]
+            labels[points[is_nearer]] = row + 1
+            nearest[points[is_nearer]] = distances[is_nearer]
+        return Placement(positions_by_label(labels, len(self.names)), in_view)
+
+    def check_centres(self, grid: Grid, brain: Bools | None) -> list[Finding]:
+        assert isinstance(grid, Voxels)
+        volume = np.ones(grid.shape, dtype=bool) if brain is None else brain.reshape(grid.shape, order="F")
+        voxels = apply_affine(np.linalg.inv(grid.affine), self.centres)
+        is_inside = _are_in_brain(voxels, grid, volume)
+        if is_inside.all():
+            return []
+        outside = [name for name, inside in zip(self.names.values(), is_inside, strict=True) if not inside]
+
+        findings = []
+        could_be_indices = (self.centres >= 0).all() and (self.centres % 1 == 0).all()
+        if could_be_indices and (is_inside.mean() < 0.5 or _are_in_brain(self.centres, grid, volume).all()):
+            fact = (
+                f"The coordinates in {self.source} look like voxel indices: all are whole numbers and none is "
+                f"negative, and read as millimetres they miss the brain for {listing(outside)}."
+            )
+            findings.append(CENTRES_LIKE_INDICES.found(fact, subject=self.source))
+        if brain is not None:  # otherwise the run's values will tell where the brain is
+            fact = f"In {self.source}, these centres lie outside the brain: {listing(outside)}."
+            findings.append(CENTRE_OUTSIDE_BRAIN.found(fact, subject=self.source, regions=outside))
+        return findings
+
+
+def _voxels_within(radius: float, centre: Floats, grid: Voxels) -> tuple[Ints, Floats]:
+    """The indices (n, 3) of a sphere's voxels, even beyond the field of view, and their distances from its centre."""
+    inverse = np.linalg.inv(grid.affine)
+    middle = apply_affine(inverse, centre)
+    reach = radius * np.linalg.norm(inverse[:3, :3], axis=1)
+    if np.prod(2 * reach) > _MOST_VOXELS:
+        raise DataError(
+            f"A radius of {radius:g} mm is too large for voxels of {grid.voxel_size:.3g} mm.",
+            "Give the table a column radius, in mm.",
+        )
+    low = np.floor(middle - reach).astype(int)
+    high = np.ceil(middle + reach).astype(int)
+    box = low + np.indices(high - low + 1).reshape(3, -1).T
+    distances = np.linalg.norm(apply_affine(grid.affine, box) - centre, axis=1).round(_DECIMALS)
+    return box[distances <= radius], distances[distances <= radius]
+
+
+def _are_in_view(voxels: Ints, grid: Voxels) -> Bools:
+    return np.asarray(((voxels >= 0) & (voxels < grid.shape)).all(axis=1))
+
+
+def _are_in_brain(places: Floats, grid: Voxels, brain: Bools) -> Bools:
+    """Whether the brain lies on both sides of each place, along two axes or more.
+
+    So a hole in a mask, such as the white matter in a mask of grey matter, is not outside the brain.
+    """
+    voxels = np.rint(places).astype(int)
+    is_inside = _are_in_view(voxels, grid)
+    for row in np.flatnonzero(is_inside):
+        i, j, k = voxels[row]
+        lines = ((brain[:, j, k], i), (brain[i, :, k], j), (brain[i, j, :], k))
+        is_inside[row] = sum(line[: place + 1].any() and line[place:].any() for line, place in lines) >= 2
+    return is_inside
