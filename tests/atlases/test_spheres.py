@@ -79,7 +79,8 @@ def test_spheres_hold_the_voxels_that_nilearn_takes(tmp_path, matrix):
     [
         "name,x,y,z\nAmy L,-24,-4.5,18\nPCC,0,-52,26\n",
         "Region\tX\tY\tZ\nAmy L\t−24\t−4.5\t+18\nPCC\t0\t−52\t26\n",
-        "Table 2. Peaks\n\nSeed\tBA\tMNI x\tMNI y\tMNI z\tt\nAmy L\t\t\u201324\t\u2212 4.5\t18\t5\nPCC\t23\t-0\t\u201152\t26\t4\n",
+        "Table 2. Peaks\n\nSeed\tBA\tMNI x\tMNI y\tMNI z\tt\n"
+        "Amy L\t\t\u201324\t\u2212 4.5\t18\t5\nPCC\t23\t-0\t\u201152\t26\t4\n",
         "ROI;Name;x (mm);y (mm);z (mm);Radius (mm)\r\n1;Amy L;-24;-4,5;18;5 mm\r\n2;PCC;0;-52;26;\r\n;;;;;\r\n",
         'z y x name\n18 -4.5 -24 "Amy L"\n26 -52 0 PCC\n',
     ],
