@@ -54,6 +54,13 @@ LABELS_SCATTERED = Cause(
     _RESAMPLE_AGAIN,
     _NO_RESULT,
 )
+SIDES_SWAPPED = Cause(
+    "sides_swapped",
+    WITHHOLD_RUN,
+    "In an atlas in a template's space, the regions that are named left lie on the right, and the reverse.",
+    "Either the image is mirrored or the table is wrong. Compare both with the atlas's source.",
+    _NO_RESULT,
+)
 ATLAS_NAME_DISAGREES = doubt_about_names(
     "atlas_name_disagrees",
     "An atlas and its table are named for different numbers of parcels or networks.",
@@ -63,6 +70,7 @@ ATLAS_NAME_DISAGREES = doubt_about_names(
 _COUNTED = re.compile(r"(?:20\d\d)?(\d+)_?(networks|parcels)", re.IGNORECASE)  # a label may be Schaefer2018100Parcels
 _GRIDS_KEPT = 8
 _LEAST_TILT = 1  # degrees
+_MIDLINE = 2  # mm to either side, within which a centroid tells no side
 _VOXELS_JUDGED = 100_000
 # Of the voxels of Schaefer's atlases at 2 to 6 mm, under 1% are stray, and over 20% after linear interpolation.
 _MOST_STRAY = 0.1
@@ -138,6 +146,25 @@ class Atlas(ABC):
         if any(grid_evidence(grid).is_on_mni_grid for grid in self.volume_grids):
             return True
         return bool(self.credits.space and not read_label(self.credits.space).is_individual)
+
+    def check_sides(self) -> list[Finding]:
+        """Whether its hemispheres are on the wrong sides. Only a template is sure to have its midline at x = 0."""
+        says_template = any(grid_evidence(grid).hints for grid in self.volume_grids)
+        if not (self.is_in_template or says_template) or any(warning.acts for warning in self.warnings):
+            return []
+        sided = {}
+        for value, facts in self.region_facts.items():
+            if facts["hemisphere"] and abs(facts["x"]) > _MIDLINE:
+                sided[value] = facts
+        swapped = [value for value, facts in sided.items() if (facts["hemisphere"] == "L") == (facts["x"] > 0)]
+        if len(swapped) <= 0.75 * len(sided):  # a few may be names that only look like a side's
+            return []
+        first = swapped[0]
+        fact = (
+            f"In {self.source}, {len(swapped)} of the {len(sided)} regions that have a side lie on the other: "
+            f"{self.names[first]} is at x = {sided[first]['x']:.3g} mm, and the left has negative x."
+        )
+        return [SIDES_SWAPPED.found(fact)]
 
     def check_centres(self, grid: Grid, brain: Bools | None) -> list[Finding]:
         """Findings on the regions that are given by a centre. Those in the `regions` of one that acts are n/a."""

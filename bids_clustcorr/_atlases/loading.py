@@ -112,7 +112,9 @@ def _load(files: AtlasFiles, _versions: object) -> Atlas:
         credits = replace(credits, space=credits.space or _space_label(files))
     if isinstance(atlas, Spheres):
         credits = replace(credits, construction=atlas.construction(files.label))
-    return replace(atlas, warnings=warnings, credits=credits)
+    atlas = replace(atlas, warnings=warnings, credits=credits)
+    atlas.warnings.extend(atlas.check_sides())
+    return atlas
 
 
 def _read(files: AtlasFiles) -> Atlas:

@@ -9,7 +9,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, positions_by_label
-from bids_clustcorr._atlases.atlas import Atlas, Placement
+from bids_clustcorr._atlases.atlas import Atlas, Placement, place
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import WITHHOLD_PART, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.grids import Grid, Voxels
@@ -88,6 +88,10 @@ class Spheres(Atlas):
         volume = np.ones(grid.shape, dtype=bool) if brain is None else brain.reshape(grid.shape, order="F")
         voxels = apply_affine(np.linalg.inv(grid.affine), self.centres)
         is_inside = _are_in_brain(voxels, grid, volume)
+        if brain is not None:  # at a ragged edge, the one voxel at the centre says less than the whole sphere
+            placement = place(self, grid)
+            shares = [brain[points].sum() / max(len(points), 1) for points in placement.regions]
+            is_inside |= shares * placement.in_view >= 0.5
         if is_inside.all():
             return []
         outside = [name for name, inside in zip(self.names.values(), is_inside, strict=True) if not inside]
@@ -137,5 +141,5 @@ def _are_in_brain(places: Floats, grid: Voxels, brain: Bools) -> Bools:
     for row in np.flatnonzero(is_inside):
         i, j, k = voxels[row]
         lines = ((brain[:, j, k], i), (brain[i, :, k], j), (brain[i, j, :], k))
-        is_inside[row] = sum(line[: place + 1].any() and line[place:].any() for line, place in lines) >= 2
+        is_inside[row] = sum(line[: at + 1].any() and line[at:].any() for line, at in lines) >= 2
     return is_inside

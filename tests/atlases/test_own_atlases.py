@@ -38,7 +38,7 @@ def test_each_participant_gets_their_own_and_one_without_fails_alone(study):
     assert lacking.index.tolist() == NAMES and lacking.delta.isna().all()
     np.testing.assert_allclose(lacking.iloc[:3, :3], expected(data["02"], own["02"]).clustered, atol=1e-6)
     about = record(study, "sub-01")["Atlas"]
-    assert (about["Individual"], about["Source"], about["Space"]) == (True, str(study.root / APARC), "T1w")
+    assert (about["Individual"], about["Source"], about["Space"]) == (True, APARC.rpartition("/")[2], "T1w")
     assert record(study, "sub-01")["Warnings"] == []
     study.run(*options, "--participant-label", "02").expect(0, "1 skipped")
     study.run(*options, "--participant-label", "03").expect(65, APARC.format(subject="03"))

@@ -211,3 +211,18 @@ def test_interpolation_shows_among_consecutive_labels_too():
         assert len(fit(moved(order=1), accept="labels_scattered").regions_) == 64
     for sound in (labels, moved(order=0), rng.integers(1, 65, labels.shape), np.arange(64).reshape(4, 4, 4) + 1):
         assert len(fit(sound).regions_) == 64
+
+
+def test_an_atlas_whose_left_regions_lie_on_the_right_gives_no_result(study):
+    data = study.add(space=f"space-{MNI}")
+    atlas = study.atlas.rename(study.atlas.with_name(f"tpl-{MNI}_atlas-test_dseg.nii.gz"))
+    study.name_regions(["Front_R", "Front_L", "Back_R", "Back_L"])
+    study.run("--atlas", atlas).expect(65, "Front_R", "x = -6", "[sides_swapped]")
+    in_memory = nb.Nifti1Image(LABELS, AFFINE)
+    in_memory.set_sform(AFFINE, "mni")
+    with pytest.raises(ValueError, match="sides_swapped"):
+        ClusteredConnectivity(in_memory, atlas_labels=study.table).fit()
+    study.run("--atlas", atlas, "--accept", "sides_swapped").expect(0, "1 done")
+    study.assert_gives(expected(data))
+    study.name_regions(["Front_L", "Front_R", "Back_L", "Back_R"])
+    assert not study.run("--atlas", atlas).expect(0, "1 done").tells("Warning")
