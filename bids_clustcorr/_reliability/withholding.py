@@ -28,14 +28,14 @@ ORDER_UNSURE = Cause(
     WITHHOLD_PART,
     "The labels of a participant's visits do not tell their order in time.",
     "Report ICC(1,1), which needs no order, or label the visits alike for everyone, or by dates as YYYYMMDD.",
-    "ICC(2,1), ICC(3,1), I2C2, identification and the baselines between participants need that order, and are n/a.",
+    "The measures that need the order of the visits are n/a.",
 )
 TWO_PARTICIPANTS = Cause(
     "two_participants",
     WITHHOLD_PART,
     "Only two participants have repeats, so a mean ICC would be about 0.3 too low.",
     "Report the CCC, or add participants.",
-    "The ICCs and I2C2 are n/a.",
+    "The intraclass correlations are n/a.",
 )
 RELIABILITY_OF_NOISE = Cause(
     "reliability_of_noise",
@@ -101,7 +101,10 @@ def check_order(repeats: Repeats) -> list[Finding]:
     if repeats.order_is_sure:
         return []
     examples = listing((repeats.labels[row] for row in repeats.aligned[0] if row != GAP), 3)
-    fact = f"Participants have labels of their own, such as {examples}, whose order in time is not sure."
+    fact = (
+        f"Participants have labels of their own, such as {examples}, whose order in time is not sure. "
+        "ICC(2,1), ICC(3,1), I2C2, identification and the baselines between participants depend on it."
+    )
     return [ORDER_UNSURE.found(fact)]
 
 

@@ -167,6 +167,22 @@ def test_a_small_level_has_no_value_and_is_in_no_difference(study):
     assert rows.ccc_difference[0] == pytest.approx(cccs[:3].mean() - cccs[3:].mean(), abs=1e-6)
 
 
+@pytest.mark.parametrize(("names", "code"), [("abcdefgh", 0), ("bacdefgh", 65)])
+def test_own_atlases_that_number_a_region_differently_stop_the_call(study, tmp_path, names, code):
+    cohort(study, 2)
+    for person, own_names in enumerate(["abcdefgh", names]):
+        labels = REGIONS.astype("u1")
+        labels[0, 0, person] = 0
+        save(tmp_path / f"p{person}_dseg.nii.gz", labels)
+        rows = "".join(f"{value}\t{name}\n" for value, name in enumerate(own_names, start=1))
+        (tmp_path / f"p{person}_dseg.tsv").write_text(f"index\tname\n{rows}")
+    atlas = ["--atlas", f"Own={tmp_path}/{{subject}}_dseg.nii.gz"]
+    study.run(*atlas).expect(0)
+    assert study.group(*atlas).expect(code).tells("[regions_numbered_differently]") == bool(code)
+    study.group(*atlas, "--accept", "regions_numbered_differently").expect(0)
+    assert table(study, "summary").n_participants[0] == 2
+
+
 def test_what_was_repaired_is_counted_and_nothing_private_is_shared(study, tmp_path):
     cohort(study, 5)
     spiked = scan(0, 1)
