@@ -133,6 +133,8 @@ def print_table(title: str, runs: list[Run], n_used: int, repeats: int = 1) -> N
     slight = table[table.before <= MATTERS * retest]
     table = table[table.before > MATTERS * retest]
     print(f"\n{title}: two sound runs differ by {retest:.2f}, and {len(table)} faults matter.")
+    n_large = ((table.outcome == "missed") & (table.before > retest)).sum()
+    print(f"Of the {(table.before > retest).sum()} that exceed that difference, {n_large} were missed.")
     print(f"Of {len(slight)} others, {(slight.outcome == 'withheld').sum()} were withheld.", end=" ")
     print(f"The worst error of the rest is {slight.after.max():.2f}.\n")
     print("| Fault | Found | Repaired | Withheld | Missed | Error before | Error after |\n| --- |" + " ---: |" * 6)
@@ -157,6 +159,11 @@ def main(data: Path) -> None:
         "halfpipe": series_runs(data / "halfpipe"),
         "simulated noise": list(noise_runs(np.random.default_rng(0))),
     }
+    sound["pieces of 150 volumes"] = [
+        (series[start : start + 150], plain_design(150))
+        for series, _ in hcp + sound["sherlock"]
+        for start in range(0, len(series) - 149, 150)
+    ]
     for name, runs in sound.items():
         print(f"False alarms in {name}: {sum(bool(check(*run)) for run in runs)} of {len(runs)}")
     print_table("HCP", hcp, n_used=24)

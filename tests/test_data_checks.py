@@ -245,7 +245,7 @@ def test_a_segment_has_the_cosines_of_a_scan_of_its_own_length(study):
     study.run(*options).expect(0), check()
     record = next(study.out.rglob("*regions.json"))  # as version 0.2 left it
     record.write_text(json.dumps(json.loads(record.read_text("utf-8")) | {"FormatVersion": 2, "Checksums": {}}))
-    study.group("--retest-by", "half").expect(0, "[segments_outdated]")
+    study.group("--retest-by", "half").expect(18, "[segments_outdated]")
     study.run(*options[:2]).expect(0, "1 done"), check()
     study.run(*options).expect(0, "1 skipped")
 

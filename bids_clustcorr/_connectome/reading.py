@@ -105,11 +105,10 @@ def _check_empty_volumes(voxels: RunVoxels) -> list[Finding]:
 def _check_with(atlas: MaskedAtlas, voxels: RunVoxels, threads: ThreadShare) -> list[Finding]:
     """What the regions' means show of the volumes. A region that will be n/a has no say."""
     design = voxels.design
-    mean_of = partial(_raw_mean, voxels)
     if isinstance(atlas.grid, Parcels):
-        means = threads.call(list, map(mean_of, atlas.regions))
+        means = threads.call(_raw_series, voxels.signals, atlas.regions)
     else:
-        means = threads.map(mean_of, atlas.regions, size=lambda region: len(region.points))
+        means = threads.map(partial(_raw_mean, voxels), atlas.regions, size=lambda region: len(region.points))
     has_mean = [mean is not None for mean in means]
     if not any(has_mean):
         return []
@@ -120,6 +119,15 @@ def _check_with(atlas: MaskedAtlas, voxels: RunVoxels, threads: ThreadShare) -> 
     return threads.call(
         check_volumes, RegionMeans(series[:, is_bright], names, design.matrix, np.flatnonzero(design.used))
     )
+
+
+def _raw_series(signals: Signals, regions: list[MaskedRegion]) -> list[Floats | None]:
+    """As `_raw_mean`, for regions that are one signal each, or none."""
+    values = np.hstack(signals.batches)
+    with np.errstate(invalid="ignore"):
+        usable = np.isfinite(values).all(axis=1) & (np.ptp(values, axis=1) > 0)
+    by_point = dict(zip(signals.points[usable].tolist(), values[usable], strict=True))
+    return [by_point.get(region.points[0]) if region.points.size else None for region in regions]
 
 
 def _raw_mean(voxels: RunVoxels, region: MaskedRegion) -> Floats | None:
