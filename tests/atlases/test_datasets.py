@@ -86,7 +86,7 @@ def test_a_scan_in_two_formats_is_done_once(study, dataset, dlabel):
     (dataset.root / "tpl-fsLR/atlas-Toy_dseg.tsv").write_text("index\tname\n1\ta\n2\tb\n3\tc\n7\td\n")
     study.add(space=f"space-{MNI}")
     for run in ("sub-01_task-rest", "sub-02_task-rest"):
-        save_series(study.path(DTSERIES, run))
+        save_series(study.path(DTSERIES, run), n_volumes=100)
     study.run("--atlas", "Toy", "--datasets", dataset.root).expect(0, "2 done")
     assert files_used(study) == [volume.name, "tpl-fsLR_atlas-Toy_den-32k_dseg.dlabel.nii"]
     study.run("--atlas", "Toy", "--datasets", dataset.root, "--space", "fsLR").expect(0, "1 done", "1 skipped")
@@ -95,7 +95,7 @@ def test_a_scan_in_two_formats_is_done_once(study, dataset, dlabel):
 @pytest.mark.parametrize("entities", ["Schaefer200", "Schaefer2018v0143_desc-200Parcels7Networks"])
 def test_on_cifti_alone_the_default_is_a_dlabel_of_its_name(study, dataset, dlabel, entities):
     dataset.put(dlabel, f"tpl-fsLR/tpl-fsLR_atlas-{entities}_dseg.dlabel.nii")
-    signals = save_series(study.path(DTSERIES))
+    signals = save_series(study.path(DTSERIES), n_volumes=100)
     study.run("--atlas", "Schaefer200", "--datasets", dataset.root).expect(0)
     study.assert_gives(estimate(signals, GRID_LABELS))
     assert study.sidecar()["Atlas"]["Label"] == "Schaefer200"
@@ -148,7 +148,7 @@ def test_what_cannot_be_found_or_told_apart(study, dataset, tmp_path):
 
 def test_a_table_may_number_the_regions_otherwise_than_the_dlabel(study, dataset, dlabel):
     dataset.put(dlabel, "tpl-fsLR/tpl-fsLR_atlas-Toy_dseg.dlabel.nii")
-    save_series(study.path(DTSERIES))
+    save_series(study.path(DTSERIES), n_volumes=100)
     rows = "1\td\tparcel7\n2\ta\tparcel1\n3\tb\tparcel2\n4\tc\tparcel3\n"
     (dataset.root / "atlas-Toy_dseg.tsv").write_text(f"index\tlabel\tcifti_label\n{rows}")
     study.run("--atlas", "Toy", "--datasets", dataset.root).expect(0)

@@ -131,7 +131,7 @@ def test_a_dataset_offers_the_runs_density(study, tmp_path):
 
 def test_the_pair_serves_cifti_on_the_same_mesh(study, tmp_path):
     grid = surface("left", range(4, 40)) + surface("right", range(34))
-    signals = save_series(study.path("space-fsaverage5_bold.dtseries.nii"), grid)
+    signals = save_series(study.path("space-fsaverage5_bold.dtseries.nii"), grid, n_volumes=100)
     study.run("--atlas", pair(tmp_path / "@.toy.annot")[0]).expect(0)
     study.assert_gives(estimate(signals, JOINED[JOINED > 0]))
 
