@@ -195,7 +195,8 @@ def _add_usual_options(add: Add) -> None:
         "--atlases",
         **_SEVERAL,
         help="Schaefer100 to Schaefer1000, Schaefer400x17 and its kin, AAL, HarvardOxford, HarvardOxfordSub, "
-        f"a name in --datasets, a label image's path, or LABEL=PATH (default: {DEFAULT_ATLAS})",
+        "Seitzman300, Power264, a name in --datasets, a label image's path, or a table of spheres (x, y, z); "
+        f"A+B joins several into one, and LABEL=... names it (default: {DEFAULT_ATLAS})",
     )
     add(
         "--denoise",

@@ -98,6 +98,9 @@ _WARNINGS = {
 }
 # Up to format 3, a finding was stored without its consequence. All but these were only told.
 _ACTED = {"empty_volumes": REPAIR, "rotations_too_wide": WITHHOLD_PART}
+_NEAR_SPACES = re.compile(
+    r"is in space (MNIColin27|Talairach)|MNI152NLin2009.*run is in space MNI152NLin2009|transform puts up to"
+)
 
 
 def consequence_of(cause: str) -> Consequence:
@@ -117,7 +120,12 @@ def was_harmless(finding: Finding, record: "Record") -> bool:
             return not (was_used and (tr == 1 or tr < 0.01))
         case "further_processed":
             return bool(settings.confounds) or not settings.strategy.columns
-    return finding.cause in ("heading_misspelt", "rows_like_comments")
+        case "space_mismatch":
+            was_insisted_on = "say so with" not in finding.sentences
+            return was_insisted_on or bool(_NEAR_SPACES.search(finding.fact))
+        case "space_conflict":
+            return "by its header" in finding.fact or "by its folder" in finding.fact
+    return finding.cause in ("heading_misspelt", "rows_like_comments", "names_repeat")
 
 
 def was_denoised(record: "Record") -> bool:

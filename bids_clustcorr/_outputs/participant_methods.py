@@ -50,6 +50,7 @@ def _inputs(steps: Steps, pipelines: Sequence[str]) -> Iterator[str]:
         f"Functional connectomes were computed with bids-clustcorr {__version__}, on the {noun} "
         f"{joined(atlases.values())}."
     )
+    yield from sorted({atlas.construction for atlas in steps.atlases} - {""})
     if pipelines:
         yield f"The input was the output of {joined(pipelines)}."
     if steps.series:

@@ -129,6 +129,7 @@ class AtlasRecord:
     digest: str = ""
     groupings_digest: str | None = None  # None if it was not kept
     credits: AtlasCredits = field(default_factory=AtlasCredits)
+    n_reassigned: int | None = None  # of a joined atlas: the voxels that more than one part claims
 
 
 @dataclass(frozen=True)
@@ -325,7 +326,13 @@ _KEYS: dict[type, dict[str, str]] = {
         "neighbour_r": "MeanNeighbourR",
         "n_regions_missing": "RegionsMissing",
     },
-    AtlasRecord: {"label": "Label", "file": "File", "digest": "Digest", "groupings_digest": "GroupingsDigest"},
+    AtlasRecord: {
+        "label": "Label",
+        "file": "File",
+        "digest": "Digest",
+        "groupings_digest": "GroupingsDigest",
+        "n_reassigned": "VoxelsReassigned",
+    },
     AtlasEntry: {"source": "Source", "argument": "Argument", "digest": "Digest", "n_regions": "NumberOfRegions"},
     AtlasCredits: {
         "space": "Space",
@@ -337,6 +344,7 @@ _KEYS: dict[type, dict[str, str]] = {
         "is_individual": "Individual",
         "matched_by": "RegionsMatchedBy",
         "dataset": "Dataset",
+        "construction": "Construction",
         "source": "Source",
     },
     SegmentRecord: {"first_volume": "FirstVolume", "last_volume": "LastVolume"},

@@ -4,8 +4,8 @@ import os
 import re
 from pathlib import Path
 
-# Before a path comes a space, a quotation mark (in HTML, its code), a bracket, or the = of LABEL=PATH.
-_START_OF_PATH = re.compile(r"""(?<![^\s'"(\[=;])(?=/[^\s/][^/]*/)""")
+# Before a path comes a space, a quotation mark (in HTML, its code), a bracket, or the = or + of LABEL=PATH+PATH.
+_START_OF_PATH = re.compile(r"""(?<![^\s'"(\[=+;])(?=/[^\s/][^/]*/)""")
 _FOLDERS = re.compile(r"^\S*/(?=[^\s/])")
 _MARKUP = re.compile(r"(<script.*?</script>|<style.*?</style>|<[^>]*>)", re.DOTALL)
 
@@ -24,8 +24,8 @@ def _from_last_name(text: str) -> str:
 
 
 def shareable_word(word: str) -> str:
-    """A word of a command, or a value, that may be a path or LABEL=PATH. Any space in it is part of a name."""
-    return re.sub(r"(^|=)/.*/(?=[^/])", r"\1", word)
+    """A word of a command, or a value, that may be a path, LABEL=PATH or PATH+PATH. Any space in it is part of a name."""
+    return re.sub(r"(^|[=+])/(?:(?!\+/).)*/(?=[^/])", r"\1", word)
 
 
 def page_without_folders(html: str) -> str:

@@ -20,6 +20,7 @@ class AtlasUsed(Struct, frozen=True, order=True):
     label: str
     n_regions: int  # 0 if each participant has their own
     citation: str
+    construction: str = ""  # sentences on how spheres or a joined atlas were made
 
 
 class FurtherResults(Struct, frozen=True, order=True):
@@ -78,7 +79,9 @@ def _steps_of(record: Record) -> Steps:
     n_regions = 0 if credits.is_individual else len(record.region_names)
     n_repaired = len(record.repaired_volumes)
     return Steps(
-        atlases=frozenset([AtlasUsed(record.entities["atlas"], n_regions, credits.citation or "")]),
+        atlases=frozenset(
+            [AtlasUsed(record.entities["atlas"], n_regions, credits.citation or "", credits.construction or "")]
+        ),
         masked_images=record.has_mask,
         unmasked_images=record.has_voxels and not record.has_mask,
         series=not record.has_voxels,

@@ -15,6 +15,7 @@ REPAIRED = "repaired"
 WITHHELD = "withheld"
 WITHHELD_IN_PART = "withheld in part"
 ACCEPTED = "accepted"
+INSISTED_ON = "accepted with --space"
 
 
 class Case(Struct, frozen=True, order=True):
@@ -60,6 +61,8 @@ class Treatment:
         done = cause.action
         if self.verdict == ACCEPTED:
             done = f"The data were used as they are ({option('accept', self.cause)})."
+        elif self.verdict == INSISTED_ON:
+            done = "The atlas was used all the same, since --space named the runs' space."
         elif self.verdict == WITHHELD:
             done = "Such runs were left out."
         return f"The check {self.cause} found the following in {self.extent}. {cause.meaning} {done}".rstrip()
@@ -79,6 +82,8 @@ def _case(record: Record, finding: Finding) -> Case:
     verdict = {REPAIR: REPAIRED, WITHHOLD_PART: WITHHELD_IN_PART}.get(finding.consequence, WITHHELD)
     if record.reason:
         verdict = WITHHELD
+    elif finding.values.get("insisted"):
+        verdict = INSISTED_ON
     elif finding.is_accepted:
         verdict = ACCEPTED
     return Case(

@@ -27,7 +27,8 @@ def judged_today(record: Record, accepted: Collection[str]) -> Record:
         return record
     warnings = []
     for finding in _findings_of(record):
-        if finding.acts or not would_act(finding.cause, ()) or legacy.was_harmless(finding, record):
+        is_settled = finding.acts or finding.values.get("insisted")  # with --space, which need not be given again
+        if is_settled or not would_act(finding.cause, ()) or legacy.was_harmless(finding, record):
             warnings.append(finding)
         elif finding.cause in accepted:
             warnings.append(replace(finding, is_accepted=True))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bids_clustcorr._arrays import defined_mean
+from bids_clustcorr._atlases.atlas import place
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._connectome import Connectome, Footprint, MaskedAtlas, RunVoxels, make_connectome, read_run
@@ -223,6 +224,7 @@ def _record_of(work: Work, checked: CheckedRun, connectome: Connectome, rows: li
     run = checked.run
     design = connectome.voxels.design
     atlas = connectome.atlas.atlas
+    n_reassigned = place(atlas, connectome.atlas.grid).n_reassigned
     means = {}
     for column in ("coverage", "intra_region_r", "intra_cluster_r", "neighbour_r"):
         means[column] = float(defined_mean([row.get(column, np.nan) for row in rows]))
@@ -233,7 +235,9 @@ def _record_of(work: Work, checked: CheckedRun, connectome: Connectome, rows: li
         settings=design.settings,
         volumes=VolumeMetrics.of(design),
         regions=RegionMetrics(**means, n_regions_missing=len(connectome.lost_regions)),
-        atlas=AtlasRecord(work.atlas.label, atlas.source, atlas.digest, atlas.groupings_digest, atlas.credits),
+        atlas=AtlasRecord(
+            work.atlas.label, atlas.source, atlas.digest, atlas.groupings_digest, atlas.credits, n_reassigned
+        ),
         sources=[run.source_uri(path) for path in inputs if path],
         source_digest=content_digest(run.bold),
         has_mask=checked.mask is not None,

@@ -9,8 +9,8 @@ from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bids_clustcorr._atlases.atlas import load_atlas
 from bids_clustcorr._atlases.catalogue import AtlasCredits
+from bids_clustcorr._atlases.loading import load_atlas
 from bids_clustcorr._atlases.matching import RunWithAtlases, pair_series, pair_with_atlases
 from bids_clustcorr._atlases.sources import parse_atlases, series_atlases
 from bids_clustcorr._command import ClosingMessage, Command, ProgressBar
@@ -100,7 +100,7 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
     command = _suited_to(runs[0], command)
 
     with _scheduler_for(runs, command) as scheduler:
-        atlases = _describe_atlases(pairs, scheduler.resources)
+        atlases = _describe_atlases(pairs, command.settings.accept, scheduler.resources)
         analysis = Analysis(command.settings, atlases, Inputs.of(command), pipeline_of(source))
         check_destination(root, command.bids_dir)
         check_destination(root, source)
@@ -191,7 +191,9 @@ def _file_size(path: Path) -> int:
     return 0
 
 
-def _describe_atlases(pairs: list[RunWithAtlases], resources: Resources) -> dict[str, AtlasEntry]:
+def _describe_atlases(
+    pairs: list[RunWithAtlases], accepted: tuple[str, ...], resources: Resources
+) -> dict[str, AtlasEntry]:
     """Each atlas as logs/analysis.json has it. A shared one is loaded here, since a broken one would fail every run."""
     entries: dict[str, AtlasEntry] = {}
     warnings: list[Finding] = []
@@ -203,7 +205,7 @@ def _describe_atlases(pairs: list[RunWithAtlases], resources: Resources) -> dict
             entry = AtlasEntry(source.origin, source.argument, digest, credits=credits)
         else:
             require_room(files, resources)
-            atlas = load_atlas(files)
+            atlas = load_atlas(files, accepted)
             warnings += atlas.warnings
             known = atlas.credits
             credits = AtlasCredits(name=known.name, citation=known.citation, licence=known.licence)

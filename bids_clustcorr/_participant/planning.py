@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from bids_clustcorr._atlases.atlas import label_images, load_atlas
+from bids_clustcorr._atlases.loading import label_images, load_atlas
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._command import Command
@@ -106,7 +106,7 @@ class CheckTask:
             run_plan.warnings += checked.design.check()
             if files.source.is_individual:
                 require_room(files, self.resources)
-            atlas = load_atlas(files)
+            atlas = load_atlas(files, accepted)
             stored = Stored()
             if not self.command.overwrite:
                 stored = check_stored(paths, fingerprint(checked, atlas), atlas.groupings_digest, accepted)

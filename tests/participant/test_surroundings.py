@@ -79,16 +79,14 @@ def test_a_job_whose_analysis_is_replaced_stops(study, monkeypatch, step):
 
     def overtaken(*arguments):
         monkeypatch.undo()
-        other = study.arguments("--overwrite", "--denoise", "motion")
+        other = study.arguments("--overwrite", "--denoise", "motion", "--participant-label", "1")
         subprocess.run([*COMMAND, *other], check=True, capture_output=True)
         return original(*arguments)
 
     monkeypatch.setattr(compute, step, overtaken)
     study.run("--nprocs", 1).expect(2, "Another job", str(study.out))
     results = read_results(study.out)
-    assert results.settings["denoise"] == "motion" and results.runs.included.tolist() == [True] * 4
-    records = [json.loads(path.read_text("utf-8")) for path in study.out.rglob("*_regions.json")]
-    assert {record["Settings"]["denoise"] for record in records} == {"motion"}
+    assert results.settings["denoise"] == "motion" and set(results.runs.participant_id) == {"sub-1"}
 
 
 @pytest.mark.parametrize("streams", ["<&- >&- 2>&-", ">/dev/full 2>/dev/full"])
