@@ -24,7 +24,7 @@ def _from_last_name(text: str) -> str:
 
 
 def shareable_word(word: str) -> str:
-    """A word of a command, or a value, that may be a path, LABEL=PATH or PATH+PATH. Any space in it is part of a name."""
+    """A word of a command that may be a path, LABEL=PATH or PATH+PATH. Any space in it is part of a name."""
     return re.sub(r"(^|[=+])/(?:(?!\+/).)*/(?=[^/])", r"\1", word)
 
 

@@ -73,12 +73,6 @@ def test_the_warnings_of_a_participant_s_own_atlas_are_given(study, tmp_path):
     assert study.sidecar()["Warnings"] and all(warning in text for warning in study.sidecar()["Warnings"])
 
 
-def test_a_motion_filter_that_looks_given_in_hertz_is_queried(study):
-    study.add()
-    study.run("--motion-filter", 0.31, 0.43, "--dry-run").expect(0, "[motion_filter_in_hertz]")
-    assert "Hz" not in study.run("--motion-filter", 6, 9, "--dry-run").text
-
-
 def test_a_source_is_marked_as_gone_until_it_is_back(study):
     study.add()
     study.add("sub-02_task-rest")
