@@ -17,8 +17,9 @@ from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._atlases.label_rules import LabelTable, doubt_about_names
 from bids_clustcorr._atlases.labels import name_regions
 from bids_clustcorr._atlases.networks import network_and_hemisphere
-from bids_clustcorr._atlases.space_evidence import grid_evidence
+from bids_clustcorr._atlases.space_evidence import Evidence, grid_evidence
 from bids_clustcorr._atlases.space_names import read_label
+from bids_clustcorr._atlases.space_rule import leading
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.grids import Grayordinates, Grid, Voxels, carry
@@ -147,9 +148,9 @@ class Atlas(ABC):
             return True
         return bool(self.credits.space and not read_label(self.credits.space).is_individual)
 
-    def check_sides(self) -> list[Finding]:
+    def check_sides(self, of_space: Evidence) -> list[Finding]:
         """Whether its hemispheres are on the wrong sides. Only a template is sure to have its midline at x = 0."""
-        says_template = any(grid_evidence(grid).hints for grid in self.volume_grids)
+        says_template = any(not hint.space.is_individual for hint in leading(of_space))
         if not (self.is_in_template or says_template) or any(warning.acts for warning in self.warnings):
             return []
         sided = {}
@@ -364,11 +365,3 @@ def _check_interpolation(source: str, labels: Ints, shape: tuple[int, ...]) -> l
         fact = f"In {source}, {stray:.0%} of the voxels touch no other of their region, and lie {ending}"
         return [LABELS_SCATTERED.found(fact)]
     return []
-
-
-def __getattr__(name: str) -> Any:  # TRANSITION
-    if name not in ("load_atlas", "label_images"):
-        raise AttributeError(name)
-    from bids_clustcorr._atlases import loading
-
-    return getattr(loading, name)

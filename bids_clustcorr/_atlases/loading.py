@@ -113,7 +113,7 @@ def _load(files: AtlasFiles, _versions: object) -> Atlas:
     if isinstance(atlas, Spheres):
         credits = replace(credits, construction=atlas.construction(files.label))
     atlas = replace(atlas, warnings=warnings, credits=credits)
-    atlas.warnings.extend(atlas.check_sides())
+    atlas.warnings.extend(atlas.check_sides(files.evidence))
     return atlas
 
 

@@ -113,7 +113,7 @@ def _from_memory(source: Any, labels: Path | None, space: str | None, insist: bo
     if image.label_names:
         table = dlabel_table(name, image.label_names, table)
     atlas = make_atlas(name, image.grid, read_map(image, "an atlas"), table)
-    atlas.warnings.extend(atlas.check_sides())
+    atlas.warnings.extend(atlas.check_sides(evidence))
     return _with_warnings(judged(atlas, accepted), enforce([*warnings, *image.warnings], accepted))
 
 

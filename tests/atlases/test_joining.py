@@ -188,7 +188,8 @@ def test_real_signals_give_the_literal_connectomes(study, real_data, tmp_path, v
 
     for label, parts in {"Seeds": [seeds], "Joined": [tmp_path / "parcels.nii", seeds]}.items():
         atlas = "+".join(str(tmp_path / "seeds.csv" if part is seeds else part) for part in parts)
-        study.run("--atlas", f"{label}={atlas}", "--min-coverage", 0).expect(0)
+        # This run has signal in a thin ribbon of cortex only, and every usable voxel is to be compared.
+        study.run("--atlas", f"{label}={atlas}", "--min-coverage", 0, "--accept", "centre_outside_brain").expect(0)
         labels = literal.labels(placed(*parts, shape=data.shape[:3], affine=image.affine), data.shape[:3])
         labels[data.std(axis=3) == 0] = 0
         kept = np.unique(labels[labels > 0]) - 1
