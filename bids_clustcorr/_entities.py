@@ -77,6 +77,11 @@ def as_label(text: str) -> str:
     return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
 
 
+def as_listed_label(text: str) -> str:
+    """As `as_label`, with the plus that BIDS allows between the parts of a label: 'rest+eo'."""
+    return "+".join(filter(None, map(as_label, text.split("+"))))
+
+
 def label_as_written(key: str, cell: str) -> str:
     """A table's label without its key."""
     prefix = "run[-_ ]?" if key == "run" else f"{key}-"
@@ -168,7 +173,7 @@ def _is_same_label(label: str, expected: str, name: str) -> bool:
     """Whether a name's label is the expected one, in any case and with any zeros."""
     # It may go on past an underscore, as in sub-rat_1.
     continuation = "".join(name.partition(f"-{label}")[2].split("_")[:2])
-    return _loosely(expected) in (_loosely(as_label(label)), _loosely(as_label(label + continuation)))
+    return _loosely(as_label(expected)) in (_loosely(as_label(label)), _loosely(as_label(label + continuation)))
 
 
 def _loosely(label: str) -> str:
@@ -194,7 +199,7 @@ class KnownLabels:
         is_list = re.search(r"\d\s*[,;&]\s*\d", text)  # sessions 1 and 2 are not session 12
         if is_list:
             return self._in_any_case(text)
-        return self._in_any_case(text) or self._in_any_case(as_label(text))
+        return self._in_any_case(text) or self._in_any_case(as_listed_label(text)) or self._in_any_case(as_label(text))
 
     def one_meant(self, cell: str, source: str, line: int) -> list[str]:
         """As `meant`, but a cell that could be either of two participants is an error."""
@@ -230,7 +235,7 @@ class Selection:
     def in_bids_labels(self) -> dict[str, Any]:
         """Its labels as a table's runs have them. A job script gives them as they stand in the table."""
         names = ("participants", "sessions", "tasks")
-        return {name: tuple(as_label(text) or text for text in getattr(self, name)) for name in names}
+        return {name: tuple(as_listed_label(text) or text for text in getattr(self, name)) for name in names}
 
     @property
     def _labels(self) -> dict[str, tuple[str, ...]]:

@@ -64,7 +64,19 @@ def dataset_files(arguments: Sequence[str]) -> list[DatasetFile]:
             raise MissingInputError(f"{option('datasets')}: there is no folder {folder or argument}.")
         roots.append(root)
     roots += [root / "sourcedata/atlases" for root in roots]  # XCP-D's, from 26.0
-    return [file for root in dict.fromkeys(roots) for file in _files_in(root, root, _DEEPEST)]
+    return _without_placeholders([file for root in dict.fromkeys(roots) for file in _files_in(root, root, _DEEPEST)])
+
+
+def _without_placeholders(files: list[DatasetFile]) -> list[DatasetFile]:
+    """TemplateFlow has an empty file for each that it has not fetched. One gives way to any other resolution."""
+    resolutions = defaultdict(list)
+    for file in files:
+        resolutions[re.sub("_res-[^_]+", "", file.image.name)].append(file)
+    kept = []
+    for alike in resolutions.values():
+        fetched = [file for file in alike if not file.image.is_file() or file.image.stat().st_size]
+        kept += fetched or alike
+    return kept
 
 
 def _files_in(root: Path, folder: Path, depth: int) -> Iterator[DatasetFile]:

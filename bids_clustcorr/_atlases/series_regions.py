@@ -60,6 +60,11 @@ def _by_headings(files: AtlasFiles, headings: list[str], table: LabelTable | Non
         raise DataError(f"{source} must name each column once, but repeats or lacks: {listing(repeated)}.")
     listed = {}
     if table:
+        # A .ptseries.nii has the names of the dlabel, such as Parcel_1, which XCP-D's tables give as cifti_label.
+        in_dlabel = {name: value for value, name in table.columns.get("cifti_label", {}).items()}
+        if files.image.suffix == ".nii" and in_dlabel.keys() >= set(headings):
+            names = table.columns.get("label", table.names)
+            headings = [names.get(in_dlabel[heading], heading) for heading in headings]
         listed = {name: value for value, name in (*table.names.items(), *table.columns.get("label", {}).items())}
     values = [int(heading) if re.fullmatch("[0-9]{1,9}", heading) else listed.get(heading, 0) for heading in headings]
     if len(set(values) - {0}) < len(values):

@@ -164,9 +164,7 @@ class Fmriprep:
             if len(indices[_name_without_zeros(run)]) > 1:
                 fact = "Another run has this index with more or fewer zeros, so one scan may count twice."
                 run = run.warned(RUN_INDEX_NAMESAKE.found(fact))
-            if run.is_further_processed or "reg" in run.entities:
-                run = run.warned(FURTHER_PROCESSED.found(f"{run.bold.name} is not the plain preprocessed run."))
-            chosen.append(run)
+            chosen.append(warn_if_further_processed(run))
         return chosen
 
     @cached_property
@@ -179,6 +177,21 @@ class Fmriprep:
         return [top / "func", *sessions]
 
 
+def warn_if_further_processed(run: Run) -> Run:
+    """An image's own name tells whether it is a later product, whether it was found or listed."""
+    entities = parse(_modern_name(run.bold.name))[0]
+    is_later_product = entities.get("desc", "preproc") != "preproc" or "reg" in entities
+    if is_later_product and run.format != "series":
+        return run.warned(FURTHER_PROCESSED.found(f"{run.bold.name} is not the plain preprocessed run."))
+    return run
+
+
+def _modern_name(name: str) -> str:
+    for pattern, replacement in _OLD_NAMES.items():
+        name = re.sub(pattern, replacement, name)
+    return name
+
+
 def files_in(folder: Path, extension: str = "") -> list[BidsFile]:
     """A folder's files. Those with old names come last, and are parsed as they would be named today."""
     current = []
@@ -186,9 +199,7 @@ def files_in(folder: Path, extension: str = "") -> list[BidsFile]:
     for name in names_in(folder):
         if not name.endswith(extension):
             continue
-        modern = name
-        for pattern, replacement in _OLD_NAMES.items():
-            modern = re.sub(pattern, replacement, modern)
+        modern = _modern_name(name)
         file = BidsFile(folder / name, *parse(modern))
         if modern == name:
             current.append(file)

@@ -40,6 +40,7 @@ class Run:
     right_hemisphere: Path | None = None
     atlas: str | None = None  # of regional time series
     outliers: Path | None = None  # the table in which another app marks the volumes that it censored
+    source_design: Path | None = None  # the table of what another app regressed out
     # The tables that match the run, of which it needs exactly one. None if no extra confounds were asked for.
     extra_confounds: tuple[Path, ...] | None = None
     # Why it cannot be read, if names alone tell. This fails the run when its turn comes, and no other run.

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 
+from bids_clustcorr._datasets.fmriprep import warn_if_further_processed
 from bids_clustcorr._datasets.listed_files import check_file, locate, sidecars_of
 from bids_clustcorr._datasets.run import LONGEST_TR, TR_REMEDY, Run, warn_of_missing_masks
-from bids_clustcorr._datasets.xcp_d import outliers_beside
+from bids_clustcorr._datasets.xcp_d import outliers_beside, without_concatenations
 from bids_clustcorr._entities import (
     LABEL_ALIASES,
     LABEL_COLUMNS,
@@ -18,6 +19,7 @@ from bids_clustcorr._entities import (
     SPATIAL,
     acquisition_name,
     as_label,
+    as_listed_label,
     atlas_of,
     check_names,
     join,
@@ -109,7 +111,27 @@ def listed_runs(path: Path, root: Path) -> list[Run]:
             run = run.warned(CONFOUNDS_SHARED.found(fact))
         if needs_extra_confounds and not run.extra_confounds:
             run = replace(run, extra_confounds=())
-        checked.append(run.warned(*table.doubts))
+        checked.append(warn_if_further_processed(run).warned(*table.doubts))
+    return _warn_of_concatenations(table.name, checked)
+
+
+def _warn_of_concatenations(table: str, runs: list[Run]) -> list[Run]:
+    """Warn each run that XCP-D has joined from other listed runs. The files' names tell, and not the table's labels."""
+    by_folder = defaultdict(list)
+    for run in runs:
+        entities = parse(run.bold.name)[0]
+        if "stat" in entities or entities.get("desc", "").startswith("denoised"):
+            by_folder[run.bold.parent, entities.get("sub")].append(replace(run, entities=entities))
+    joined = set()
+    for named in by_folder.values():
+        joined |= {run.bold for run in named} - {run.bold for run in without_concatenations(named)}
+
+    checked = []
+    for run in runs:
+        if run.bold in joined:
+            fact = f"{table} lists {run.bold.name} beside the runs that it was joined from."
+            run = run.warned(ROWS_OF_ONE_SCAN.found(fact, "Remove its row, or those of its parts."))
+        checked.append(run)
     return checked
 
 
@@ -298,16 +320,14 @@ def _label(column: str, cell: str) -> str:
         raise DataError(f"run is {cell!r}, but BIDS counts runs in whole numbers.", "Number them 1, 2 and so on.")
     if not as_label(text):
         raise DataError(f"{column} is {cell!r}, which gives no BIDS label.", "Use the letters A to Z, and digits.")
-    if column == "space":  # a plus joins a template and its cohort
-        return "+".join(map(as_label, text.split("+")))
-    return as_label(text)
+    return as_listed_label(text)
 
 
 def _take_tasks_from_names(rows: list[Row]) -> None:
     """If the table gives no task and its files' names give several, use those."""
     if any("task" in row.cells for row in rows):
         return
-    tasks = [as_label(parse(row.path.name)[0].get("task", "")) for row in rows]
+    tasks = [as_listed_label(parse(row.path.name)[0].get("task", "")) for row in rows]
     if len(set(tasks) - {""}) > 1:
         for row, task in zip(rows, tasks, strict=True):
             row.entities["task"] = task or _DEFAULT_TASK
@@ -353,7 +373,7 @@ def _check_labels(table: str, rows: list[Row]) -> Iterator[Finding]:
                 alike = [row for row in rows if row.entities.get(key, "").lower() in (label, bare)]
                 _mark(alike, LABEL_LOST_ZEROS.found(fact))
     if changes:
-        fact = f"BIDS labels hold only letters and digits, so the results give {listing(changes, 4)}."
+        fact = f"BIDS labels hold only letters, digits and +, so the results give {listing(changes, 4)}."
         yield LABELS_CHANGED.found(fact)
 
 

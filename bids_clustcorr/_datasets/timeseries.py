@@ -12,6 +12,7 @@ import numpy as np
 from bids_clustcorr._arrays import Bools
 from bids_clustcorr._datasets.fmriprep import BidsFile, Fmriprep, files_in, most_specific_first
 from bids_clustcorr._datasets.run import Run
+from bids_clustcorr._datasets.source_steps import N_SCRUBBED, stated_by_source
 from bids_clustcorr._datasets.xcp_d import with_xcp_d_tables, without_concatenations
 from bids_clustcorr._entities import as_label, atlas_of, without
 from bids_clustcorr._errors import DataError
@@ -21,15 +22,15 @@ from bids_clustcorr._io.confounds import read_confounds
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._io.series import RegionalSeries
 from bids_clustcorr._io.streams import plausible_tr
-from bids_clustcorr._io.text import read_json
 
-_APPS = ("xcp_d", "giga_connectome", "halfpipe")
+_APPS = ("xcp_d", "xcp_d-*", "giga_connectome", "halfpipe")
 _ENDINGS = ("timeseries.tsv", "timeseries.ptseries.nii")  # the preferred first
-# giga_connectome 0.5.0 began `desc` with the size of one of its three atlases.
-_SIZED_ATLAS = re.compile(r"(Schaefer2018\w*?-\d+Parcels|DiFuMo-\d+dimensions|MIST-(?:\d+|ROI|ATOM))(.*)")
-_N_SCRUBBED = "NumberOfVolumesDiscardedByMotionScrubbing"  # giga_connectome's
+# giga_connectome 0.5.0 began `desc` with the version of the atlas, and ended it with the name of a strategy.
+_SIZED_ATLAS = re.compile(
+    r"(Schaefer2018\w*?-\d+Parcels|DiFuMo-\d+dimensions|MIST-(?:\d+|ROI|ATOM)|HarvardOxford\w*-th\d+"
+    r"|\w+-(?!denoise).+?(?=Simple|Scrubbing|Acompcor|Icaaroma))(.*)"
+)
 _OF_TABLE = ("atlas", "seg", "stat", "desc")
-_LONGEST_DETAIL = 300  # characters, in the methods text
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class TimeSeries(Fmriprep):
         yield bids_dir
         outputs: list[Path] = []
         for app in _APPS:
-            outputs += filter(Path.is_dir, (bids_dir / app, bids_dir / "derivatives" / app))
+            outputs += [*bids_dir.glob(f"{app}/"), *bids_dir.glob(f"derivatives/{app}/")]
         if len(outputs) == 1:
             yield outputs[0]
 
@@ -59,12 +60,12 @@ class TimeSeries(Fmriprep):
 
     def _runs_in(self, folder: Path, participant: str) -> list[Run]:
         files = files_in(folder)
+        tables = [file for file in files if file.entities.get("sub") == participant and _is_regional_mean(file)]
+        tables.sort(key=lambda table: (not table.path.exists(), _ENDINGS.index(table.ending)))
         runs: dict[tuple[str, str | None], Run] = {}
-        for ending in _ENDINGS:
-            for file in files:
-                if file.ending == ending and file.entities.get("sub") == participant and _is_regional_mean(file):
-                    run = self._run_of(file, files)
-                    runs.setdefault((run.name, run.atlas), run)
+        for table in tables:
+            run = self._run_of(table, files)
+            runs.setdefault((run.name, run.atlas), run)
         return without_concatenations(list(runs.values()))
 
     def _run_of(self, table: BidsFile, files: list[BidsFile]) -> Run:
@@ -74,6 +75,8 @@ class TimeSeries(Fmriprep):
         if sized and "atlas" in table.entities:
             atlas, desc = sized.groups()
         entities = without(table.entities, *_OF_TABLE)
+        if table.ending != _ENDINGS[0]:  # XCP-D gives `den` to a .ptseries.nii, but not to the TSV of the same values
+            entities = without(entities, "den")
         if desc:  # results use `desc` for their own ends. As `proc`, it makes two denoisings variants of one scan
             entities["proc"] = entities.get("proc", "") + as_label(desc)
 
@@ -88,17 +91,9 @@ class TimeSeries(Fmriprep):
 
 
 def _is_regional_mean(file: BidsFile) -> bool:
-    if file.entities.get("desc") in ("clusters", "confounds"):
+    if file.ending not in _ENDINGS or file.entities.get("desc") in ("clusters", "confounds"):
         return False
     return file.entities.get("stat", "mean") == "mean" and bool(atlas_of(file.entities))
-
-
-def stated_by_source(run: Run) -> dict[str, Any]:
-    """All that a run's sidecars say. The nearest one wins."""
-    stated: dict[str, Any] = {}
-    for sidecar in run.sidecars or ():
-        stated = read_json(sidecar) | stated
-    return stated
 
 
 def stated_number(stated: dict[str, Any], *keys: str) -> float | None:
@@ -118,8 +113,9 @@ def series_tr(run: Run, series: RegionalSeries) -> float | None:
         return series.tr
     if frequency := stated_number(stated, "SamplingFrequency"):
         return plausible_tr(1 / frequency)
-    with suppress(DataError):  # there may be no such file
-        return read_parcel_series(run.bold.with_suffix(".ptseries.nii"))[2]
+    for twin in run.bold.parent.glob(f"{run.bold.stem.replace('_stat-', '*_stat-')}.ptseries.nii"):
+        with suppress(DataError):
+            return read_parcel_series(twin)[2]
     return None
 
 
@@ -147,35 +143,4 @@ def lacks_volumes(run: Run, series: RegionalSeries) -> bool:
     """Whether censored volumes were dropped, and no table says which."""
     if run.outliers:
         return False
-    return series.has_gaps or bool(stated_number(stated_by_source(run), _N_SCRUBBED))
-
-
-def source_steps(stated: dict[str, Any]) -> list[str]:
-    """What the source did to the signals, in its sidecars' own terms."""
-    setting = stated.get("Setting")  # HALFpipe's
-    if not isinstance(setting, dict):
-        setting = {}
-    regressors = stated.get("NuisanceParameters") or stated.get("ConfoundRegressors") or setting.get("ConfoundsRemoval")
-    filters = stated.get("SoftwareFilters") or setting.get("BandpassFilter")
-    smoothing = setting.get("Smoothing") or stated.get("FWHM")
-
-    steps = []
-    if regressors:
-        steps.append(f"confound regression ({_in_words(regressors)})")
-    if filters:
-        steps.append(f"temporal filtering ({_in_words(filters)})")
-    if smoothing:
-        steps.append(f"smoothing ({_in_words(smoothing)})")
-    if setting.get("ICAAROMA"):
-        steps.append("ICA-AROMA")
-    if stated.get(_N_SCRUBBED):
-        steps.append("censoring")
-    return steps
-
-
-def _in_words(detail: Any) -> str:
-    if isinstance(detail, dict):
-        detail = ", ".join(f"{key}: {_in_words(value)}" for key, value in detail.items() if value is not None)
-    elif isinstance(detail, list):  # runs differ in how many cosines and components they have
-        detail = ", ".join(dict.fromkeys(re.sub(r"\d\d+$", "*", str(item)) for item in detail))
-    return str(detail)[:_LONGEST_DETAIL]
+    return series.has_gaps or bool(stated_number(stated_by_source(run), N_SCRUBBED))

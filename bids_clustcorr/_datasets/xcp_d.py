@@ -1,21 +1,34 @@
-"""What XCP-D writes beside its denoised images and time series: tables of motion, and concatenated runs."""
+"""What XCP-D writes beside its denoised images and time series: tables of volumes, and concatenated runs."""
 
-import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+from bids_clustcorr._arrays import Floats
+from bids_clustcorr._datasets.listed_files import sidecars_of
 from bids_clustcorr._datasets.run import Run
-from bids_clustcorr._entities import SPATIAL, join, parse, without
+from bids_clustcorr._entities import SPATIAL, parse, without
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._io.folders import read_folder
+from bids_clustcorr._io.number_tables import read_numbers
+from bids_clustcorr._io.series import read_regional_series
+from bids_clustcorr._io.text import read_json
+
+_SAME_SIGNAL = 0.999  # a correlation that only rounding keeps from 1
 
 
 def with_xcp_d_tables(run: Run, files_of_scan: list[Path]) -> Run:
-    """The run with XCP-D's tables of motion and of censored volumes."""
+    """The run with XCP-D's tables of motion, of censored volumes and of regressors."""
     for path in files_of_scan:
         if path.name.endswith("_motion.tsv") and not run.confounds:
             run = replace(run, confounds=path)
         if path.name.endswith("_outliers.tsv") and not run.outliers:
             run = replace(run, outliers=path)
+        if path.name.endswith("_design.tsv"):
+            run = replace(run, source_design=path)
     return run
 
 
@@ -24,10 +37,12 @@ def outliers_beside(path: Path) -> Path | None:
     entities = parse(path.name)[0]
     is_series = path.name.endswith(("_timeseries.tsv", "_timeseries.ptseries.nii"))
     is_denoised = entities.get("desc", "").startswith(("denoised", "interpolated"))
-    scan = join(without(entities, *SPATIAL, "atlas", "seg", "stat"))
-    table = path.parent / f"{scan}_outliers.tsv"
-    if (is_series or is_denoised) and os.path.lexists(table):
-        return table
+    if is_series or is_denoised:
+        scan = without(entities, *SPATIAL, "atlas", "seg", "stat")
+        with suppress(DataError):
+            for name in read_folder(path.parent).applying_to(scan, "outliers.tsv"):
+                if parse(name)[0] == scan:
+                    return path.parent / name
     return None
 
 
@@ -38,11 +53,18 @@ def without_concatenations(runs: list[Run]) -> list[Run]:
 
 def _is_concatenation(run: Run, runs: list[Run]) -> bool:
     parts = [other for other in runs if _could_be_part(other, run)]
-    numbers = [part.entities.get("run", "").lstrip("0") for part in parts]
-    # Without a run-1 beside it, it may be the first run itself. A table's first volume tells which.
-    if parts and "1" not in numbers and _first_volume(run):
-        return _first_volume(run) in map(_first_volume, parts)
-    return len(numbers) > 1 or numbers in (["1"], [""])
+    if not parts:
+        return False
+    if any(part.entities.get("run", "").lstrip("0") == "1" for part in parts):
+        return True
+    # Without a run-1 beside it, it may be the first run itself. Its sources or its values tell which.
+    with suppress(DataError):
+        sources = str([read_json(sidecar).get("Sources") for sidecar in sidecars_of(run.bold)])
+        if any(part.bold.name in sources for part in parts):
+            return True
+    with suppress(DataError):
+        return any(_starts_or_ends_with(_volumes(run), _volumes(part)) for part in parts)
+    return True
 
 
 def _could_be_part(part: Run, whole: Run) -> bool:
@@ -51,10 +73,20 @@ def _could_be_part(part: Run, whole: Run) -> bool:
     return part.entities.keys() - whole.entities.keys() <= {"run", "dir"}
 
 
-def _first_volume(run: Run) -> bytes:
-    """The line below a table's header. Empty for an image, and for a file that cannot be read."""
-    if run.bold.suffix == ".tsv":
-        with suppress(OSError), run.bold.open("rb") as file:
-            file.readline()
-            return file.readline()
-    return b""
+def _volumes(run: Run) -> Floats:
+    """A row for each volume. An image is too large to read here, so its motion stands for it."""
+    if run.format == "series":
+        return read_regional_series(run.bold).values
+    if run.confounds is None:
+        raise DataError(f"{run.bold.name} has no table of motion.")
+    return read_numbers(run.confounds).values
+
+
+def _starts_or_ends_with(whole: Floats, part: Floats) -> bool:
+    """Whatever the scale of each column, since XCP-D z-scores the parts from version 26."""
+    for stretch in (whole[: len(part)], whole[-len(part) :]):
+        with np.errstate(all="ignore"):  # a constant column has no correlation
+            correlations = pd.DataFrame(stretch).corrwith(pd.DataFrame(part)).dropna()
+        if (correlations > _SAME_SIGNAL).all():
+            return True
+    return False

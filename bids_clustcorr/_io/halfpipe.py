@@ -5,6 +5,10 @@ from pathlib import Path
 
 from bids_clustcorr._io.text import read_json
 
+# A tiny region that resampling has lost looks like a skipped number, and should stay, as n/a. HALFpipe loses two of the
+# 434 regions of its Schaefer atlas in this way.
+_MOST_LOST = 0.01
+
 
 def used_labels(table: Path) -> list[int]:
     """The labels that the atlas has, if it skips some numbers. The sidecar gives those numbers no coverage."""
@@ -19,4 +23,6 @@ def used_labels(table: Path) -> list[int]:
         for label, share in enumerate(coverage, start=1)
         if isinstance(share, int | float) and not math.isnan(share)
     ]
-    return labels if len(labels) < len(coverage) else []
+    if len(labels) >= (1 - _MOST_LOST) * len(coverage):
+        return []
+    return labels

@@ -16,12 +16,11 @@ from bids_clustcorr._connectome import MaskedAtlas, PreparedRun, image_bytes, ma
 from bids_clustcorr._consequences import enforce
 from bids_clustcorr._datasets.fmriprep import FURTHER_PROCESSED
 from bids_clustcorr._datasets.run import Run, check_timing, repetition_time
+from bids_clustcorr._datasets.source_steps import source_steps, stated_by_source
 from bids_clustcorr._datasets.timeseries import (
     censored_by_source,
     lacks_volumes,
     series_tr,
-    source_steps,
-    stated_by_source,
     stated_number,
 )
 from bids_clustcorr._denoising.confounds import DUMMY_COLUMNS, Confounds
@@ -65,14 +64,14 @@ class CheckedRun(PreparedRun):
 
     run: Run
     stamp: str  # of the BOLD files, before they are read
-    source_steps: Sequence[str] | None  # what the app that made a time series says it did
+    source_steps: Sequence[str] | None  # what the app that made a time series or a denoised image says it did
 
     @property
     def was_denoised(self) -> bool:
         """Whether another program has denoised it. A time series counts as denoised unless it is regressed here."""
         if self.run.format == "series" and not self.design.regressors:
             return True
-        return bool(self.source_steps) or self.run.is_further_processed
+        return bool(self.source_steps) or bool(FURTHER_PROCESSED.among(self.run.warnings))
 
 
 def check_listed_runs(runs: Sequence[Run], command: Command) -> None:
@@ -116,7 +115,9 @@ def check_run(run: Run, settings: Settings, resources: Resources) -> CheckedRun:
     if run.format == "series":
         stated = stated_by_source(run)
         confounds = replace(confounds, mean_fd=stated_number(stated, "MeanFramewiseDisplacement", "FDMean"))
-        steps = source_steps(stated)
+        steps = source_steps(run, stated)
+    elif FURTHER_PROCESSED.among(run.warnings):
+        steps = source_steps(run, stated_by_source(run))
     confounds = _with_extra_confounds(confounds, run)
 
     mask_image = None
