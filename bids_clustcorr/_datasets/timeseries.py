@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from bids_clustcorr._datasets.fmriprep import BidsFile, Fmriprep, files_in, most
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._datasets.source_steps import N_SCRUBBED, stated_by_source
 from bids_clustcorr._datasets.xcp_d import with_xcp_d_tables, without_concatenations
-from bids_clustcorr._entities import as_label, atlas_of, without
+from bids_clustcorr._entities import as_label, atlas_of, join, without
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.cells import number
 from bids_clustcorr._io.cifti import read_parcel_series
@@ -65,7 +65,10 @@ class TimeSeries(Fmriprep):
         runs: dict[tuple[str, str | None], Run] = {}
         for table in tables:
             run = self._run_of(table, files)
-            runs.setdefault((run.name, run.atlas), run)
+            # XCP-D gives `den` to a .ptseries.nii, but not to the TSV of the same values. Either gives the run one name.
+            scan = join(without(run.entities, "den")), run.atlas
+            preferred = runs.get(scan, run)
+            runs[scan] = replace(preferred, entities=run.entities | preferred.entities)
         return without_concatenations(list(runs.values()))
 
     def _run_of(self, table: BidsFile, files: list[BidsFile]) -> Run:
@@ -75,8 +78,6 @@ class TimeSeries(Fmriprep):
         if sized and "atlas" in table.entities:
             atlas, desc = sized.groups()
         entities = without(table.entities, *_OF_TABLE)
-        if table.ending != _ENDINGS[0]:  # XCP-D gives `den` to a .ptseries.nii, but not to the TSV of the same values
-            entities = without(entities, "den")
         if desc:  # results use `desc` for their own ends. As `proc`, it makes two denoisings variants of one scan
             entities["proc"] = entities.get("proc", "") + as_label(desc)
 
