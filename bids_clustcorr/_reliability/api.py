@@ -77,8 +77,8 @@ def reliability(
     Parameters
     ----------
     connectomes : array-like of shape (n, n_regions, n_regions) or (n, n_features)
-        Symmetric matrices, of which the edges above the diagonal are used, or any other measurements. NaN marks what
-        is missing.
+        Symmetric matrices, or any other measurements. NaN marks what is missing. One triangle of a matrix may be
+        left as 0 or NaN.
     participants : sequence of length n
         Whose each connectome is.
     sessions : sequence of length n, optional
@@ -164,6 +164,10 @@ def _check_pandas_order(what: str, indices: list[Any]) -> None:
             )
 
 
+def _without_pandas(values: Any) -> Any:
+    return values.to_numpy(dtype=float, na_value=np.nan) if _is_pandas(values) else values
+
+
 def _as_array(connectomes: Any) -> Floats:
     """A stack of square matrices or a table of features, with NaN for whatever is missing."""
     if _is_pandas(connectomes) and connectomes.ndim == 1:  # a Series of arrays
@@ -174,9 +178,9 @@ def _as_array(connectomes: Any) -> Floats:
         if len(shapes) > 1:
             raise UsageError(f"The connectomes must have one shape, but have {listing(shapes)}.")
     try:
-        if _is_pandas(connectomes):
-            connectomes = connectomes.to_numpy(dtype=float, na_value=np.nan)
-        values: Floats = np.ma.asarray(connectomes, dtype=float).filled(np.nan)
+        if isinstance(connectomes, list | tuple):
+            connectomes = list(map(_without_pandas, connectomes))
+        values: Floats = np.ma.asarray(_without_pandas(connectomes), dtype=float).filled(np.nan)
     except (TypeError, ValueError) as error:
         raise UsageError(f"connectomes must hold numbers: {error}.") from error
     is_stack = values.ndim == 3 and values.shape[1] == values.shape[2] > 1
@@ -188,24 +192,33 @@ def _as_array(connectomes: Any) -> Floats:
 
 
 def _edges_of(values: Floats) -> Floats:
-    """The measurements (n, n_edges): the features, or each matrix's upper triangle."""
-    edges = np.array(list(map(edges_of, values))) if values.ndim == 3 else values
+    """The measurements (n, n_edges): the features, or each matrix's triangle."""
+    edges = values
+    if values.ndim == 3:
+        edges = np.array([_triangle(matrix, row) for row, matrix in enumerate(values)])
     infinite = np.flatnonzero(np.isinf(edges).any(axis=1))
     if infinite.size:
         raise UsageError(
             f"connectomes has infinite values, in the rows {listing(infinite)}.", "Mark what is missing with NaN."
         )
-    if values.ndim == 2:
-        return edges
-    for row, upper in enumerate(edges):
-        lower = edges_of(values[row].T)
-        tolerance = 1e-4 * np.nanmax(np.abs(upper), initial=0)
-        if np.nan_to_num(lower).any() and not np.allclose(upper, lower, atol=tolerance, equal_nan=True):
-            raise UsageError(
-                f"Connectome {row} is not symmetric, and only the edges above the diagonal would be used.",
-                "For directed connections, pass the edges as (n, n_features).",
-            )
     return edges
+
+
+def _triangle(matrix: Floats, row: int) -> Floats:
+    """The edges of a matrix that is symmetric, or that has only one triangle filled."""
+    upper = edges_of(matrix)
+    lower = edges_of(matrix.T)
+    if not np.nan_to_num(lower).any():
+        return upper
+    if not np.nan_to_num(upper).any():
+        return lower
+    tolerance = 1e-4 * np.abs(upper[np.isfinite(upper)]).max(initial=0)
+    if not np.isinf(upper).any() and not np.allclose(upper, lower, atol=tolerance, equal_nan=True):
+        raise UsageError(
+            f"Connectome {row} is not symmetric, and only the edges above the diagonal would be used.",
+            "For directed connections, pass the edges as (n, n_features).",
+        )
+    return upper
 
 
 def _sorted_repeats(

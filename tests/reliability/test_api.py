@@ -149,6 +149,17 @@ def test_pandas_objects_are_taken_unless_their_orders_differ():
         reliability([matrix, matrix.iloc[::-1, ::-1]], ["a", "a"])
 
 
+def test_either_triangle_and_nullable_frames_give_the_values_of_whole_matrices():
+    rng = np.random.default_rng(0)
+    people = np.arange(4).repeat(2)
+    matrices = np.array([np.corrcoef(rng.standard_normal((5, 20))) for _ in people])
+    matrices[0, [0, 1], [1, 0]] = np.nan
+    wanted = reliability(matrices, people).icc21
+    frames = [pd.DataFrame(matrix).astype("Float64") for matrix in matrices]
+    for given in (np.triu(matrices), np.tril(matrices), np.where(np.tri(5), matrices, np.nan), frames):
+        assert_allclose(reliability(given, people).icc21, wanted)
+
+
 def test_a_swap_is_named_between_people_who_share_only_that_visit():
     values, people, sessions = cohort()
     kept = ~np.isin(np.arange(len(values)), [2, 3])  # the first misses the last visit, and the second the first
