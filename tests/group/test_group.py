@@ -64,7 +64,7 @@ def test_a_single_participant_has_a_ccc_and_reasons_for_the_rest(study):
 def test_sessions_named_by_date_are_aligned_in_order(study):
     for i in range(3):
         for j in (9, 10):
-            study.add(f"sub-{i}_ses-{i}day{j}_task-rest", seed=i + j)
+            study.add(f"sub-{i}_ses-{i}day{j}_task-rest", seed=20 * i + j)
     study.run().expect(0)
     study.group().expect(0)
     assert study.read("concordance.tsv")["first"][0] == "ses-0day9"

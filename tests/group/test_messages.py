@@ -44,7 +44,8 @@ def test_runs_without_a_session_beside_runs_with_one(study):
     study.add("sub-0_task-rest", seed=7)
     study.add("sub-9_task-rest", seed=8)
     study.run().expect(0)
-    study.group().expect(0)
+    study.group().expect(65, "[some_without_session]")
+    study.group("--accept", "some_without_session").expect(0)
     assert re.search(r"sub-0 .*\[some_without_session]", kept_warnings(study))
 
 

@@ -156,8 +156,8 @@ def test_either_triangle_and_nullable_frames_give_the_values_of_whole_matrices()
     matrices[0, [0, 1], [1, 0]] = np.nan
     wanted = reliability(matrices, people).icc21
     frames = [pd.DataFrame(matrix).astype("Float64") for matrix in matrices]
-    for given in (np.triu(matrices), np.tril(matrices), np.where(np.tri(5), matrices, np.nan), frames):
-        assert_allclose(reliability(given, people).icc21, wanted)
+    for stack in (np.triu(matrices), np.tril(matrices), np.where(np.tri(5), matrices, np.nan), frames):
+        assert_allclose(reliability(stack, people).icc21, wanted)
 
 
 def test_a_swap_is_named_between_people_who_share_only_that_visit():
