@@ -32,7 +32,7 @@ class FurtherResults(Struct, frozen=True, order=True):
     threshold: tuple[str, float]  # the kind is empty if there is none
 
 
-class Steps(Struct, frozen=True, omit_defaults=True):
+class Steps(Struct, frozen=True):
     """A flag is set if it holds for any of the runs, and a set has the values of all."""
 
     atlases: frozenset[AtlasUsed] = frozenset()

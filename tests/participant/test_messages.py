@@ -8,7 +8,7 @@ from tests.studies import LABELS, bold, save
 
 def test_a_warning_that_many_runs_share_is_given_once_with_their_count(study):
     for number in range(6):
-        study.add(f"sub-{number}_task-rest", bold(number, 20 + number), mask=LABELS < 4)
+        study.add(f"sub-{number}_task-rest", bold(number, 20 + number), mask=LABELS < 4, tr=3.0)
     for options in (["--dry-run"], []):
         text = study.run(*options).expect(0, "and 5 other runs", "19 degrees").text
         assert text.count("[few_degrees]") == 1

@@ -121,6 +121,7 @@ def test_extras_are_added_to_a_folder_of_format_1(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     out, options = tmp_path / "out", json.loads((tmp_path / "options.json").read_text())
     before = {name: data for name, data in contents(out).items() if "/func/" in name and "_regions." not in name}
+    options += ["--accept", "too_few_degrees"]  # the halves of these tiny runs
     command("fmriprep", out, "participant", *options, "--retest-by", "half", "--durations", 100).expect(0)
     assert before.items() <= contents(out).items()
     assert len(list(out.rglob("*clustered_desc-half2_relmat.tsv"))) == len(list(out.rglob("*_regions.tsv")))

@@ -33,6 +33,8 @@ def run(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(OUT, STORED)
     options = json.loads(Path("options.json").read_text())
+    if "--group-by" in options:  # each site has two participants
+        options += ["--accept", "small_levels", "level_few_retested", "two_participants"]
     return lambda level, *more, without=(): command(
         "fmriprep", OUT, level, *(option for option in options if option not in without), *more
     )
@@ -80,7 +82,8 @@ def test_a_participant_can_be_added(run):
         shutil.copy(path, twin)
     run("participant").expect(0, f"{len(list(STORED.rglob('sub-03*_regions.tsv')))} done")
     assert results_in(STORED).items() <= results_in(OUT).items()
-    run("group").expect(0)
+    run("group").expect(65, "[identical_results]")
+    run("group", "--accept", "identical_results").expect(0)
     ccc = read(OUT / "group/participants.tsv").set_index("participant_id").ccc_clustered
     np.testing.assert_allclose(ccc["sub-99"], ccc["sub-03"], atol=1e-6)
 
