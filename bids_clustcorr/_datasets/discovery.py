@@ -80,7 +80,7 @@ def _with_extra_confounds(runs: list[Run], folder: Path) -> list[Run]:
     for parent, subfolders, names in os.walk(folder, followlinks=True):
         subfolders[:] = [name for name in subfolders if name in participants or not name.startswith((".", "sub-"))]
         for name in sorted(names):
-            if name.endswith(".tsv") and not name.startswith("."):
+            if name.lower().endswith(".tsv") and not name.startswith("."):
                 entities = without(parse(name)[0], "desc")
                 tables[acquisition_name(entities)].append((entities, Path(parent, name)))
 

@@ -65,7 +65,7 @@ class TimeSeries(Fmriprep):
         runs: dict[tuple[str, str | None], Run] = {}
         for table in tables:
             run = self._run_of(table, files)
-            # XCP-D gives `den` to a .ptseries.nii, but not to the TSV of the same values. Either gives the run one name.
+            # XCP-D gives `den` to a .ptseries.nii, but not to the TSV of the same values. The run has one name.
             scan = join(without(run.entities, "den")), run.atlas
             preferred = runs.get(scan, run)
             runs[scan] = replace(preferred, entities=run.entities | preferred.entities)

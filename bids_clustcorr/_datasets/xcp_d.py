@@ -1,5 +1,6 @@
 """What XCP-D writes beside its denoised images and time series: tables of volumes, and concatenated runs."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._datasets.listed_files import sidecars_of
 from bids_clustcorr._datasets.run import Run
-from bids_clustcorr._entities import SPATIAL, parse, without
+from bids_clustcorr._entities import SPATIAL, Entities, parse, without
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.folders import read_folder
 from bids_clustcorr._io.number_tables import read_numbers
@@ -49,6 +50,12 @@ def outliers_beside(path: Path) -> Path | None:
 def without_concatenations(runs: list[Run]) -> list[Run]:
     """One folder's runs, less any that joins others. XCP-D names that as its parts, without their `run` and `dir`."""
     return [run for run in runs if not _is_concatenation(run, runs)]
+
+
+def was_concatenation(entities: Entities, source: Path, runs: Sequence[Run]) -> bool:
+    """Whether a stored result, which has these entities, was made from a time series that joins some of the runs."""
+    stored = Run(without(entities, "atlas"), source.parent, source, atlas=entities["atlas"])
+    return _is_concatenation(stored, [run for run in runs if not run.from_table])
 
 
 def _is_concatenation(run: Run, runs: list[Run]) -> bool:
