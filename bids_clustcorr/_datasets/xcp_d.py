@@ -13,12 +13,15 @@ from bids_clustcorr._datasets.listed_files import sidecars_of
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._entities import SPATIAL, Entities, parse, without
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.folders import read_folder
 from bids_clustcorr._io.number_tables import read_numbers
 from bids_clustcorr._io.series import read_regional_series
 from bids_clustcorr._io.text import read_json
 
 _SAME_SIGNAL = 0.999  # a correlation that only rounding keeps from 1
+
+CONCATENATION = Cause("concatenation", INFORM, "A stored result is left out, since its time series joins other runs.")
 
 
 def with_xcp_d_tables(run: Run, files_of_scan: list[Path]) -> Run:
