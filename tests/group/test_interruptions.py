@@ -98,7 +98,10 @@ def test_a_stop_at_any_write_leaves_the_earlier_results_or_the_new(study, calls,
 
 
 def test_two_calls_at_once_without_locks_leave_one_calls_results(study, calls, monkeypatch):
-    monkeypatch.setattr("bids_clustcorr._outputs.files._is_busy", lambda _: False)
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
     rename, (first, second) = Path.rename, calls
 
     def overtaken(path, target):
