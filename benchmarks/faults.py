@@ -75,6 +75,22 @@ def image_runs(folder: Path, atlas: Path, denoise: str = "none") -> list[Run]:
     return runs
 
 
+def surface_runs(folder: Path, atlas: Path) -> list[Run]:
+    (path,) = folder.rglob("*.dtseries.nii")
+    (table,) = folder.rglob("*confounds_timeseries.tsv")
+    image = nb.Cifti2Image.load(path)
+    labelled = nb.Cifti2Image.load(atlas)
+    label_of = dict(zip(vertices(labelled), labelled.get_fdata()[0], strict=True))
+    labels = np.array([label_of.get(vertex, 0) for vertex in vertices(image)])
+    means = np.array([image.get_fdata()[:, labels == label].mean(axis=1) for label in np.unique(labels[labels > 0])]).T
+    return [(means, make_design(read_confounds(table, False), Settings(denoise="motion"), None))]
+
+
+def vertices(image: nb.Cifti2Image) -> list[tuple[str, int]]:
+    axis = image.header.get_axis(1)
+    return list(zip(axis.name, axis.vertex, strict=True))
+
+
 def noise_runs(rng: np.random.Generator) -> Iterator[Run]:
     """Gaussian signals with a shared part, of many lengths, numbers of regions and autocorrelations."""
     for _ in range(1000):
@@ -154,6 +170,7 @@ def main(data: Path) -> None:
         "haxby": [(series, plain_design(len(series))) for series, _ in haxby],
         "sherlock": image_runs(data / "sherlock", atlases / "atlas-pmctiles_dseg.nii.gz"),
         "lemon": image_runs(data / "lemon", atlases / "AAL.nii.gz"),
+        "lemon-cifti": surface_runs(data / "lemon-cifti", next(atlases.glob("tpl-fsaverage5*.dlabel.nii"))),
         "phantom": image_runs(data / "phantom", atlases / "atlas-phantomtiles_dseg.nii.gz"),
         "giga": series_runs(data / "giga"),
         "halfpipe": series_runs(data / "halfpipe"),

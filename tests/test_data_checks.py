@@ -231,6 +231,15 @@ def fmriprep_cosines(n_volumes, tr=2):
     return pd.DataFrame(np.cos(np.pi * np.outer(np.arange(n_volumes) + 0.5, orders) / n_volumes)).add_prefix("cosine0")
 
 
+@pytest.mark.parametrize("n_volumes", [195, 250])
+def test_max_time_gives_runs_of_any_length_the_same_cosines(study, n_volumes):
+    data = study.add(data=bold(0, n_volumes), table=fmriprep_cosines(n_volumes))
+    study.run("--confounds", "cosine*", "--max-time", 300).expect(0)
+    assert study.sidecar()["CosineRegressors"] == 3
+    cut = data.reshape(-1, n_volumes).T[:150].astype(float)
+    study.assert_gives(expected(reference.residuals(cut, fmriprep_cosines(150)).T), atol=1e-5)
+
+
 def test_a_segment_has_the_cosines_of_a_scan_of_its_own_length(study):
     data = bold(0, 304) + 30 * np.sin(np.arange(304) / 15).astype("f4")
     study.add(data=data, table=fmriprep_cosines(304))

@@ -1,7 +1,7 @@
-"""From a run's signals to its connectome with one atlas, without dominant voxels and dark regions."""
+"""From a run's signals to its connectome with one atlas, without faulty voxels and dark regions."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress
 from typing import Any
@@ -13,7 +13,7 @@ from bids_clustcorr._atlases.small_regions import check_region_sizes
 from bids_clustcorr._connectome.placing import MaskedAtlas, MaskedRegion
 from bids_clustcorr._connectome.reading import RunVoxels
 from bids_clustcorr._consequences import enforce
-from bids_clustcorr._denoising.plausibility import REGIONS_DARK, VOXELS_RULE, are_dark, are_ruling
+from bids_clustcorr._denoising.plausibility import REGIONS_DARK, VOXELS_RULE, VOXELS_VANISH, are_dark, are_ruling
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._estimator.estimators import (
     RegionSummary,
@@ -44,7 +44,7 @@ class RegionEstimate:
     mean_series: Floats | None = None
     raw_series: Floats | None = None  # the mean before denoising, in the volumes that are used
     neighbour_r: float = np.nan
-    n_ruling: int = 0  # the voxels that dominate its mean, or would if they had not been left out
+    n_faulty: Mapping[Cause, int] = field(default_factory=dict)  # its voxels with each fault, left out or accepted
 
     @property
     def coverage(self) -> float:
@@ -124,15 +124,15 @@ def make_connectome(voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare)
         if brain.any():
             atlas = atlas.in_brain(brain, accepted)
 
-    regions = _estimate_regions(voxels, atlas, threads, drops_ruling=VOXELS_RULE.name not in accepted)
-    ruling = _check_ruling_voxels(atlas, regions)
+    regions = _estimate_regions(voxels, atlas, threads, checks_voxels=True)
+    faulty = _check_voxels(atlas, regions)
     regions, dark = _without_dark_regions(voxels, atlas, regions)
     # A segment of the run is estimated from this atlas, and so lacks the same voxels and regions.
     atlas = replace(atlas, regions=[region.masked for region in regions])
     estimated = _connectome_of(voxels, atlas, regions, threads)
 
     lost = _check_lost_regions(estimated, [*atlas.warnings, *dark])
-    value_findings = (*atlas.warnings[n_known:], *lost, *_check_sizes(estimated), *voxels.repairs, *ruling, *dark)
+    value_findings = (*atlas.warnings[n_known:], *lost, *_check_sizes(estimated), *voxels.repairs, *faulty, *dark)
     findings = (*voxels.known_warnings, *voxels.design.check(), *atlas.atlas.warnings, *atlas.warnings, *value_findings)
     return replace(
         estimated,
@@ -143,15 +143,15 @@ def make_connectome(voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare)
 
 def estimate_connectome(voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare) -> Connectome:
     """The estimates alone, with no findings, as for a segment of a run that has been checked as a whole."""
-    return _connectome_of(voxels, atlas, _estimate_regions(voxels, atlas, threads, drops_ruling=False), threads)
+    return _connectome_of(voxels, atlas, _estimate_regions(voxels, atlas, threads, checks_voxels=False), threads)
 
 
 def _estimate_regions(
-    voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare, drops_ruling: bool
+    voxels: RunVoxels, atlas: MaskedAtlas, threads: ThreadShare, checks_voxels: bool
 ) -> list[RegionEstimate]:
     if isinstance(atlas.grid, Parcels):
         return threads.call(_estimate_parcels, voxels, atlas.regions)
-    estimate = partial(_estimate_region, voxels, atlas.grid, drops_ruling)
+    estimate = partial(_estimate_region, voxels, atlas.grid, checks_voxels)
     return threads.map(estimate, atlas.regions, size=lambda region: len(region.points))
 
 
@@ -190,16 +190,15 @@ def _check_lost_regions(estimated: Connectome, findings: Sequence[Finding]) -> l
     return [REGIONS_LOST.found(fact, subject=label)]
 
 
-def _check_ruling_voxels(atlas: MaskedAtlas, regions: list[RegionEstimate]) -> list[Finding]:
-    counts = [region.n_ruling for region in regions]
-    ruled = list(compress(atlas.atlas.names.values(), counts))
-    if not ruled:
-        return []
-    fact = (
-        f"The means of these regions would be dominated by {counted(sum(counts), 'voxel')} with far more variance "
-        f"than the others: {listing(ruled)}."
-    )
-    return [VOXELS_RULE.found(fact, regions=ruled, n_voxels=sum(counts))]
+def _check_voxels(atlas: MaskedAtlas, regions: list[RegionEstimate]) -> list[Finding]:
+    findings = []
+    for cause in (VOXELS_VANISH, VOXELS_RULE):
+        counts = [region.n_faulty.get(cause, 0) for region in regions]
+        names = list(compress(atlas.atlas.names.values(), counts))
+        if names:
+            fact = f"{cause.meaning} That concerns {counted(sum(counts), 'voxel')} of {listing(names)}."
+            findings.append(cause.found(fact, regions=names, n_voxels=sum(counts)))
+    return findings
 
 
 def _check_sizes(estimated: Connectome) -> list[Finding]:
@@ -264,20 +263,21 @@ def _estimate_parcels(voxels: RunVoxels, regions: list[MaskedRegion]) -> list[Re
     return estimates
 
 
-def _estimate_region(voxels: RunVoxels, grid: Grid, drops_ruling: bool, region: MaskedRegion) -> RegionEstimate:
+def _estimate_region(voxels: RunVoxels, grid: Grid, checks_voxels: bool, region: MaskedRegion) -> RegionEstimate:
     """Denoise a region's voxels, leave out those that cannot be correlated, and cluster the rest."""
     settings = voxels.design.settings
     raw, denoised, norms, usable = _denoise(voxels, region.points, region.precision)
-    is_ruling = np.zeros_like(usable)
-    if usable.any():
-        is_ruling[usable] = are_ruling(norms[usable])
-    n_ruling = int(is_ruling.sum())
+    faults = _faulty_voxels(voxels, region.points, raw, norms, usable) if checks_voxels else {}
+    n_faulty = {cause: int(is_faulty.sum()) for cause, is_faulty in faults.items()}
+    is_sound = np.ones_like(usable)
+    for cause, is_faulty in faults.items():
+        if cause.name not in settings.accept:
+            is_sound &= ~is_faulty
+    usable &= is_sound
     points = region.points[usable]
-    if drops_ruling and n_ruling:
-        usable &= ~is_ruling
-        points = region.points[usable]
-        region = replace(region, points=region.points[~is_ruling])
-    lost = RegionEstimate(region, points, n_ruling=n_ruling)
+    if not is_sound.all():
+        region = replace(region, points=region.points[is_sound])
+    lost = RegionEstimate(region, points, n_faulty=n_faulty)
     if not usable.any() or lost.coverage < settings.min_coverage:
         return lost
     if not usable.all():
@@ -289,7 +289,16 @@ def _estimate_region(voxels: RunVoxels, grid: Grid, drops_ruling: bool, region: 
     mean_series = voxels.chain.denoise(raw_series[None])[0] * voxels.signals.slope
     neighbours = neighbour_r(denoised, norms, points, grid.shape) if isinstance(grid, Voxels) else np.nan
     summary = summarise_region(denoised, settings.cut_height)
-    return RegionEstimate(region, points, summary, mean_series, raw_series, neighbours, n_ruling)
+    return RegionEstimate(region, points, summary, mean_series, raw_series, neighbours, n_faulty)
+
+
+def _faulty_voxels(voxels: RunVoxels, points: Ints, raw: Floats, norms: Floats, usable: Bools) -> dict[Cause, Bools]:
+    vanishes = usable & voxels.vanishing(points, raw)
+    others = usable & ~vanishes
+    rules = np.zeros_like(usable)
+    if others.any():
+        rules[others] = are_ruling(norms[others])
+    return {VOXELS_VANISH: vanishes, VOXELS_RULE: rules}
 
 
 def neighbour_r(signals: Floats, norms: Floats, points: Ints, shape: tuple[int, ...]) -> float:

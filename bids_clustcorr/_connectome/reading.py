@@ -8,13 +8,14 @@ from itertools import compress
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bids_clustcorr._arrays import Floats, Ints
+from bids_clustcorr._arrays import Bools, Floats, Ints
 from bids_clustcorr._connectome.placing import MaskedAtlas, MaskedRegion, PreparedRun, points_of
 from bids_clustcorr._denoising.design import Chain, Design, build_chain
 from bids_clustcorr._denoising.plausibility import (
     RegionMeans,
     are_dark,
     are_ruling,
+    are_vanishing,
     check_volumes,
 )
 from bids_clustcorr._denoising.repairs import EMPTY_VOLUMES, repair
@@ -43,6 +44,14 @@ class RunVoxels:
     def first_level(self, points: Ints) -> float:
         """The mean of some points in the first volume, which `Signals.rows` takes off."""
         return float(self.signals.first_values(points).mean(dtype=float) - self.signals.zero)
+
+    def vanishing(self, points: Ints, raw: Floats) -> Bools:
+        """Which of a region's voxels fall to 0 at times. `raw` are their `Signals.rows`."""
+        first = self.signals.first_values(points)
+        rounding = 0 if first.dtype.kind == "f" else 0.5  # among scaled integers, none need stand for exactly 0
+        with np.errstate(invalid="ignore", over="ignore"):
+            zeros = self.signals.zero + rounding - first.astype(float)
+            return are_vanishing(raw, zeros.astype(raw.dtype))
 
     def segment(self, first: int, stop: int) -> "RunVoxels":
         """The used volumes from number `first` up to `stop`, with a denoising of their own. No signal is copied."""
@@ -131,12 +140,12 @@ def _raw_series(signals: Signals, regions: list[MaskedRegion]) -> list[Floats | 
 
 
 def _raw_mean(voxels: RunVoxels, region: MaskedRegion) -> Floats | None:
-    """The mean before denoising of the voxels that are finite, vary, and do not dominate it. None if too few are."""
+    """The mean before denoising of the voxels that are finite, vary, and have no fault. None if too few are."""
     signals = voxels.signals
     raw = signals.rows(region.points, np.float32)
     with np.errstate(invalid="ignore", over="ignore"):
         norms = row_norms(raw)
-    usable = np.isfinite(norms) & (norms > signals.rounding(region.points))
+    usable = np.isfinite(norms) & (norms > signals.rounding(region.points)) & ~voxels.vanishing(region.points, raw)
     if not usable.any() or region.coverage_of(int(usable.sum())) < voxels.design.settings.min_coverage:
         return None
     usable[usable] = ~are_ruling(norms[usable])

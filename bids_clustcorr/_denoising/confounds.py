@@ -41,6 +41,7 @@ _OCCASIONAL = (
     ("steady", "non_steady_state_outlier"),
 )
 _COMPONENTS_OF_A_TISSUE = 5
+_COSINE_PERIOD = 128  # seconds: fMRIPrep's cut-off
 DUMMY_COLUMNS = "non_steady_state_outlier*"
 
 
@@ -91,11 +92,11 @@ class Confounds:
             raise DataError(f"{self.source}: column {name} is n/a in every row.", advice)
         return values
 
-    def between(self, start: int, stop: int) -> "Confounds":
+    def between(self, start: int, stop: int, tr: float | None) -> "Confounds":
         """The table as if it had been cut down to these rows."""
         columns = {name: values[start:stop] for name, values in self.columns.items()}
         if stop - start < self.n_volumes:
-            columns |= self._cosines_between(start, stop)
+            columns |= self._cosines_between(start, stop, tr)
         return replace(self, n_volumes=stop - start, columns=columns)
 
     def matching(self, pattern: str) -> list[str]:
@@ -153,7 +154,7 @@ class Confounds:
             advice = f"Use {option('denoise', 'motion')}, or {_name_regressors()}."
         return DataError(f"{self.source} holds only motion parameters, and has no column {base}.", advice)
 
-    def _cosines_between(self, start: int, stop: int) -> dict[str, Floats]:
+    def _cosines_between(self, start: int, stop: int, tr: float | None) -> dict[str, Floats]:
         """The cosines that fMRIPrep would have made for a run of this length. The whole run's would filter far harder.
 
         Like fMRIPrep's, they are 0 in the dummy volumes. Those that are too fast for the segment are 0 throughout.
@@ -163,7 +164,7 @@ class Confounds:
             return {}
         n_dummies = int((self.columns[names[0]] != 0).argmax())
         length = max(stop - max(start, n_dummies), 1)
-        n_cosines = int((len(names) + 1.5) * length / (self.n_volumes - n_dummies)) - 1
+        n_cosines = cosines_of_segment(length, self.n_volumes - n_dummies, len(names), tr)
         phases = np.pi * (np.arange(length) + 0.5) / length
         cosines = np.zeros((len(names), stop - start))
         for order in range(1, min(n_cosines, len(names)) + 1):
@@ -192,6 +193,16 @@ class Confounds:
 
     def _hint(self, name: str) -> str:
         return did_you_mean(name, self.columns) or f" It has {listing(self.columns)}."
+
+
+def cosines_of_segment(length: int, whole_length: int, n_cosines: int, tr: float | None) -> int:
+    """How many cosines a segment gets, of a run that has `n_cosines`. Lengths are in volumes, without dummy ones.
+
+    That is as many as fMRIPrep makes. If the run's do not fit its cut-off, or the TR is unknown, it is in proportion.
+    """
+    if tr and n_cosines == int(2 * whole_length * tr / _COSINE_PERIOD) - 1:
+        return max(int(2 * length * tr / _COSINE_PERIOD) - 1, 0)
+    return max(int((n_cosines + 1.5) * length / whole_length) - 1, 0)
 
 
 def modern_name(column: str) -> str:

@@ -151,7 +151,7 @@ class Design:
         """The design as if the files had been cut down to these volumes. Censoring stays as it was decided."""
         inside = np.zeros(len(self.used), dtype=bool)
         inside[start:stop] = True
-        table, _ = adjust_motion(self.confounds.between(start, stop), self.settings, self.tr)
+        table, _ = adjust_motion(self.confounds.between(start, stop, self.tr), self.settings, self.tr)
         chosen = choose_regressors(table, self.settings, self.used[start:stop])
         regressors = {
             name: np.pad(values, (start, len(inside) - stop), constant_values=np.nan) for name, values in chosen.items()

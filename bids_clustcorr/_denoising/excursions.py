@@ -15,6 +15,7 @@ _DIP_WIDTHS = (2, 4, 6, 8, 12)  # in volumes
 _RAMP_WIDTHS = (1, 4, 8, 16)
 _MOST_SPIKES = 0.1  # of the volumes
 _LEAST_SHARE = 0.15
+_MOST_MEMORY = 0.99
 _MEMORY_BIAS = 20  # over the number of volumes. The best of many fits takes the slowest part out of the noise
 
 
@@ -44,19 +45,36 @@ def fits(residuals: Floats, basis: Floats) -> Iterator[Fit]:
         share = float(shares[regions].mean())
         if share < _LEAST_SHARE:
             continue
-        before = signals[:, regions]
-        after = before - vectors @ weights[:, regions]
-        memory = np.nan_to_num(ratio(np.vecdot(after[1:], after[:-1], axis=0), np.vecdot(after, after, axis=0)))
-        memory = np.minimum(memory + _MEMORY_BIAS / len(signals), 1)
-        gain = np.nan_to_num(ratio(_whitened_power(before, memory), _whitened_power(after, memory))).mean() - 1
-        n_free = len(signals) - basis.shape[1] - vectors.shape[1]
-        yield Fit(excursion, regions, share, float(np.sqrt(max(gain, 0) * n_free / vectors.shape[1])))
+        yield Fit(excursion, regions, share, _standard_errors(signals[:, regions], basis, vectors))
 
 
-def _whitened_power(signals: Floats, memory: Floats) -> Floats:
-    """The sums of squares of what the volume before does not predict."""
-    innovations = signals[1:] - memory * signals[:-1]
-    return np.square(innovations).sum(axis=0) + (1 - memory**2) * signals[0] ** 2
+def _standard_errors(signals: Floats, basis: Floats, course: Floats) -> float:
+    """The size of an orthonormal `course`, by generalised least squares.
+
+    The noise is whitened twice, since once leaves a filtered signal smooth.
+    """
+    n = len(signals)
+    regressors = np.hstack([basis, course])
+    for bias in (_MEMORY_BIAS / n, 0):
+        noise = signals - regressors @ (regressors.T @ signals)
+        memory = min(_memory(noise) + bias, _MOST_MEMORY)
+        signals = _whitened(signals, memory)
+        regressors, _ = np.linalg.qr(_whitened(regressors, memory))
+
+    explained = np.square(regressors.T @ signals)
+    of_course = explained[basis.shape[1] :].mean(axis=0)
+    of_noise = (np.square(signals).sum(axis=0) - explained.sum(axis=0)) / (n - regressors.shape[1])
+    return float(np.sqrt(np.nan_to_num(ratio(of_course, of_noise)).mean()))
+
+
+def _memory(noise: Floats) -> float:
+    """The correlation of each volume with the one before, if it is positive."""
+    return max(float(np.nan_to_num(ratio(np.sum(noise[1:] * noise[:-1]), np.sum(noise**2)))), 0)
+
+
+def _whitened(signals: Floats, memory: float) -> Floats:
+    """What the volume before does not predict."""
+    return np.vstack([np.sqrt(1 - memory**2) * signals[:1], signals[1:] - memory * signals[:-1]])
 
 
 def _candidates(signals: Floats, basis: Floats) -> Iterator[Excursion]:
@@ -82,9 +100,9 @@ def _candidates(signals: Floats, basis: Floats) -> Iterator[Excursion]:
         squares = n - width - places[: n - width + 1] + np.sum(np.square(np.arange(1, width + 1) / width))
         products = (sums[width:] - sums[:-width]) / width
         start = _merits(products, (basis_sums[width:] - basis_sums[:-width]) / width, squares).argmax()
-        course = np.clip((places - start + 1) / width, 0, 1)
+        ramp = np.clip((places - start + 1) / width, 0, 1)
         end = int(start) + width - 1
-        yield Excursion(course[:, None], places[start:end], end)
+        yield Excursion(ramp[:, None], places[start:end], end)
 
 
 def _merits(products: Floats, basis_products: Floats, squares: Floats | int) -> Floats:

@@ -28,11 +28,12 @@ _JUMP_SDS_IN_ONE_REGION = 10
 _JUMPS_SHARE = 0.2
 _FEW = 0.2  # of the volumes. More than that are a level of their own
 _WINDOW = 10
-_EXCURSION_SDS = 8
+_EXCURSION_SDS = 7.5  # the most in a sound real run was 7.2, in a phantom, and 5.8 in a brain
 _OTHER_AMPLITUDE = 4  # times the SD on the other side of a step
 _DARK = 0.1  # of the usual region's brightness. Air has less, and brain with dropout more
 _RULING_VOXEL = 30  # times the SD of the region's usual voxel
 _VOXELS_FOR_EACH_RULING = 8
+_BRIGHT_SDS = 5  # a voxel that lies so far above 0 does not reach it by chance. Air lies 2 SDs above
 _WHOLE_BRAIN = "the whole brain"
 
 VOLUMES_RULE = Cause(
@@ -65,6 +66,12 @@ VOXELS_RULE = Cause(
     "voxels_rule",
     REPAIR,
     "A voxel varies so much that it would dominate its region's mean, as after dividing by a mean near 0.",
+    action="Such voxels are left out.",
+)
+VOXELS_VANISH = Cause(
+    "voxels_vanish",
+    REPAIR,
+    "Some voxels fall to 0 in some volumes, as when the head moves them out of the field of view.",
     action="Such voxels are left out.",
 )
 
@@ -110,6 +117,22 @@ def are_dark(series: Floats) -> Bools:
     # Signals without their means, as other pipelines leave them, have no brightness.
     has_brightness = np.median(levels) > 10 * np.median(series.std(axis=0)) and levels.min() > 0
     return np.asarray(has_brightness & (levels < _DARK * np.median(levels)))
+
+
+def are_vanishing(signals: Floats, zeros: Floats) -> Bools:
+    """Which of a region's voxels are bright in some volumes, and in others no higher than their `zeros`.
+
+    None are if most would be, since the fault is then that of the volumes.
+    """
+    vanishes = signals.min(axis=1) <= zeros
+    if vanishes.any():
+        heights = signals[vanishes] - zeros[vanishes, None]
+        is_above = heights > 0
+        n_above = is_above.sum(axis=1)
+        means = ratio(np.sum(heights, axis=1, where=is_above), n_above)
+        variances = ratio(np.sum(np.square(heights - means[:, None]), axis=1, where=is_above), n_above)
+        vanishes[vanishes] = means > _BRIGHT_SDS * np.sqrt(variances)
+    return np.asarray(vanishes & (vanishes.sum() <= len(signals) / 2))
 
 
 def are_ruling(norms: Floats) -> Bools:

@@ -215,8 +215,10 @@ def estimate(signals: ArrayLike, labels: ArrayLike, cut_height: CutHeight = "max
     )
 
 
-def checked_signals(signals: ArrayLike) -> NDArray[Any]:
+def checked_signals(signals: Any) -> NDArray[Any]:
     values = np.asarray(signals)
+    if values.dtype == object and hasattr(signals, "columns") and all(kind.kind in "biuf" for kind in signals.dtypes):
+        values = signals.to_numpy(dtype=float, na_value=np.nan)  # pandas' own types, such as Float64
     if np.ma.is_masked(signals):
         raise UsageError("signals has masked values.", "Drop the samples or variables that hold them.")
     if values.dtype.kind not in "biuf":

@@ -215,6 +215,28 @@ def test_ruling_voxels_are_left_out_of_the_run_and_of_its_halves(study, voxels):
         assert_allclose(in_python(study, data, accept="voxels_rule"), expected(data).clustered, atol=1e-5)
 
 
+@pytest.mark.parametrize("dtype", ["f4", "i2"])
+@pytest.mark.parametrize("volumes", [np.s_[40:46], np.s_[:6], np.s_[60:]])
+def test_voxels_that_leave_the_field_of_view_are_left_out(study, dtype, volumes):
+    data = (10 * calm()).astype(dtype)
+    data[:, 0, 0, volumes] = 0
+    labels = LABELS.copy()
+    labels[:, 0, 0] = 0
+    study.add(data=data)
+    study.run().expect(0, "6 voxels")
+    assert causes(study) == ["voxels_vanish"]
+    study.assert_gives(expected(data, labels), atol=1e-5)
+    for accept, wanted in ((None, expected(data, labels)), ("voxels_vanish", expected(data))):
+        with pytest.warns(UserWarning, match="voxels_vanish"):
+            assert_allclose(in_python(study, data, accept=accept), wanted.clustered, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_voxels_whose_signal_passes_through_zero_are_sound(study):
+    data = (calm() - 1000).round().astype("i2")
+    assert_allclose(in_python(study, data), expected(data).clustered, atol=1e-5)
+
+
 def test_a_dark_region_is_not_available(study):
     data = scaled(np.s_[:], 0.02, BETA)
     wanted = expected(data).regional.copy()

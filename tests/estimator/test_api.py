@@ -91,3 +91,13 @@ def test_numbers_among_string_labels_do_not_become_names():
     assert estimate(signals, ["a", 0.0, "b"]).regions.tolist() == ["a", "b"]
     with pytest.raises(ValueError, match="missing"):
         estimate(signals, ["a", np.nan, "b"])
+
+
+def test_pandas_own_number_types_are_read_as_numpys():
+    signals = pd.DataFrame(np.random.default_rng(0).standard_normal((50, 6)))
+    labels = [1, 1, 1, 2, 2, 2]
+    nullable = signals.astype("Float64")
+    np.testing.assert_array_equal(estimate(nullable, labels).clustered, estimate(signals, labels).clustered)
+    nullable.iloc[3, 4] = pd.NA
+    with pytest.raises(ValueError, match="column 4"):
+        estimate(nullable, labels)
