@@ -70,7 +70,7 @@ def test_parts_on_different_grids_make_one_connectome(study, nuclei, seeds):
 
 
 def test_the_order_changes_no_edge_even_where_regions_are_equally_large(study, tmp_path):
-    shifted = save(tmp_path / "shifted.nii.gz", np.roll(LABELS == 1, 1, axis=0).astype("i2") * 70)
+    shifted = save(tmp_path / "shifted.nii.gz", np.roll(LABELS == 1, 1, axis=2).astype("i2") * 70)
     image = nb.Nifti1Image(study.add(), AFFINE)
     forwards = ClusteredConnectivity(f"{study.atlas}+{shifted}")
     backwards = ClusteredConnectivity(f"{shifted}+{study.atlas}")
