@@ -39,6 +39,7 @@ class Command:
     exclude: Path | None = None
     compare: tuple[Path, ...] = ()
     save_sessions: bool = False
+    save_edges: bool = False
     group_by: tuple[str, ...] = ()
     phenotypes: Path | None = None
 
