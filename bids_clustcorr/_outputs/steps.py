@@ -118,5 +118,5 @@ def _further_results_of(record: Record) -> FurtherResults:
         halves=any(segment.half for segment in segments),
         durations=tuple(sorted(segment.seconds for segment in segments if segment.seconds)),
         uncertainty=record.optional_outputs.save_uncertainty,
-        threshold=(threshold.kind, threshold.value) if threshold else ("", 0),
+        threshold=(threshold.kind, threshold.value) if threshold else ("", 0.0),
     )

@@ -44,7 +44,7 @@ def test_results_of_an_edited_atlas_are_not_mixed_with_the_old(study):
 
 def test_other_settings_need_overwrite_which_removes_only_our_results(study):
     study.add()
-    study.add("sub-02_ses-1_task-rest")
+    study.add("sub-02_ses-1_task-rest", seed=2)
     study.add("sub-02_ses-2_task-rest", seed=1)
     study.run("--save-distributions").expect(0)
     study.group().expect(0)
