@@ -30,6 +30,7 @@ NAME_HEADINGS = (
     *("label", "region", "roi", "parcel", "node", "abbreviation", "noml"),
 )
 _OTHER_INDEX_HEADING = re.compile(r"intensity|(label|roi|region|parcel|structure|node)(index|idx|id|number|num|no)")
+_SIDE_INDEX_HEADING = "(?:{0})(?:label|index|id|value)|(?:label|index|id|value)(?:{0})"
 _OTHER_NAME_HEADING = re.compile(r".*(name|label)s?|.*abbr.*|acronym|structure|area|description")
 _NO_NAME_HEADING = re.compile(r"(hex)?colou?r.*|rgba?|hex|hemi(sphere)?|side|lr|lobe|network.*")
 _NUMBER_OR_COLOUR = re.compile(rf"{NUMERAL.pattern}|#[0-9a-fA-F]{{6,8}}|\d+([ ,]+\d+){{2,3}}")
@@ -65,6 +66,46 @@ def read_headed_table(table: Table) -> list[LabelTable]:
                 with suppress(DataError):
                     readings.append(_read_by_index(table, header, body, index))
     return readings
+
+
+def read_two_sided_table(table: Table) -> list[LabelTable]:
+    """A table with a row for each structure, and a column of label values for each side, as mouse atlases have."""
+    rows = list(table.rows())
+    for i, header in enumerate(rows[:TITLE_ROWS]):
+        left = _side_column(header, "left|lh?")
+        right = _side_column(header, "right|rh?")
+        if left is not None and right is not None:
+            body = rows[i + 1 :]
+            if most(is_whole(row.cell(left)) or is_whole(row.cell(right)) for row in body):
+                return [_read_by_sides(table, header, body, left, right)]
+    return []
+
+
+def _side_column(header: Row, side: str) -> int | None:
+    for column, heading in enumerate(header.cells[:_SAMPLE_COLUMNS]):
+        if re.fullmatch(_SIDE_INDEX_HEADING.format(side), letters_of(heading)):
+            return column
+    return None
+
+
+def _read_by_sides(table: Table, header: Row, body: list[Row], left: int, right: int) -> LabelTable:
+    """A structure that has one value for both sides lies on the midline, and keeps its bare name."""
+    name_column, warnings = _find_name_column(table.source, header, body[:_SAMPLE_ROWS], left)
+    entries = []
+    columns: dict[str, dict[int, str]] = {}
+    for row in body:
+        if len(row.cells) > len(header.cells):
+            raise table.wrong_width(row, len(header.cells))
+        sides = {"_L": row.cell(left), "_R": row.cell(right)}
+        if row.cell(left) == row.cell(right):
+            sides = {"": row.cell(left)}
+        for ending, index in sides.items():
+            if not is_empty(index) and index != "0":
+                entries.append((index, row.cell(name_column) + ending, row.line))
+                for heading, cell in zip(header.cells, row.cells, strict=False):
+                    columns.setdefault(heading, {})[whole_number(index) or 0] = cell
+    basis = f"its columns {header.cells[left]} and {header.cells[right]}"
+    return LabelTable(table.source, by_value(table.source, entries), columns=columns, basis=basis, warnings=warnings)
 
 
 def letters_of(heading: str) -> str:

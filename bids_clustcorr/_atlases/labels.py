@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-from bids_clustcorr._atlases.headed_tables import read_headed_table
+from bids_clustcorr._atlases.headed_tables import read_headed_table, read_two_sided_table
 from bids_clustcorr._atlases.label_rules import BACKGROUND, LabelTable, doubt_about_names
 from bids_clustcorr._atlases.label_xml import read_markup
 from bids_clustcorr._atlases.lookup_tables import is_palette, read_lookup_table
@@ -19,6 +19,7 @@ from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cells import is_empty, is_error_cell
 from bids_clustcorr._io.folders import read_folder
+from bids_clustcorr._io.limits import MAX_REGIONS, check_limit
 from bids_clustcorr._io.rows import WHITESPACE, Table, split_table
 from bids_clustcorr._io.text import read_text
 from bids_clustcorr._wording import counted, listing, option
@@ -44,6 +45,11 @@ TABLE_AMBIGUOUS = doubt_about_names(
     "table_ambiguous",
     "An atlas's table fits its image in two ways that give different names.",
     "Give a table with only the columns index and name.",
+)
+TABLE_TOO_LONG = doubt_about_names(
+    "table_too_long",
+    "An atlas's labels count up without a gap, and its table counts further, as that of another version would.",
+    "Give the atlas its own table. If this is its own, remove the rows that the image lacks.",
 )
 NAMES_REPEAT = doubt_about_names(
     "names_repeat",
@@ -130,8 +136,8 @@ def _read_rows(table: Table) -> list[LabelTable]:
         raise DataError(
             f"{table.source} does not say which label value has which name. "
             f"It starts with {table.lines[0][1][:100]!r}.",
-            "Give it the columns index and name, and a row for each label value, so two if a region has a left and a "
-            "right one. Only a bare list with one name on each line is matched by position.",
+            "Give it the columns index and name, and a row for each label value. "
+            "Only a bare list with one name on each line is matched by position.",
         )
     return readings
 
@@ -142,7 +148,7 @@ def _may_be_row(comment: str, delimiter: str) -> bool:
 
 
 def _readings(table: Table) -> list[LabelTable]:
-    readings = read_headed_table(table)
+    readings = read_two_sided_table(table) + read_headed_table(table)
     if readings:
         return readings
     # These formats have no mark of their own, and a file may pass for several. All read it, and the image decides.
@@ -169,7 +175,13 @@ def name_regions(table: LabelTable, values: Sequence[int], image: str) -> tuple[
     are_ignored = reading.is_lookup or len(absent) >= len(values)
     if are_ignored:
         names = {value: names[value] for value in values}
-    if absent and not (are_ignored and table.serves_a_cohort):
+    check_limit(table.source, len(names), MAX_REGIONS, "regions")
+    # Regions that an image has lost are scattered over the table. Those that another version adds shift all the rest.
+    counts_further = len(absent) > 1 and [*values, *absent] == list(range(1, len(values) + len(absent) + 1))
+    if counts_further and table.source != image and not table.serves_a_cohort:
+        fact = f"{image} has the labels 1 to {values[-1]}, but {table.source} names 1 to {absent[-1]}."
+        warnings.append(TABLE_TOO_LONG.found(f"{fact} It may be the table of another version of the atlas."))
+    elif absent and not (are_ignored and table.serves_a_cohort):
         outcome = "have no row" if are_ignored else "are n/a"
         warnings.append(
             LABELS_ABSENT.found(

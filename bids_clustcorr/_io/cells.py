@@ -5,8 +5,8 @@ import re
 
 NUMERAL = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 
-# Thousands are grouped for certain only where another mark starts the decimals.
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'\s])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
+# Thousands are grouped for certain where another mark starts the decimals, or by a mark that never does.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'\s])\d{3}(\1\d{3})*((?!\1)[.,]\d+|(?<=['\xa0\u202f]\d{3}))")
 _GROUPED_WHOLE = re.compile(r"[1-9]\d{0,2}([, \xa0\u202f]\d{3}){1,4}")
 _LARGEST_EXACT = 2**53
 _EMPTY = {"", "-", "n/a", "na", "nan", "null", "none", "<na>"}

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from concurrent.futures import Executor
 from functools import lru_cache
@@ -32,8 +33,8 @@ from bids_clustcorr._io.nifti import (
 from bids_clustcorr._io.signals import Signals
 
 MAX_TAGS = 500_000
-CIFTI_INTENTS = range(3000, 3100)
-_PARCEL_SERIES_INTENT = 3004
+_CIFTI_INTENTS = range(3000, 3100)
+_PLACES = re.compile(rb"<(?:VertexIndices|VoxelIndicesIJK)[^>]*>([^<]*)")
 _VALUES_AT_ONCE = 2**17
 
 
@@ -50,6 +51,12 @@ class CiftiFile(VolumeFile):
                 first, last = np.searchsorted(points, [start, start + step])
                 values[first:last] = block[points[first:last] - start][:, volumes]
         return Signals([values], points, self.slope, stored_zero(self.dtype, self.slope, self.intercept))
+
+
+def is_cifti(header: Nifti1Header) -> bool:
+    """By its intent code or, since writers may leave that unset, by its shape."""
+    shape = header.get_data_shape()
+    return int(header["intent_code"]) in _CIFTI_INTENTS or (len(shape) == 6 and shape[:4] == (1, 1, 1, 1))
 
 
 def cifti_file(path: Path, header: Nifti1Header, stream: io.BufferedIOBase) -> CiftiFile:
@@ -82,18 +89,21 @@ def label_names(rows: object) -> dict[int, str] | None:
 def read_parcel_series(path: Path) -> tuple[Floats, tuple[str, ...], float | None]:
     """The values (n_volumes, n_parcels) of a .ptseries.nii, its parcels' names, and its TR."""
     with open_nifti(path) as (header, stream):
-        if header["intent_code"] != _PARCEL_SERIES_INTENT:
-            raise DataError(
-                f"{path.name} is an image, and neither a table of time series nor a .ptseries.nii.",
-                "List images under bold.",
-            )
+        not_parcels = DataError(
+            f"{path.name} is an image, and neither a table of time series nor a .ptseries.nii.",
+            "List images under bold.",
+        )
+        if not is_cifti(header):
+            raise not_parcels
         n_volumes, n_parcels = header.get_data_shape()[4:]
-        check_limit(path.name, n_volumes * n_parcels, CONFOUNDS.cells, "values")
         offset = check_layout(path, header, stream, n_parcels, (n_volumes,))
 
         # nibabel would also parse each parcel's vertices, which are not needed and take far longer.
         root = ElementTree.fromstring(_read_xml(stream, offset).rstrip(b"\0"))
         names = tuple(parcel.attrib["Name"] for parcel in root.iter("Parcel"))
+        if not names or root.find(".//MatrixIndicesMap[@SeriesStep]") is None:
+            raise not_parcels
+        check_limit(path.name, n_volumes * n_parcels, CONFOUNDS.cells, "values")
         if len(names) != n_parcels:
             raise ValueError(f"it holds {n_parcels} parcels, and names {len(names)}")
         (series,) = root.findall(".//MatrixIndicesMap[@SeriesStep]")
@@ -118,6 +128,11 @@ def _read_xml(stream: io.BufferedIOBase, offset: int) -> bytes:
 
 @lru_cache(maxsize=4)  # parsing takes a good part of a second, and most runs of a study share their XML
 def _parse_axes(xml: bytes, n_points: int) -> tuple[object, Grayordinates | None]:
+    if b"CIFTI_INDEX_TYPE_PARCELS" in xml:
+        return None, None
+    # nibabel would take seconds over a list that is far too long. A voxel has three numbers.
+    if sum(len(places.split(maxsplit=3 * n_points)) for places in _PLACES.findall(xml)) > 3 * n_points:
+        raise ValueError(f"it holds {n_points:,} grayordinates, but lists more")
     header = Cifti2Extension(Cifti2Extension.code, xml).get_object()
     columns = header.matrix.get_index_map(1)
     if columns.indices_map_to_data_type != "CIFTI_INDEX_TYPE_BRAIN_MODELS":

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from bids_clustcorr._arrays import Bools
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import WITHHOLD_RUN, Cause, Finding
-from bids_clustcorr._io.cifti import CIFTI_INTENTS, cifti_file
+from bids_clustcorr._io.cifti import cifti_file, is_cifti
 from bids_clustcorr._io.gifti import GiftiPair, is_gifti
 from bids_clustcorr._io.grids import Grid, Voxels, resample
 from bids_clustcorr._io.nifti import VolumeFile, open_nifti, volume_file
 from bids_clustcorr._io.signals import Source
 
 _MOST_MASK_VALUES = 4
+_LEAST_TILT = 1  # degrees
 # By the end of a name: what the file is, and how to convert it.
 _OTHER_FORMATS = (
     (r"\+(?:orig|acpc|tlrc)\.?$|\.(?:head|brik)(?:\.gz|\.bz2)?$", "an AFNI dataset", "`3dAFNItoNIFTI`"),
@@ -37,6 +38,12 @@ MASK_NOT_BINARY = Cause(
     "A brain mask has many values, and not just one for inside and one for outside.",
     "Threshold it, so that it is 1 in the brain and 0 elsewhere.",
 )
+MASK_OBLIQUE = Cause(
+    "mask_oblique",
+    WITHHOLD_RUN,
+    "A brain mask's grid is tilted against its run's, so the mask is probably still in the scanner's space.",
+    "Give the mask that is in the run's space. FEAT's mask.nii.gz must be warped as the run was.",
+)
 
 
 class Image(Source, Protocol):
@@ -54,7 +61,7 @@ def load_image(path: Path) -> VolumeFile | GiftiPair:
     if is_gifti(path):
         return GiftiPair(path)
     with open_nifti(path) as (header, stream):
-        if int(header["intent_code"]) in CIFTI_INTENTS:
+        if is_cifti(header):
             return cifti_file(path, header, stream)
         return volume_file(path, header, stream)
 
@@ -95,6 +102,9 @@ def read_mask(image: Image, grid: Grid) -> tuple[Bools, list[Finding]]:
         raise DataError(f"The mask {image.name} is empty on the run's grid: it has no voxel in the brain.")
 
     warnings = list(image.warnings)
+    tilt = Voxels(grid.shape, np.linalg.solve(grid.affine, image.grid.affine)).tilt
+    if min(tilt, image.grid.tilt) > _LEAST_TILT:
+        warnings.append(MASK_OBLIQUE.found(f"The mask {image.name} is tilted by {tilt:.0f}° against its run."))
     positive = values[inside]
     if len(np.unique(positive[:: 1 + positive.size // 5000])) > _MOST_MASK_VALUES:
         fact = f"The mask {image.name} has many values, from {positive.min():.2g} to {positive.max():.2g}."

@@ -69,7 +69,8 @@ def convention_by_name(path: Path, width: int) -> tuple[Convention, Sequence[str
     if convention is None:
         raise DataError(
             f"{path.name} has no header, and its name does not tell the order and units of its columns.",
-            f"Name it as its program does (FSL's *.par, SPM's rp_*.txt, AFNI's *.1D), or {_ADD_HEADER}",
+            f"Name it as its program does (FSL's *.par, SPM's rp_*.txt, AFNI's *.1D), or {_ADD_HEADER} "
+            "A table of other regressors, such as PhysIO's, goes in the column extra_confounds of --runs.",
         )
     if convention is _AFNI and re.search(r"(?<!sub-)(?<![a-z])(deriv|aff12|param\.1d)", path.name.lower()):
         raise DataError(

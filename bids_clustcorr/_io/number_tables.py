@@ -1,7 +1,8 @@
 """Tables of numbers with a row for each volume, as confounds, motion files and time series are."""
 
+import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice, takewhile
@@ -11,10 +12,12 @@ import numpy as np
 
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.cells import describe_bad_cell, is_error_cell, number
+from bids_clustcorr._io.cells import describe_bad_cell, is_error_cell, number, whole_number
 from bids_clustcorr._io.limits import CONFOUNDS
 from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, split_rows, split_table
 from bids_clustcorr._io.text import read_text
+
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d?[.,]\d{3}")
 
 
 @dataclass(frozen=True)
@@ -29,21 +32,48 @@ class NumberTable:
     def comments_above(self) -> list[str]:
         return [text for line, text in self.table.comments if line < self.lines[0]]
 
+    def rows(self) -> Iterator[Row]:
+        """The rows of values, as they are written."""
+        lines = set(self.lines)
+        return (row for row in self.table.rows() if row.line in lines)
 
-def read_numbers(path: Path) -> NumberTable:
+
+def read_numbers(path: Path, check_size: Callable[[Path, list[str], int], None] | None = None) -> NumberTable:
+    """`check_size` is given the header and the number of columns before the values are parsed."""
     table = split_table(read_text(path, CONFOUNDS))
     rows = table.rows()
     header, first_rows = _read_start(table, rows)
     first = first_rows[0]
     # A first row may end with empty cells, and so may all rows, where a spreadsheet has padded them.
     n_columns = len(header) or min(first.width, max(len(row.cells) for row in first_rows))
+    if check_size:
+        check_size(path, header, n_columns)
 
     with suppress(ValueError):  # NumPy is several times as fast, but reads only plain numbers and names no line
         body = {line: text.replace("n/a", "nan") for line, text in table.lines if line >= first.line}
         delimiter = None if table.delimiter == WHITESPACE else table.delimiter
         values = np.loadtxt(body.values(), delimiter=delimiter, comments=None, max_rows=len(body))
-        return NumberTable(table, header, values.reshape(len(body), n_columns), list(body), {})
-    return _read_cells(table, header, chain(first_rows, rows), n_columns)
+        return _with_thousands(NumberTable(table, header, values.reshape(len(body), n_columns), list(body), {}), ".")
+    numbers = _read_cells(table, header, chain(first_rows, rows), n_columns)
+    return _with_thousands(_with_thousands(numbers, ","), ".")
+
+
+def _with_thousands(numbers: NumberTable, mark: str) -> NumberTable:
+    """Take 1,003 for a whole number if the table has numbers such as 997, and no cell has decimals after that mark."""
+    sizes = np.abs(numbers.values)
+    is_large = (sizes[:-1] >= 100) & (sizes[1:] < sizes[:-1])  # a column that only counts the rows never falls
+    if not (is_large.any() and (sizes < 100).any()):
+        return numbers
+    ends_with_mark = re.compile(rf"[{mark}]\d*([eE].*)?$")
+    is_grouped = np.zeros(sizes.shape, dtype=bool)
+    for i, row in enumerate(numbers.rows()):
+        for j, cell in enumerate(row.cells):
+            if ends_with_mark.search(cell) and np.isfinite(sizes[i, j]):
+                if not _THOUSANDS.fullmatch(cell):
+                    return numbers
+                is_grouped[i, j] = True
+    numbers.values[is_grouped] = np.rint(1000 * numbers.values[is_grouped])
+    return numbers
 
 
 def _read_start(table: Table, rows: Iterator[Row]) -> tuple[list[str], list[Row]]:
@@ -106,9 +136,16 @@ def _header_of_labels(first: Row, second: Row) -> list[str]:
         is_header = bool(corner) or not _are_labels(below)
     else:  # unless the labels ascend, only the decimals beneath them tell
         is_header = len(labels) > 2 and _are_labels(np.sort(labels)) and bool(np.mean(np.modf(below)[0] != 0) > 0.5)
-    if not is_header:
+    if not is_header or (not corner and _resembles(labels, second)):
         return []
     return corner + [f"{label:.0f}" for label in labels]
+
+
+def _resembles(first: Floats, second: Row) -> bool:
+    """Whether whole numbers that do not count are a volume like the next, and so only happen to look like labels."""
+    below = np.array([whole_number(cell.replace(".", ",")) for cell in second.cells], float)
+    counts = (np.diff(first) == 1).all()
+    return not counts and first.shape == below.shape and np.allclose(first, below, rtol=0.1)
 
 
 def _are_labels(row: Floats) -> bool:

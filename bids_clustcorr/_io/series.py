@@ -1,8 +1,8 @@
-"""Tables of regional time series, with a row for each volume: TSV, CSV, AFNI's .1D, and CIFTI's .ptseries.nii."""
+"""Tables of regional time series: TSV, CSV, AFNI's .1D and .netts, and CIFTI's .ptseries.nii."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -10,16 +10,34 @@ import numpy as np
 
 from bids_clustcorr._arrays import Floats, ratio
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._findings import WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.cifti import read_parcel_series
 from bids_clustcorr._io.files import stamp
 from bids_clustcorr._io.limits import MAX_REGIONS, MAX_VOLUMES, check_limit
 from bids_clustcorr._io.number_tables import NumberTable, read_numbers
-from bids_clustcorr._io.rows import split_rows
+from bids_clustcorr._io.row_labels import NAMES_A_SCAN, ascends, is_label_heading, labels_rows
+from bids_clustcorr._io.rows import heading_key, split_rows
 
-_SAYS_WHEN = re.compile(r"(?i)|unnamed: ?0|(time(point)?|volume|frame|index|tr?)( ?\(s\))?|file|sub-brick")
-_SAYS_WHOSE = re.compile(r"(?i)(sub(ject)?|participant|ses(sion)?|run)(_id)?")
+MAY_BE_TRANSPOSED = Cause(
+    "may_be_transposed",
+    WITHHOLD_RUN,
+    "A table of time series looks as if its regions and volumes had changed places.",
+    "Give it a row for each volume, under a header with the regions' names, and do not call it .netts.",
+)
+CELLS_MISSING = Cause(
+    "cells_missing",
+    WITHHOLD_RUN,
+    "In a table of time series, a region lacks a value in a volume in which other regions have one.",
+    "Fill the cell in. To do without the volume or the region, write n/a in all its cells.",
+)
+
+_NAMES_A_VOLUME = re.compile(r"(?i)(tr?|time(point)?|vol(ume)?|frame|scan)[ _.-]?\d+")
+_CONFOUND = re.compile(r"(?i)framewise_?displacement|(std_)?dvars|global_?signal|(trans|rot)_[xyz]")
+_STATISTIC = re.compile(r"((?:NZ)?(?:Mean|Med|Mode|Sigma|Min|Max|Sum|count))_(.+)")  # 3dROIstats' headings
+_AVERAGES = ("Mean", "NZMean", "Med", "NZMed")  # in order of preference
 _DEFAULT_HEADINGS = ("V", "Var", "X", "Column")  # R, MATLAB and Excel count unnamed columns after these
 _VISUAL_AREAS = 8  # so V1 to V8 are names
+_FEWEST_VOLUMES = 30  # a table with fewer columns is hardly a run on its side
 
 
 @dataclass(frozen=True)
@@ -28,10 +46,19 @@ class RegionalSeries:
     names: tuple[str, ...] | None = None  # None if the columns are known only by their places
     tr: float | None = None
     has_gaps: bool = False  # by its column of times or of volumes' numbers
+    states_orientation: bool = False  # by its format or its headings
+    warnings: tuple[Finding, ...] = ()
+
+    def check_orientation(self, source: str) -> list[Finding]:
+        if not self.may_be_transposed:
+            return []
+        n_volumes, n_regions = self.values.shape
+        fact = f"{source} may be transposed: it would be read as {n_volumes} volumes of {n_regions} regions."
+        return [MAY_BE_TRANSPOSED.found(fact)]
 
     @property
     def may_be_transposed(self) -> bool:
-        """Whether a table without names looks as if time ran along its rows.
+        """Whether the values of a table without names leave it in doubt that time runs as it was read.
 
         Neighbours in time resemble each other, and regions differ in brightness far more than volumes do.
         """
@@ -52,8 +79,14 @@ class RegionalSeries:
 
         down = _autocorrelation(values)
         across = _autocorrelation(values.T)
-        is_wide = len(values) < values.shape[1]
-        return across > max(down + 0.3, 2 * down) or (is_wide and down < max(across, 0.1))
+        if across > max(down + 0.3, 2 * down):
+            return True
+        if self.states_orientation:
+            return False
+        n_volumes, n_regions = values.shape
+        if n_regions >= _FEWEST_VOLUMES and across > max(down - 0.1, 0.2):  # neighbouring regions are alike too
+            return True
+        return n_volumes < n_regions and down < max(across, 0.1)
 
 
 def _autocorrelation(values: Floats) -> float:
@@ -76,7 +109,11 @@ def _read(path: Path, _version: str) -> RegionalSeries:
     if path.name.lower().endswith(".nii"):
         series = RegionalSeries(*read_parcel_series(path))
     else:
-        series = _series_in(read_numbers(path), path.name)
+        numbers = read_numbers(path, _check_width)
+        if _has_regions_in_rows(path, numbers.header):
+            series = _series_in_rows(numbers, path.name)
+        else:
+            series = _series_in_columns(numbers, path.name)
 
     n_volumes, n_regions = series.values.shape
     check_limit(path.name, n_volumes, MAX_VOLUMES, "volumes")
@@ -91,35 +128,115 @@ def _read(path: Path, _version: str) -> RegionalSeries:
     return series
 
 
-def _series_in(numbers: NumberTable, source: str) -> RegionalSeries:
-    header = numbers.header or _commented_header(numbers)
+def _has_regions_in_rows(path: Path, header: list[str]) -> bool:
+    """3dNetCorr writes them so, and so does whoever heads the columns t1, t2 and so on."""
+    names_volumes = len(header) > _VISUAL_AREAS and all(map(_NAMES_A_VOLUME.fullmatch, header[1:]))
+    return names_volumes or path.suffix.lower() == ".netts"
+
+
+def _check_width(path: Path, header: list[str], n_columns: int) -> None:
+    if not _has_regions_in_rows(path, header):
+        check_limit(path.name, n_columns - sum(map(is_label_heading, header)), MAX_REGIONS, "regions")
+
+
+def _series_in_rows(numbers: NumberTable, source: str) -> RegionalSeries:
+    """A row may start with its region's name, or with its label value, as after 3dNetCorr's -ts_label."""
+    check_limit(source, len(numbers.lines), MAX_REGIONS, "regions")
+    starts = [row.cells[0] for row in numbers.rows()]
+    first = numbers.values[:, 0]
+    are_labels = all(map(str.isdecimal, starts)) and (np.diff(first) > 0).all()
+    has_names = bool(are_labels or (0 in numbers.faults and np.isnan(first).all()))
+    if numbers.header and not _NAMES_A_VOLUME.fullmatch(numbers.header[0]):
+        has_names = True
+    columns = list(range(has_names, numbers.values.shape[1]))
+    warnings = _check_cells(numbers, columns, source)
+    names = _region_names(starts if has_names else [], source)
+    return RegionalSeries(numbers.values[:, columns].T, names, states_orientation=True, warnings=warnings)
+
+
+def _series_in_columns(numbers: NumberTable, source: str) -> RegionalSeries:
+    numbers = replace(numbers, header=numbers.header or _commented_header(numbers))
+    _require_one_scan(numbers, source)
+    regions = _region_columns(numbers)
     values = _with_empty_volumes(numbers)
-    regions = _region_columns(header, values, numbers.faults)
-
-    for column, fault in numbers.faults.items():
-        if column == regions[0] == 0 and np.isnan(values[:, 0]).all():
-            raise DataError(
-                f"{source}: column 1 {fault} If the rows start with names, the table is transposed, or is a matrix.",
-                "Give a table with a row for each volume, and a column for each region.",
-            )
-        if column in regions:
-            raise DataError(f"{source}: column {column + 1} {fault}")
-
     has_gaps = any(map(_skips_volumes, np.delete(values, regions, axis=1).T))
-    names = tuple(header[column] for column in regions) if header else None
-    if names and _are_placeholders(names):
-        names = None
-    if names and "0" in names and all(map(str.isdecimal, names)):
+    if regions[0] == 0 and 0 in numbers.faults and np.isnan(values[:, 0]).all():
+        raise DataError(
+            f"{source}: column 1 {numbers.faults[0]} If the rows start with names, the table is transposed, "
+            "or is a matrix.",
+            "Give a table with a row for each volume, and a column for each region.",
+        )
+
+    headings = {column: numbers.header[column] for column in regions if numbers.header}
+    averages = _averages(headings, source)
+    regions = list(averages) or regions
+    warnings = _check_cells(numbers, regions, source)
+    names = _region_names(list((averages or headings).values()), source)
+    return RegionalSeries(values[:, regions], names, None, has_gaps, bool(averages), warnings)
+
+
+def _averages(headings: dict[int, str], source: str) -> dict[int, str]:
+    """If the headings are those of 3dROIstats, the label in each column that holds a region's average."""
+    statistics: dict[str, dict[int, str]] = {}
+    for column, heading in headings.items():
+        match = _STATISTIC.fullmatch(heading)
+        if not match:
+            return {}
+        statistics.setdefault(match[1], {})[column] = match[2]
+    for average in _AVERAGES:
+        if average in statistics:
+            return statistics[average]
+    if statistics:
+        raise DataError(f"{source} holds statistics of regions, but no means.", "Run 3dROIstats without -nomeanout.")
+    return {}
+
+
+def _region_names(headings: list[str], source: str) -> tuple[str, ...] | None:
+    names = tuple(headings)
+    if not names or _are_placeholders(names):
+        return None
+    if "0" in names and all(map(str.isdecimal, names)):
         raise DataError(
             f"The header of {source} has the number 0, which is no label value, and does not count its columns.",
             "Remove the background's column, or head each column with its region's label value or name.",
         )
-    return RegionalSeries(values[:, regions], names, has_gaps=has_gaps)
+    return names
+
+
+def _check_cells(numbers: NumberTable, columns: list[int], source: str) -> tuple[Finding, ...]:
+    """Refuse a cell that is no number. A whole region may be missing, or a whole volume, but not a cell alone."""
+    for column, fault in numbers.faults.items():
+        if column in columns:
+            raise DataError(f"{source}: column {column + 1} {fault}")
+    has_value = np.isfinite(numbers.values[:, columns])
+    holes = np.argwhere(~has_value & has_value.any(axis=0) & has_value.any(axis=1, keepdims=True))
+    if not holes.size:
+        return ()
+    row, place = holes[0]
+    column = columns[place]
+    heading = f" ({numbers.header[column]})" if numbers.header else ""
+    fact = f"{source}: the cell on line {numbers.lines[row]} in column {column + 1}{heading} is empty, n/a or infinite."
+    return (CELLS_MISSING.found(fact),)
+
+
+def _require_one_scan(numbers: NumberTable, source: str) -> None:
+    for column, heading in enumerate(numbers.header):
+        if NAMES_A_SCAN.fullmatch(heading_key(heading)):
+            labels = {row.cell(column) for row in numbers.rows()} - {""}
+            if 1 < len(labels) <= len(numbers.lines) / 10:
+                raise DataError(
+                    f"{source} holds several scans: its column {heading} has {len(labels)} values.",
+                    "Give each scan a table of its own.",
+                )
 
 
 def _commented_header(numbers: NumberTable) -> list[str]:
-    """The comment above the values, if it has a cell for each column, as those of C-PAC and of NumPy have."""
-    for comment in numbers.comments_above[-1:]:
+    """The comment above the values, if it has a cell for each column, as those of C-PAC and of NumPy have.
+
+    3dROIstats -1Dformat puts one more comment between the two.
+    """
+    comments = numbers.comments_above
+    for comment in [comment for comment in comments if "Mean_" in comment] + comments[-1:]:
         for row in split_rows([(0, comment.replace("#", ""))], numbers.table.delimiter):
             if len(row.cells) == numbers.values.shape[1] > 1:
                 return row.cells
@@ -134,35 +251,25 @@ def _with_empty_volumes(numbers: NumberTable) -> Floats:
     return np.insert(numbers.values, np.searchsorted(numbers.lines, between), np.nan, axis=0)
 
 
-def _region_columns(header: list[str], values: Floats, faults: dict[int, str]) -> list[int]:
-    """The columns that do not merely say when a volume was taken, or whose it is, as those of 3dROIstats do."""
-    regions: list[int] = []
-    for column, signal in enumerate(values.T):
-        heading = header[column] if header else "no heading"
-        if _SAYS_WHEN.fullmatch(heading) and _ascends(signal):
-            continue
-        if not regions and _is_row_label(heading, signal, column in faults):
-            continue
-        regions.append(column)
-    return regions or [values.shape[1] - 1]
-
-
-def _is_row_label(heading: str, values: Floats, has_text: bool) -> bool:
-    """Whether a column before the regions counts the rows, or names their file or participant."""
-    if _SAYS_WHOSE.fullmatch(heading) and (has_text or (values == values[0]).all()):
-        return True
-    if has_text:
-        return bool(heading and _SAYS_WHEN.fullmatch(heading))
-    return _ascends(values) and np.allclose(np.diff(values), values[1] - values[0], rtol=0.02, atol=0)
-
-
-def _ascends(values: Floats) -> bool:
-    """Whether they may be times, with gaps or rounded."""
-    return len(values) > 3 and bool(np.isfinite(values).all() and (values[1:] > values[:-1]).all())
+def _region_columns(numbers: NumberTable) -> list[int]:
+    """The columns that do not count the rows, say whose they are, or hold the head's motion."""
+    values = numbers.values
+    others = set()
+    for column in np.flatnonzero((values[1:] > values[:-1]).all(axis=0)).tolist():
+        times = values[:, column]
+        if ascends(times) and np.allclose(np.diff(times), times[1] - times[0], rtol=0.02, atol=0):
+            others.add(column)
+    for column, heading in enumerate(numbers.header):
+        if labels_rows(numbers, column, heading) or _CONFOUND.fullmatch(heading):
+            others.add(column)
+    regions = [column for column in range(values.shape[1]) if column not in others]
+    if not regions:
+        raise DataError(f"{numbers.table.source} has no column that holds a region's signal.")
+    return regions
 
 
 def _skips_volumes(times: Floats) -> bool:
-    return _ascends(times) and np.diff(times).max() > 1.5 * np.diff(times).min()
+    return ascends(times) and np.diff(times).max() > 1.5 * np.diff(times).min()
 
 
 def _are_placeholders(names: tuple[str, ...]) -> bool:

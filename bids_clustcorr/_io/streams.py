@@ -2,6 +2,7 @@
 
 import io
 import math
+import mmap
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,13 +16,49 @@ from bids_clustcorr._io.files import open_file
 _BEST_GZIP_RATIO = 1032
 
 
+class _GzipFile(igzip.IGzipFile):
+    """A gzip that may be followed by stray bytes. isal fails on them just as it does on a broken stream."""
+
+    def __init__(self, file: io.BufferedReader) -> None:
+        super().__init__(fileobj=file)  # type: ignore[no-untyped-call]
+        self._file = file
+
+    readinto = io.BufferedIOBase.readinto  # which calls `read`
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def read(self, size: int | None = -1) -> bytes:
+        position = self.tell()
+        try:
+            return super().read(size)
+        except (EOFError, igzip.BadGzipFile):
+            complete = mmap.mmap(self.fileno(), _gzip_length(self._file), access=mmap.ACCESS_READ)
+            super().__init__(mode="rb", fileobj=complete)  # type: ignore[no-untyped-call]
+            if self.seek(position) != position:
+                raise
+            return super().read(size)
+
+
+def _gzip_length(file: io.BufferedReader) -> int:
+    """The number of bytes in the file's first gzip, whose checksum is verified."""
+    file.seek(0)
+    inflater = isal_zlib.decompressobj(16 + isal_zlib.MAX_WBITS)
+    while not inflater.eof:
+        block = file.read(2**14)
+        if not block:
+            raise EOFError("its compressed data end too soon")
+        inflater.decompress(block)
+    return file.tell() - len(inflater.unused_data)
+
+
 @contextmanager
 def open_image(path: Path) -> Iterator[io.BufferedIOBase]:
     """An image's bytes, decompressed if need be. A broken stream becomes an error that names the file."""
     with open_file(path) as file:
         try:
             if file.peek(2).startswith(b"\x1f\x8b"):
-                yield igzip.IGzipFile(fileobj=file)
+                yield _GzipFile(file)
             else:
                 yield file
         except (EOFError, OSError, isal_zlib.error) as error:  # type: ignore[misc]

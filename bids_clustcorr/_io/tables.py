@@ -56,7 +56,6 @@ def read_named_columns(
     required: Sequence[str],
     optional: Sequence[str] = (),
     aliases: Mapping[str, str] | None = None,
-    none_is_a_value: bool = False,
 ) -> NamedColumns:
     """A typed table's columns, by their headings.
 
@@ -81,7 +80,7 @@ def read_named_columns(
         # Where only spaces split the cells, nothing tells which one a short row lacks.
         if len(row.cells) > header.width or (table.delimiter == WHITESPACE and row.width < header.width):
             raise table.wrong_width(row, len(header.cells))
-        cells = _cells(path.name, row, columns, required, none_is_a_value)
+        cells = _cells(path.name, row, columns, required)
         written = {heading: _WRAPPED.sub(r"\1\2", row.cell(column)) for column, heading in headings.items()}
         entries.append(Entry(row.line, cells, written))
         used_text += cells.values()
@@ -116,9 +115,7 @@ def _find_columns(source: str, header: Row, names: Mapping[str, str], required: 
     return columns
 
 
-def _cells(
-    source: str, row: Row, columns: Mapping[str, int], required: Sequence[str], none_is_a_value: bool
-) -> dict[str, str]:
+def _cells(source: str, row: Row, columns: Mapping[str, int], required: Sequence[str]) -> dict[str, str]:
     cells = {}
     for name, column in columns.items():
         cell = row.cell(column)
@@ -126,7 +123,7 @@ def _cells(
             raise DataError(f"{source}: column {name} {describe_bad_cell(cell, f'on line {row.line}')}")
         cell = _WRAPPED.sub(r"\1\2", cell)
         may_be_label = name in required and cell.isalpha()  # NA may be someone's initials
-        if not is_empty(cell) or may_be_label or (none_is_a_value and cell.lower() == "none"):
+        if not is_empty(cell) or may_be_label:
             cells[name] = cell
         elif name in required:
             raise DataError(f"{source}: line {row.line} has no {name}.", "Fill it in, or remove the row.")

@@ -23,7 +23,7 @@ ENCODING_GUESSED = Cause(
 
 # With a free choice of encodings, the library misreads short German and Russian files. UTF-16 and UTF-32 need
 # their byte order mark: if the library may assume them, it takes some plain tables for Chinese.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
+_ENCODINGS = ["utf_16", "utf_32", "cp1252"]
 _UTF8_ACCENT = re.compile(
     rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80"
 )  # an accented letter, a sign such as °, a curly quote or a dash
@@ -68,14 +68,20 @@ def read_text(path: Path, limit: SizeLimit = OTHER_TEXT) -> Text:
         if data.startswith(magic):
             raise DataError(f"{path.name} is not a text file: it is {kind}.", _SAVE_AS_TEXT)
 
-    decoded = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
-    if decoded is None or "\0" in str(decoded):
+    try:
+        content = data.decode()
+        encoding = "utf_8"
+    except UnicodeDecodeError:  # the library ranks by looks, and would take a valid minus sign for Windows-1252
+        decoded = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+        content = str(decoded)
+        encoding = decoded.encoding if decoded else ""
+    if not encoding or "\0" in content:
         raise DataError(f"{path.name} is not a text file, or its encoding cannot be told.", _SAVE_AS_TEXT)
-    if decoded.encoding == "cp1252" and _UTF8_ACCENT.search(data):
+    if encoding == "cp1252" and _UTF8_ACCENT.search(data):
         raise DataError(f"{path.name} mixes UTF-8 with another encoding.", _SAVE_AS_TEXT)
-    content = str(decoded).replace("\r\n", "\n").replace("\r", "\n")
+    content = content.replace("\r\n", "\n").replace("\r", "\n")
     content = content.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")  # marks that no editor shows
-    return Text(path.name, content, decoded.encoding, limit)
+    return Text(path.name, content, encoding, limit)
 
 
 def read_json(path: Path) -> dict[str, Any]:

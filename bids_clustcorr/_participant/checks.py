@@ -44,12 +44,6 @@ CONFOUNDS_UNUSED = Cause(
     INFORM,
     "A run's confounds cannot be read. Denoising does not need them, but motion cannot be reported.",
 )
-MAY_BE_TRANSPOSED = Cause(
-    "may_be_transposed",
-    WITHHOLD_RUN,
-    "A table of time series looks as if it had a row for each region, and not for each volume.",
-    "If the rows are volumes, give the table a header with the regions' names. Otherwise transpose it.",
-)
 VOLUMES_DROPPED = Cause(
     "volumes_dropped",
     WITHHOLD_RUN,
@@ -171,11 +165,10 @@ def _open_series(run: Run, settings: Settings) -> tuple[Source, Bools | None, st
     name = run.bold.name
     series = read_regional_series(run.bold)
     values = series.values
-    warnings = []
+    warnings = list(series.warnings)
     # XCP-D names its columns, so a table with its `stat` and without names is the user's own, as a listed one is.
-    if (run.from_table or "stat" in parse(name)[0]) and series.may_be_transposed:
-        fact = f"{name} looks transposed: it would be read as {len(values)} volumes of {values.shape[1]} regions."
-        warnings.append(MAY_BE_TRANSPOSED.found(fact))
+    if run.from_table or "stat" in parse(name)[0]:
+        warnings += series.check_orientation(name)
     if settings.filtered and lacks_volumes(run, series):
         fact = f"{name} lacks volumes that were censored, but a filter takes its rows to be evenly spaced."
         warnings.append(VOLUMES_DROPPED.found(fact))

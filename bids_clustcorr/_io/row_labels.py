@@ -1,0 +1,39 @@
+"""Columns that say when a volume was taken, or whose it is. They are neither regions nor regressors."""
+
+import re
+
+import numpy as np
+
+from bids_clustcorr._arrays import Floats
+from bids_clustcorr._io.number_tables import NumberTable
+from bids_clustcorr._io.rows import heading_key
+
+# As `heading_key` gives them.
+NAMES_A_SCAN = re.compile(r"(sub(j|ject)?|participant|ses(s|sion)?|visit|run)(id)?")
+_SAYS_WHOSE = re.compile(rf"{NAMES_A_SCAN.pattern}|id|file(name)?|name|task|condition|group|site|age|sex")
+_SAYS_WHEN = re.compile(
+    r"|(unnamed|level)\d+|(time(point|stamp)?|vol(ume)?|frame|scan|row|tr?)(s|sec|ms|index|idx|number|no)?"
+    r"|sec(ond)?s?|onset|index|idx|subbrick"
+)
+
+
+def is_label_heading(heading: str) -> bool:
+    key = heading_key(heading)
+    return bool(_SAYS_WHEN.fullmatch(key) or _SAYS_WHOSE.fullmatch(key))
+
+
+def labels_rows(numbers: NumberTable, column: int, heading: str) -> bool:
+    """Whether a column's heading and its values both say so. The heading alone does not: Sub may be the subiculum."""
+    if not is_label_heading(heading):
+        return False
+    values = numbers.values[:, column]
+    if not heading:
+        return ascends(values) or (np.isnan(values).all() and column not in numbers.faults)
+    is_text = column in numbers.faults and np.isnan(values).all()
+    values = values[~np.isnan(numbers.values).all(axis=1)]
+    return is_text or ascends(values) or bool(np.isfinite(values).all() and len(set(values)) == 1)
+
+
+def ascends(values: Floats) -> bool:
+    """Whether they may be times, with gaps or rounded."""
+    return len(values) > 3 and bool((values[1:] > values[:-1]).all() and np.isfinite(values).all())
