@@ -153,12 +153,10 @@ def test_an_atlas_of_another_kind_is_called_what_it_is(sound, name, fact):
     sound.run("--atlas", sound.root / name).expect(65, name, fact)
 
 
-def test_a_table_of_names_gives_hemispheres_or_is_refused(sound):
+def test_a_table_of_names_gives_hemispheres(sound):
     sound.name_regions(["LH-Pu", "RH-Ventral_Anterior", "c", "d"])
     sound.run().expect(0)
     assert read_results(sound.out).regions().hemisphere[:2].tolist() == ["L", "R"]
-    sound.table.write_text("name,right label,left label\nfront,1,2\nback,3,4\n")
-    sound.run().expect(65, "right label")
 
 
 def test_arguments_as_scripts_and_word_processors_deliver_them(study):

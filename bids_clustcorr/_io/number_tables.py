@@ -17,6 +17,8 @@ from bids_clustcorr._io.limits import CONFOUNDS
 from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, split_rows, split_table
 from bids_clustcorr._io.text import read_text
 
+_HASH = re.compile(r"_hash-[0-9A-Za-z+]+$")  # it ends every heading in XCP-D's multiverse layout
+_DECIMALS = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d?[.,]\d{3}")
 
 
@@ -43,6 +45,7 @@ def read_numbers(path: Path, check_size: Callable[[Path, list[str], int], None] 
     table = split_table(read_text(path, CONFOUNDS))
     rows = table.rows()
     header, first_rows = _read_start(table, rows)
+    header = [_HASH.sub("", heading) for heading in header]
     first = first_rows[0]
     # A first row may end with empty cells, and so may all rows, where a spreadsheet has padded them.
     n_columns = len(header) or min(first.width, max(len(row.cells) for row in first_rows))
@@ -112,7 +115,7 @@ def _find_header(table: Table, above: list[Row], first: Row) -> Row | None:
     """Of the rows above the first row of numbers, the last with the most headings."""
 
     def n_headings(row: Row) -> int:
-        return len(set(row.cells))
+        return len({cell for cell in row.cells if not _DECIMALS.fullmatch(cell)})
 
     header = max(reversed(above), key=n_headings, default=None)
     if header is None or len(header.cells) == 1 < len(first.cells):  # a lone cell above several columns is a title

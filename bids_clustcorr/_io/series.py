@@ -13,6 +13,7 @@ from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.cifti import read_parcel_series
 from bids_clustcorr._io.files import stamp
+from bids_clustcorr._io.halfpipe import used_labels
 from bids_clustcorr._io.limits import MAX_REGIONS, MAX_VOLUMES, check_limit
 from bids_clustcorr._io.number_tables import NumberTable, read_numbers
 from bids_clustcorr._io.row_labels import NAMES_A_SCAN, ascends, is_label_heading, labels_rows
@@ -106,14 +107,8 @@ def _read(path: Path, _version: str) -> RegionalSeries:
             f"{path.name} is an image, and neither a table of time series nor a .ptseries.nii.",
             "List images under bold.",
         )
-    if path.name.lower().endswith(".nii"):
-        series = RegionalSeries(*read_parcel_series(path))
-    else:
-        numbers = read_numbers(path, _check_width)
-        if _has_regions_in_rows(path, numbers.header):
-            series = _series_in_rows(numbers, path.name)
-        else:
-            series = _series_in_columns(numbers, path.name)
+    is_cifti = path.suffix.lower() == ".nii"
+    series = RegionalSeries(*read_parcel_series(path)) if is_cifti else _series_in_table(path)
 
     n_volumes, n_regions = series.values.shape
     check_limit(path.name, n_volumes, MAX_VOLUMES, "volumes")
@@ -126,6 +121,18 @@ def _read(path: Path, _version: str) -> RegionalSeries:
     if n_volumes < 2 or not np.isfinite(series.values).any():
         raise DataError(f"{path.name} holds no time series: it needs a row of numbers for each volume.")
     return series
+
+
+def _series_in_table(path: Path) -> RegionalSeries:
+    labels = used_labels(path)
+    numbers = read_numbers(path, None if labels else _check_width)
+    if labels and labels[-1] <= numbers.values.shape[1]:  # HALFpipe has a column for every number up to the highest
+        columns = [label - 1 for label in labels]
+        warnings = _check_cells(numbers, columns, path.name)
+        return RegionalSeries(numbers.values[:, columns], tuple(map(str, labels)), warnings=warnings)
+    if _has_regions_in_rows(path, numbers.header):
+        return _series_in_rows(numbers, path.name)
+    return _series_in_columns(numbers, path.name)
 
 
 def _has_regions_in_rows(path: Path, header: list[str]) -> bool:
@@ -209,7 +216,9 @@ def _check_cells(numbers: NumberTable, columns: list[int], source: str) -> tuple
         if column in columns:
             raise DataError(f"{source}: column {column + 1} {fault}")
     has_value = np.isfinite(numbers.values[:, columns])
-    holes = np.argwhere(~has_value & has_value.any(axis=0) & has_value.any(axis=1, keepdims=True))
+    is_volume = has_value.any(axis=1, keepdims=True)
+    is_region = has_value.sum(axis=0) > is_volume.sum() / 2
+    holes = np.argwhere(is_volume & is_region & ~has_value)
     if not holes.size:
         return ()
     row, place = holes[0]

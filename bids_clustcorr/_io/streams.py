@@ -2,7 +2,6 @@
 
 import io
 import math
-import mmap
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,15 +32,15 @@ class _GzipFile(igzip.IGzipFile):
         try:
             return super().read(size)
         except (EOFError, igzip.BadGzipFile):
-            complete = mmap.mmap(self.fileno(), _gzip_length(self._file), access=mmap.ACCESS_READ)
+            complete = io.BytesIO(_first_gzip(self._file))
             super().__init__(mode="rb", fileobj=complete)  # type: ignore[no-untyped-call]
             if self.seek(position) != position:
                 raise
             return super().read(size)
 
 
-def _gzip_length(file: io.BufferedReader) -> int:
-    """The number of bytes in the file's first gzip, whose checksum is verified."""
+def _first_gzip(file: io.BufferedReader) -> bytes:
+    """The file as far as the end of its first gzip, whose checksum is verified."""
     file.seek(0)
     inflater = isal_zlib.decompressobj(16 + isal_zlib.MAX_WBITS)
     while not inflater.eof:
@@ -49,7 +48,9 @@ def _gzip_length(file: io.BufferedReader) -> int:
         if not block:
             raise EOFError("its compressed data end too soon")
         inflater.decompress(block)
-    return file.tell() - len(inflater.unused_data)
+    length = file.tell() - len(inflater.unused_data)
+    file.seek(0)
+    return file.read(length)
 
 
 @contextmanager

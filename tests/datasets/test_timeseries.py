@@ -295,7 +295,7 @@ def test_a_filter_across_dropped_volumes_is_withheld(study, n_scrubbed, column, 
 
 
 def test_a_table_of_names_that_cannot_be_used_gets_a_warning(study):
-    write(study.root / "a.tsv", series(), header=[f"Mean_{label}" for label in range(1, 5)])
+    write(study.root / "a.tsv", series(), header=[f"Parcel_{label}" for label in range(1, 5)])
     options = [*listed(study, "1,a.tsv,Toy"), "--atlas-labels", study.table]
     run(study, "participant", *options).expect(0, "[series_labels_unused]")
 
