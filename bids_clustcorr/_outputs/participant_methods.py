@@ -57,8 +57,10 @@ def _inputs(steps: Steps, pipelines: Sequence[str]) -> Iterator[str]:
         runs = "Some runs were images, and the others" if steps.images else "The runs"
         denoising = "whose sidecars do not say how they were denoised"
         if steps.source_steps:
-            denoising = f"which by their sidecars had undergone {joined(sorted(steps.source_steps))}"
+            denoising = f"which by their source's records had undergone {joined(sorted(steps.source_steps))}"
         yield f"{runs} were regional mean time series, {denoising}."
+    elif steps.source_steps:
+        yield f"By their source's records, the images had undergone {joined(sorted(steps.source_steps))}."
     if steps.censored_by_source:
         yield "Volumes that were empty, or that the source had censored or interpolated, were left out."
 
@@ -183,7 +185,7 @@ def _regression(steps: Steps, regressors: list[str]) -> str:
         each = "Each voxel's or region's" if steps.images else "Each region's"
     if regressors:
         return f"{each} signal was regressed on {joined([*regressors, 'a constant'])}, and the residuals were kept."
-    if steps.series:
+    if steps.series or steps.source_steps:
         return f"{each} mean was subtracted, and no further confounds were removed."
     return f"{each} mean was subtracted, and no confounds were removed."
 

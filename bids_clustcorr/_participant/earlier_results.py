@@ -9,13 +9,14 @@ from pathlib import Path
 from bids_clustcorr._atlases.matching import RunWithAtlases
 from bids_clustcorr._command import Command
 from bids_clustcorr._datasets.run import Run, source_path
+from bids_clustcorr._datasets.xcp_d import CONCATENATION, was_concatenation
 from bids_clustcorr._errors import DataError, UnavailableError, UsageError
 from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.files import is_absent
 from bids_clustcorr._outputs.files import remove
 from bids_clustcorr._outputs.folder import Analysis, contradicted
 from bids_clustcorr._outputs.names import ResultPaths, participants_in, results_of
-from bids_clustcorr._outputs.records import mark_source_gone, read_result
+from bids_clustcorr._outputs.records import mark_left_out, mark_source_gone, read_result
 from bids_clustcorr._wording import counted, listing
 
 logger = logging.getLogger(__name__)
@@ -33,12 +34,16 @@ RESULTS_WITHOUT_SOURCE = Cause(
 class EarlierResults:
     with_source: list[ResultPaths] = field(default_factory=list)
     without_source: list[ResultPaths] = field(default_factory=list)  # their run was deleted, or given another name
+    concatenations: list[ResultPaths] = field(default_factory=list)  # of runs that have their own results
 
     def write_notes(self) -> None:
         """Leave what was found beside the results, for the reports and the group level."""
         remove(paths.source_gone for paths in self.with_source if paths.source_gone.exists())
         for paths in self.without_source:
             mark_source_gone(paths)
+        for paths in self.concatenations:
+            reason = CONCATENATION.found("It was made from XCP-D's concatenation of other runs.")
+            mark_left_out(paths, read_result(paths).settings, reason, None)
 
 
 def check_earlier_results(command: Command, analysis: Analysis, pairs: Sequence[RunWithAtlases]) -> EarlierResults:
@@ -93,11 +98,20 @@ def _sort_by_source(command: Command, runs: Sequence[Run], removed: set[str]) ->
         is_renamed = bold_file in bold_files
         return is_renamed or is_absent(source_path(bold_file, runs[0].root))
 
+    def is_concatenation(paths: ResultPaths) -> bool:
+        if paths.run_name not in run_names and paths.name not in removed:
+            with suppress(DataError, LookupError):
+                source = source_path(read_result(paths).sources[0], runs[0].root)
+                return was_concatenation(paths.entities, source, runs)
+        return False
+
     earlier = EarlierResults()
     for participant in command.selection.participants or participants_in(root):
         with suppress(UnavailableError):  # a colleague's folder, perhaps
             for paths in results_of(root, participant):
-                if is_gone(paths):
+                if is_concatenation(paths):
+                    earlier.concatenations.append(paths)
+                elif is_gone(paths):
                     earlier.without_source.append(paths)
                 else:
                     earlier.with_source.append(paths)

@@ -55,7 +55,7 @@ def fingerprint(checked: CheckedRun, atlas: Atlas) -> str:
     for array in (design.used, design.displacement, *design.regressors.values(), checked.mask):
         if array is not None:
             digest.update(array.tobytes())
-    if checked.source_steps is not None:  # what another app's sidecars say goes into the record
+    if checked.run.format == "series":  # what another app's sidecars say goes into the record
         digest.update(f"{design.confounds.mean_fd} {checked.source_steps}".encode())
     digest.update(_spelled(design.settings).encode())
     return hashlib.sha256(f"{digest.hexdigest()} {atlas.digest}".encode()).hexdigest()
