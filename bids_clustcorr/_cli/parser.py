@@ -370,9 +370,15 @@ def _add_group_options(add: Add) -> None:
         "--phenotypes",
         type=path,
         metavar="FILE",
-        help="the table with those columns (default: BIDS_DIR/participants.tsv)",
+        help="the table with those columns (default: BIDS_DIR/participants.tsv); --save-edges copies all the columns "
+        "of a table that is named here",
     )
     add("--save-sessions", **_SWITCH, help="also write each session's matrix")
+    add(
+        "--save-edges",
+        **_SWITCH,
+        help="also write tables for statistics, with every edge and each network's mean for each participant and session",
+    )
     add("--random-seed", type=at_least(0), default=0, metavar="N", help="seeds the permutations of QC-FC (default: 0)")
 
 
