@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bids_clustcorr._atlases.networks import network_and_hemisphere
+from bids_clustcorr._denoising.confounds import cosines_of_segment
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, REPAIR, WITHHOLD_PART, Cause, Consequence, Finding
 from bids_clustcorr._outputs.files import read_array, read_own_json, read_rows
@@ -157,7 +158,25 @@ def upgraded_record(content: dict[str, Any], paths: ResultPaths) -> dict[str, An
         is_cut = content["Pieces"] or "being cut short" in content.get("DegreesOfFreedomLost", ())
         if is_cut and content.get("CosineRegressors"):  # a segment was given all of the whole run's cosines
             content["SegmentsOutdated"] = True
+    if content["FormatVersion"] == 3 and _has_other_cosines(content):
+        content["SegmentsOutdated"] = True
     return content
+
+
+def _has_other_cosines(content: dict[str, Any]) -> bool:
+    """Whether version 0.3, which did not use the TR for it, gave a segment another number of cosines than fMRIPrep."""
+    lost = content.get("DegreesOfFreedomLost", {})
+    n_cosines = content.get("CosineRegressors", 0)
+    if not n_cosines or "being cut short" in lost:  # then the whole run's number is unknown
+        return False
+    n_volumes = content["NumberOfVolumes"] - lost.get("dummy volumes", 0)
+    for piece in content.get("Pieces", {}).values():
+        if "LastVolume" in piece:
+            length = piece["LastVolume"] - piece["FirstVolume"] + 1
+            right = cosines_of_segment(length, n_volumes, n_cosines, content.get("RepetitionTime"))
+            if right != cosines_of_segment(length, n_volumes, n_cosines, None):
+                return True
+    return False
 
 
 def upgraded_note(content: dict[str, Any]) -> dict[str, Any]:

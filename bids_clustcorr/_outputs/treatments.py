@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from msgspec import Struct
 
 from bids_clustcorr._consequences import all_causes
-from bids_clustcorr._findings import REPAIR, WITHHOLD_PART, Finding
+from bids_clustcorr._findings import DECLARED, REPAIR, WITHHOLD_PART, Finding
 from bids_clustcorr._outputs.records import Record, faulty_volumes
 from bids_clustcorr._wording import counted, option
 
@@ -55,7 +55,7 @@ class Treatment:
     @property
     def sentences(self) -> str:
         """For the methods text."""
-        cause = all_causes().get(self.cause)
+        cause = DECLARED.get(self.cause) or all_causes().get(self.cause)  # which imports every check
         if cause is None:  # a later release's
             return str(self)
         done = cause.action
