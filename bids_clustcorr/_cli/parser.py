@@ -377,7 +377,7 @@ def _add_group_options(add: Add) -> None:
     add(
         "--save-edges",
         **_SWITCH,
-        help="also write tables for statistics, with every edge and each network's mean for each participant and session",
+        help="also write tables for statistics: every edge and each network's mean, by participant and session",
     )
     add("--random-seed", type=at_least(0), default=0, metavar="N", help="seeds the permutations of QC-FC (default: 0)")
 
