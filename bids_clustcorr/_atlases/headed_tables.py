@@ -97,11 +97,12 @@ def _read_by_sides(table: Table, header: Row, body: list[Row], left: int, right:
         if len(row.cells) > len(header.cells):
             raise table.wrong_width(row, len(header.cells))
         sides = {"_L": row.cell(left), "_R": row.cell(right)}
-        if row.cell(left) == row.cell(right):
+        name = row.cell(name_column)
+        if whole_number(row.cell(left)) == whole_number(row.cell(right)) and is_whole(row.cell(left)):
             sides = {"": row.cell(left)}
         for ending, index in sides.items():
             if not is_empty(index) and index != "0":
-                entries.append((index, row.cell(name_column) + ending, row.line))
+                entries.append((index, name and name + ending, row.line))
                 for heading, cell in zip(header.cells, row.cells, strict=False):
                     columns.setdefault(heading, {})[whole_number(index) or 0] = cell
     basis = f"its columns {header.cells[left]} and {header.cells[right]}"

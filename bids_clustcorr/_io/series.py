@@ -59,35 +59,46 @@ class RegionalSeries:
 
     @property
     def may_be_transposed(self) -> bool:
-        """Whether the values of a table without names leave it in doubt that time runs as it was read.
-
-        Neighbours in time resemble each other, and regions differ in brightness far more than volumes do.
-        """
+        """Whether the values of a table without names leave it in doubt that time runs as it was read."""
         if self.names and not all(map(str.isdecimal, self.names)):
             return False
         values = self.values[np.isfinite(self.values).any(axis=1)]
         values = values[:, np.isfinite(values).all(axis=0)]
         if min(values.shape) < 3:
             return False
+        by_columns = _has_regions_levels(values)
+        by_rows = _has_regions_levels(values.T)
+        if by_columns != by_rows:
+            return by_rows
 
-        row_step = np.median(np.abs(np.diff(values.mean(axis=1))))
-        column_levels = np.median(values, axis=0)
-        values = values - column_levels
-        values -= np.median(values, axis=1, keepdims=True)
-        values = values.clip(*np.quantile(values, [0.01, 0.99]))  # or one bad volume would decide
-        if row_step > 5 * max(values.std(), column_levels.std()):
-            return True
-
-        down = _autocorrelation(values)
-        across = _autocorrelation(values.T)
+        # Neighbours in time resemble each other. So may neighbouring regions, and then nothing is certain.
+        residuals = _residuals(values)
+        down = _autocorrelation(residuals)
+        across = _autocorrelation(residuals.T)
         if across > max(down + 0.3, 2 * down):
             return True
         if self.states_orientation:
             return False
         n_volumes, n_regions = values.shape
-        if n_regions >= _FEWEST_VOLUMES and across > max(down - 0.1, 0.2):  # neighbouring regions are alike too
+        if n_regions >= _FEWEST_VOLUMES and across > max(down - 0.1, 0.2):
             return True
         return n_volumes < n_regions and down < max(across, 0.1)
+
+
+def _has_regions_levels(values: Floats) -> bool:
+    """Whether the columns' means are those of regions: far apart in raw signals, and all the same in centred ones."""
+    means = values.mean(axis=0)
+    noise = _residuals(values).std()
+    are_apart = np.median(np.abs(np.diff(means))) > 5 * max(noise, np.median(values, axis=1).std())
+    are_centred = len(values) >= _FEWEST_VOLUMES and means.std() < 0.1 * noise / np.sqrt(len(values))
+    return bool(are_apart or are_centred)
+
+
+def _residuals(values: Floats) -> Floats:
+    """The values without the levels of their rows and columns."""
+    values = values - np.median(values, axis=0)
+    values -= np.median(values, axis=1, keepdims=True)
+    return values.clip(*np.quantile(values, [0.01, 0.99]))  # or one bad volume would decide
 
 
 def _autocorrelation(values: Floats) -> float:

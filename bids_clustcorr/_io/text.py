@@ -79,7 +79,8 @@ def read_text(path: Path, limit: SizeLimit = OTHER_TEXT) -> Text:
         raise DataError(f"{path.name} is not a text file, or its encoding cannot be told.", _SAVE_AS_TEXT)
     if encoding == "cp1252" and _UTF8_ACCENT.search(data):
         raise DataError(f"{path.name} mixes UTF-8 with another encoding.", _SAVE_AS_TEXT)
-    content = content.replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in content:  # far faster than looking for two characters
+        content = content.replace("\r\n", "\n").replace("\r", "\n")
     content = content.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")  # marks that no editor shows
     return Text(path.name, content, encoding, limit)
 
