@@ -1,4 +1,4 @@
-"""Regional time series as runs. XCP-D's files are made here from its documentation; the other apps' are real."""
+"""Regional time series as runs. The files of XCP-D are simulated, and those of the other apps are real."""
 
 import json
 import re
@@ -212,7 +212,7 @@ def test_regions_are_never_matched_by_place_alone(study):
     run(study, "group").expect(65, "3 regions", "4 regions")
 
 
-@pytest.mark.parametrize(("word", "code", "fact"), [("Var", 65, "3 regions"), ("", 0, "[regions_only_counted]")])
+@pytest.mark.parametrize(("word", "code", "fact"), [("Var", 65, "3 regions"), ("", 65, "[regions_only_counted]")])
 def test_a_header_that_only_counts_is_not_trusted_to_match_regions(study, word, code, fact):
     for name, values in (("a", series(1)), ("b", series(2).iloc[:, 1:])):
         write(study.root / f"{name}.tsv", values, header=[f"{word}{i + 1}" for i in range(values.shape[1])])
