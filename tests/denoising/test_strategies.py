@@ -142,8 +142,8 @@ def test_too_few_degrees_of_freedom_are_itemised(study):
 
 
 def test_min_time_excludes_short_runs_and_records_them(study):
-    for run, n_volumes in (("run-1", 100), ("run-2", 100), ("run-3", 60)):
-        study.add(f"sub-01_task-rest_{run}", bold(n_volumes=n_volumes))
+    for run, n_volumes in ((1, 100), (2, 100), (3, 60)):
+        study.add(f"sub-01_task-rest_run-{run}", bold(run, n_volumes))
     study.run("--min-time", 200).expect(0, "2 done", "1 excluded", "run-3", "120 s")
     study.group("--retest-by", "run").expect(0)
     runs = read(only(study.out, "runs.tsv"))
