@@ -212,12 +212,15 @@ def test_regions_are_never_matched_by_place_alone(study):
     run(study, "group").expect(65, "3 regions", "4 regions")
 
 
-@pytest.mark.parametrize(("word", "code", "fact"), [("Var", 65, "3 regions"), ("", 65, "[regions_only_counted]")])
+@pytest.mark.parametrize(("word", "code", "fact"), [("Var", 65, "3 regions"), ("", 0, "[regions_only_counted]")])
 def test_a_header_that_only_counts_is_not_trusted_to_match_regions(study, word, code, fact):
-    for name, values in (("a", series(1)), ("b", series(2).iloc[:, 1:])):
+    for name, values in (("a", series(1)), ("b", series(2).iloc[:, 1:]), ("c", series(3))):
         write(study.root / f"{name}.tsv", values, header=[f"{word}{i + 1}" for i in range(values.shape[1])])
-    run(study, "participant", *listed(study, "1,a.tsv,1", "1,b.tsv,2", header="subject,timeseries,session")).expect(0)
+    rows = ["1,a.tsv,1", "1,b.tsv,2", "1,c.tsv,3"]
+    run(study, "participant", *listed(study, *rows, header="subject,timeseries,session")).expect(0)
     run(study, "group").expect(code, fact)
+    if not code:
+        assert table(study, "runs").included.tolist() == [True, False, True]
 
 
 def test_a_region_that_r_has_renamed_in_one_run_is_named(study):
