@@ -177,7 +177,8 @@ def name_regions(table: LabelTable, values: Sequence[int], image: str) -> tuple[
         names = {value: names[value] for value in values}
     check_limit(table.source, len(names), MAX_REGIONS, "regions")
     # Regions that an image has lost are scattered over the table. Those that another version adds shift all the rest.
-    counts_further = len(absent) > 1 and [*values, *absent] == list(range(1, len(values) + len(absent) + 1))
+    is_consecutive = [*values, *absent] == list(range(1, len(values) + len(absent) + 1))
+    counts_further = is_consecutive and 1 < len(absent) < len(values)
     if counts_further and table.source != image and not table.serves_a_cohort:
         fact = f"{image} has the labels 1 to {values[-1]}, but {table.source} names 1 to {absent[-1]}."
         warnings.append(TABLE_TOO_LONG.found(f"{fact} It may be the table of another version of the atlas."))

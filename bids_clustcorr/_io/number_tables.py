@@ -4,7 +4,7 @@ import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, takewhile
 from pathlib import Path
 
@@ -29,6 +29,7 @@ class NumberTable:
     values: Floats  # (n_rows, n_columns), with NaN for a cell that is missing or bad
     lines: list[int]  # of the rows
     faults: dict[int, str]  # by column: what its first bad cell holds, and where
+    has_thousands: bool = False  # whole numbers such as 1,003
 
     @property
     def comments_above(self) -> list[str]:
@@ -76,7 +77,7 @@ def _with_thousands(numbers: NumberTable, mark: str) -> NumberTable:
                     return numbers
                 is_grouped[i, j] = True
     numbers.values[is_grouped] = np.rint(1000 * numbers.values[is_grouped])
-    return numbers
+    return replace(numbers, has_thousands=True) if is_grouped.any() else numbers
 
 
 def _read_start(table: Table, rows: Iterator[Row]) -> tuple[list[str], list[Row]]:
@@ -108,7 +109,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _count_numbers(row: Row) -> int:
-    return sum(_is_value(cell) for cell in row.cells if cell)
+    return sum(map(_is_value, filter(None, row.cells)))
 
 
 def _find_header(table: Table, above: list[Row], first: Row) -> Row | None:

@@ -1,10 +1,12 @@
 """Columns that say when a volume was taken, or whose it is. They are neither regions nor regressors."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
 from bids_clustcorr._arrays import Floats
+from bids_clustcorr._io.limits import MAX_REGIONS
 from bids_clustcorr._io.number_tables import NumberTable
 from bids_clustcorr._io.rows import heading_key
 
@@ -17,6 +19,7 @@ _SAYS_WHEN = re.compile(
 )
 
 
+@lru_cache(maxsize=MAX_REGIONS)  # a study's tables share their headings
 def is_label_heading(heading: str) -> bool:
     key = heading_key(heading)
     return bool(_SAYS_WHEN.fullmatch(key) or _SAYS_WHOSE.fullmatch(key))

@@ -38,7 +38,7 @@ _STATISTIC = re.compile(r"((?:NZ)?(?:Mean|Med|Mode|Sigma|Min|Max|Sum|count))_(.+
 _AVERAGES = ("Mean", "NZMean", "Med", "NZMed")  # in order of preference
 _DEFAULT_HEADINGS = ("V", "Var", "X", "Column")  # R, MATLAB and Excel count unnamed columns after these
 _VISUAL_AREAS = 8  # so V1 to V8 are names
-_FEWEST_VOLUMES = 30  # a table with fewer columns is hardly a run on its side
+_FEWEST_VOLUMES = 30  # few runs are shorter
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class RegionalSeries:
     has_gaps: bool = False  # by its column of times or of volumes' numbers
     states_orientation: bool = False  # by its format or its headings
     warnings: tuple[Finding, ...] = ()
+    correction: str = ""  # for its fingerprint, if releases up to 0.3 read other values from the same file
 
     def check_orientation(self, source: str) -> list[Finding]:
         if not self.may_be_transposed:
@@ -82,7 +83,7 @@ class RegionalSeries:
         n_volumes, n_regions = values.shape
         if n_regions >= _FEWEST_VOLUMES and across > max(down - 0.1, 0.2):
             return True
-        return n_volumes < n_regions and down < max(across, 0.1)
+        return n_volumes < n_regions and (n_volumes < _FEWEST_VOLUMES or down < max(across, 0.1))
 
 
 def _has_regions_levels(values: Floats) -> bool:
@@ -142,8 +143,8 @@ def _series_in_table(path: Path) -> RegionalSeries:
         warnings = _check_cells(numbers, columns, path.name)
         return RegionalSeries(numbers.values[:, columns], tuple(map(str, labels)), warnings=warnings)
     if _has_regions_in_rows(path, numbers.header):
-        return _series_in_rows(numbers, path.name)
-    return _series_in_columns(numbers, path.name)
+        return replace(_series_in_rows(numbers, path.name), correction="+")
+    return replace(_series_in_columns(numbers, path.name), correction="+" if numbers.has_thousands else "")
 
 
 def _has_regions_in_rows(path: Path, header: list[str]) -> bool:
@@ -241,7 +242,7 @@ def _check_cells(numbers: NumberTable, columns: list[int], source: str) -> tuple
 
 def _require_one_scan(numbers: NumberTable, source: str) -> None:
     for column, heading in enumerate(numbers.header):
-        if NAMES_A_SCAN.fullmatch(heading_key(heading)):
+        if is_label_heading(heading) and NAMES_A_SCAN.fullmatch(heading_key(heading)):
             labels = {row.cell(column) for row in numbers.rows()} - {""}
             if 1 < len(labels) <= len(numbers.lines) / 10:
                 raise DataError(

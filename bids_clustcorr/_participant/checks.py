@@ -180,7 +180,7 @@ def _open_series(run: Run, settings: Settings) -> tuple[Source, Bools | None, st
     censored = np.asarray(np.isnan(values).all(axis=1))
     if marked is not None:
         censored |= marked
-    return SeriesTable(name, values, series_tr(run, series), warnings), censored, stamp(run.bold)
+    return SeriesTable(name, values, series_tr(run, series), warnings), censored, stamp(run.bold) + series.correction
 
 
 def _read_confounds(run: Run, n_volumes: int, settings: Settings) -> tuple[Confounds, list[Finding]]:

@@ -135,6 +135,7 @@ def test_whole_numbers_with_grouped_thousands(file, mark, delimiter, header):
     cells = whole.map(lambda value: f"{value:,.0f}".replace(",", mark))
     found = read_regional_series(file(cells.to_csv(sep=delimiter, index=False, header=header)))
     assert_array_equal(found.values, whole)
+    assert bool(found.correction) == (mark in ".,")  # version 0.3 took these for decimals, and refused the others
 
 
 @pytest.mark.parametrize("mark", ".,")
@@ -280,3 +281,11 @@ def test_rows_without_voxels_count_towards_the_limit_of_regions(file):
     assert len(name_regions(read_label_table(file(text(rows[:4901]))), values, "a.nii")[0]) == 4900
     with pytest.raises(DataError, match="5,000 regions"):
         name_regions(read_label_table(file(text(rows))), values, "a.nii")
+
+
+def test_the_regions_levels_tell_the_orientation_where_their_neighbours_cannot(file):
+    noise = np.random.default_rng(0).standard_normal((60, 51))
+    alike = noise[:, 1:] + noise[:, :-1]
+    for values in (alike - alike.mean(axis=0), alike + 100 * noise[0, 1:]):
+        assert not read_regional_series(file(text(values))).may_be_transposed
+        assert read_regional_series(file(text(values.T))).may_be_transposed
