@@ -8,6 +8,7 @@ import pandas as pd
 
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._errors import DataError, MissingInputError
+from bids_clustcorr._outputs.edge_files import NETWORK_MEANS
 from bids_clustcorr._outputs.files import matrix_lines, read_rows
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, GROUP_MATRICES, group_matrix, group_table
 from bids_clustcorr._results.choices import check_choice, check_estimator
@@ -15,9 +16,11 @@ from bids_clustcorr._study.run_table import RUN_LABELS, with_text_columns
 from bids_clustcorr._study.samples import Sample
 from bids_clustcorr._wording import listing
 
+_TABLES = sorted([*GROUP_COLUMNS, NETWORK_MEANS])
 # What the group level needs to write a table or a matrix, where that is not just repeats.
 _NEEDS = {
     "networks": "an atlas with networks",
+    NETWORK_MEANS: "--save-edges, and an atlas with networks",
     "durations": "repeats, and --durations at the participant level",
     "comparison": "repeats, and --compare",
     "repeat_pairs": "three repeats or more",
@@ -34,11 +37,11 @@ _TEXT_COLUMNS = (
 
 
 def tables_in(root: Path) -> list[str]:
-    return [name for name in sorted(GROUP_COLUMNS) if group_table(root, name).exists()]
+    return [name for name in _TABLES if group_table(root, name).exists()]
 
 
 def read_group_table(root: Path, name: str) -> pd.DataFrame:
-    check_choice("name", name, sorted(GROUP_COLUMNS))
+    check_choice("name", name, _TABLES)
     path = group_table(root, name)
     _check_written(root, path, name)
     table = with_text_columns(pd.DataFrame(read_rows(path)), _TEXT_COLUMNS)

@@ -20,6 +20,7 @@ from bids_clustcorr._outputs.names import ANALYSIS, ResultPaths
 from bids_clustcorr._outputs.records import Record, reason_json, record_of_note, record_of_result, to_json
 from bids_clustcorr._pickles import public, upgraded_results_state
 from bids_clustcorr._results.choices import KEYS, check_choice, check_estimator, label_of, matching_samples, only_sample
+from bids_clustcorr._results.edges import read_edges
 from bids_clustcorr._results.group_outputs import read_group_matrix, read_group_table, tables_in
 from bids_clustcorr._results.participant_outputs import descs_of, read_matrices, read_timeseries
 from bids_clustcorr._settings import Settings
@@ -170,6 +171,33 @@ class Results:
         """
         return read_matrices(self._sample(atlas, task, space), estimator, by, desc)
 
+    def edges(
+        self,
+        estimator: str = "clustered",
+        *,
+        atlas: str | None = None,
+        task: str | None = None,
+        space: str | None = None,
+    ) -> pd.DataFrame:
+        """Read every edge of the runs that count, as one table for statistics. The group level need not have run.
+
+        Parameters
+        ----------
+        estimator : {"clustered", "regional", "voxelwise"}, default "clustered"
+            The estimator.
+        atlas, task, space : str, optional
+            Each is needed only if the folder has several.
+
+        Returns
+        -------
+        DataFrame
+            The table that ``--save-edges`` writes, with a row for each participant and session: ``task``, ``space``,
+            ``atlas``, ``participant_id``, ``session``, ``volumes_kept``, ``mean_fd``, ``neighbour_r``, and each edge's
+            r under a heading such as ``"A ~ B"``. It has phenotypes only if the latest ``group`` call saved them with
+            ``--save-edges``, since no table outside the folder is read.
+        """
+        return read_edges(group_root(self._root), self._sample(atlas, task, space), estimator)
+
     def timeseries(
         self, atlas: str | None = None, task: str | None = None, *, space: str | None = None, clusters: bool = False
     ) -> tuple[list[pd.DataFrame], pd.DataFrame]:
@@ -199,7 +227,7 @@ class Results:
         ----------
         name : str, default "summary"
             "summary", "differences", "concordance", "participants", "runs", "overlap", "networks", "homogeneity",
-            "repeat_pairs", "subgroups", "durations" or "comparison".
+            "repeat_pairs", "subgroups", "durations", "comparison" or "network_means".
 
         Returns
         -------

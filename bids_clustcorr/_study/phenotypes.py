@@ -1,4 +1,4 @@
-"""The table of `--phenotypes`, and the levels of its columns by which `--group-by` splits a study."""
+"""The table of `--phenotypes`, with the levels by which `--group-by` splits a study and what `--save-edges` copies."""
 
 import re
 import unicodedata
@@ -18,12 +18,16 @@ from bids_clustcorr._study.reading import Warn
 from bids_clustcorr._wording import counted, did_you_mean, joined, listing, natural_order
 
 Levels = dict[str, dict[str, str]]  # by variable, and then by participant as sub-LABEL
+Session = tuple[str, str]  # a participant and a label, as sub-01 and ses-1
+Phenotypes = dict[str, dict[Session, str | float]]  # by heading. A session without a value is absent
 DEFAULT_TABLE = "participants.tsv"
 _SITE = re.compile(r"(?:(?<![A-Za-z])|(?=[A-Z][a-z]))(?i:site|scanner|cent(?:er|re)|vendor)(?i:s|id|name)?(?![a-z])")
 _GROUP = re.compile(r"(?i)group|diagnos|cohort|^dx$|^arm$")
 _MOST_NUMBERED_LEVELS = 8
 _MISSING = re.compile(r"(?i)-9{2,}|9{3,}|[.?]|--+|n\.a\.?|missing")
 _MISSING_BESIDE_WORDS = re.compile(r"-\d+|99|777|888")
+_THOUSANDS_OR_DECIMALS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
+_SESSION_HEADINGS = {heading_key(heading) for heading in ("session", "session_id", "session_label", "ses")}
 _DASHES = str.maketrans("\u2212\u2013\u2014", "---")
 
 PHENOTYPE_MAY_BE_MEASURED = Cause(
@@ -32,7 +36,9 @@ PHENOTYPE_MAY_BE_MEASURED = Cause(
     "A column of --group-by holds many numbers, and each is taken for a group.",
     "If it is a measurement such as age, add a column with a few ranges.",
 )
-PHENOTYPE_LACKING = Cause("phenotype_lacking", INFORM, "Some participants have no value in a column of --group-by.")
+PHENOTYPE_LACKING = Cause(
+    "phenotype_lacking", INFORM, "Some participants have no value in a column of --group-by, or no row of --phenotypes."
+)
 LEVELS_ALIKE = Cause(
     "levels_alike",
     STOP,
@@ -44,15 +50,7 @@ ONE_LEVEL = Cause("one_level", INFORM, "Everyone has the same value in a column 
 
 def read_levels(path: Path, variables: Sequence[str], participants: Collection[str], warn: Warn) -> Levels:
     """Each variable's level for the participants that count, with a warning of all that weakens a comparison."""
-    table = _read_table(path)
-    for finding in table.warnings:
-        warn(finding)
-    rows = _rows_of(path.name, table, participants)
-    if not rows:
-        raise DataError(
-            f"{path.name} has no row for any participant with a result ({listing(sorted(participants), 4)}).",
-            "Check that the table's participant_id has the same labels.",
-        )
+    table, rows = _read_rows(path, participants, warn)
     levels = {}
     for variable in variables:
         levels[variable] = _levels_of(path.name, table, rows, _heading_of(variable, path.name, table))
@@ -60,6 +58,33 @@ def read_levels(path: Path, variables: Sequence[str], participants: Collection[s
         for finding in read_text(path).check_encoding("".join(levels[variable].values())):
             warn(finding)
     return levels
+
+
+def read_phenotypes(
+    path: Path, variables: Sequence[str] | None, sessions: Collection[Session], warn: Warn
+) -> Phenotypes:
+    """The sessions' values in some columns, or in all if `variables` is None."""
+    participants = {participant for participant, _ in sessions}
+    table, rows = _read_rows(path, participants, warn)
+    headings = [_heading_of(variable, path.name, table) for variable in variables or table.other_columns]
+    names = {session: session[0] for session in sessions}  # of the rows that hold a session's values
+    by_session = None if variables else _rows_by_session(table, rows, sessions)
+    if by_session:
+        session_heading, rows = by_session
+        headings.remove(session_heading)
+        names = {session: "_".join(session) for session in sessions}
+    lacking = sorted(set(names.values()) - {name for name, _ in rows}, key=natural_order)
+    if lacking and not variables:
+        warn(PHENOTYPE_LACKING.found(f"{path.name} has no row for {listing(lacking)}, whose phenotypes are n/a."))
+
+    phenotypes = {}
+    for heading in headings:
+        values = _values_of(path.name, table, rows, heading)
+        phenotypes[heading] = {session: values[name] for session, name in names.items() if name in values}
+    text = [str(value) for values in phenotypes.values() for value in values.values()]
+    for finding in read_text(path).check_encoding("".join([*headings, *text])):
+        warn(finding)
+    return phenotypes
 
 
 def grouping_columns(path: Path, participants: Collection[str]) -> list[str]:
@@ -87,10 +112,23 @@ def sites_among(columns: list[str]) -> list[str]:
     return [column for column in dict.fromkeys(columns) if _SITE.search(column)]
 
 
+def _read_rows(path: Path, participants: Collection[str], warn: Warn) -> tuple[NamedColumns, list[tuple[str, Entry]]]:
+    table = _read_table(path)
+    for finding in table.warnings:
+        warn(finding)
+    rows = _rows_of(path.name, table, participants)
+    if not rows:
+        raise DataError(
+            f"{path.name} has no row for any participant with a result ({listing(sorted(participants), 4)}).",
+            "Check that the table's participant_id has the same labels.",
+        )
+    return table, rows
+
+
 def _read_table(path: Path) -> NamedColumns:
     if not (path.is_file() or path.is_symlink()):
         raise MissingInputError(
-            f"--group-by needs a table of participants, and there is no {path}.", "Give one with --phenotypes."
+            f"The phenotypes need a table of participants, and there is no {path}.", "Give one with --phenotypes."
         )
     aliases = {alias: column for alias, column in LABEL_ALIASES.items() if column == "participant_id"}
     table = read_named_columns(path, [], ["participant_id"], aliases)
@@ -107,6 +145,44 @@ def _rows_of(file: str, table: NamedColumns, participants: Collection[str]) -> l
         for label in labels.one_meant(entry.written["participant_id"], file, entry.line):
             rows.append((f"sub-{label}", entry))
     return rows
+
+
+def _rows_by_session(
+    table: NamedColumns, rows: list[tuple[str, Entry]], sessions: Collection[Session]
+) -> tuple[str, list[tuple[str, Entry]]] | None:
+    """The column that names the study's sessions, if any does, and the rows, each after a name such as sub-01_ses-1.
+
+    A row without a session holds for all of the participant's.
+    """
+    labels = list({label.removeprefix("ses-") for _, label in sessions})
+    known = KnownLabels("ses", labels)
+    for heading in table.other_columns:
+        if heading_key(heading) in _SESSION_HEADINGS and any(known.meant(entry.written[heading]) for _, entry in rows):
+            by_session = []
+            for participant, entry in rows:
+                cell = entry.written[heading]
+                for label in labels if is_empty(cell) else known.meant(cell):
+                    by_session.append((f"{participant}_ses-{label}", entry))
+            return heading, by_session
+    return None
+
+
+def _values_of(file: str, table: NamedColumns, rows: list[tuple[str, Entry]], heading: str) -> dict[str, str | float]:
+    """A column's levels, or its numbers if it holds nothing else. Digits stay as they are, since they may be a code."""
+    levels = _levels_of(file, table, rows, heading)
+    values: dict[str, str | float] = {}
+    for name, level in levels.items():
+        value = number(level)
+        if value is None:
+            return dict(levels)
+        values[name] = level if level.isdecimal() else value
+    with_commas = [entry.written[heading] for _, entry in rows if "," in entry.written[heading]]
+    if with_commas and all(map(_THOUSANDS_OR_DECIMALS.fullmatch, with_commas)):
+        raise DataError(
+            f"{file}: in column {heading}, the comma of {with_commas[0]} may mark thousands or decimals.",
+            "Save the numbers with a decimal point, and without separators of thousands.",
+        )
+    return values
 
 
 def _heading_of(variable: str, file: str, table: NamedColumns) -> str:
@@ -138,7 +214,8 @@ def _levels_of(file: str, table: NamedColumns, rows: list[tuple[str, Entry]], he
         if earlier != level:
             raise DataError(
                 f"{file} gives {participant} both {earlier} and {level} under {heading}.",
-                "--group-by needs one level for each participant.",
+                "Give each participant one value. Only a column that is not in --group-by may differ between sessions, "
+                "and the table then needs a column session.",
             )
     return levels
 
