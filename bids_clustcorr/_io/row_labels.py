@@ -31,8 +31,8 @@ def labels_rows(numbers: NumberTable, column: int, heading: str) -> bool:
         return False
     values = numbers.values[:, column]
     if not heading:
-        return ascends(values) or (np.isnan(values).all() and column not in numbers.faults)
-    is_text = column in numbers.faults and np.isnan(values).all()
+        return ascends(values) or bool(np.isnan(values).all() and column not in numbers.faults)
+    is_text = column in numbers.faults and bool(np.isnan(values).all())
     values = values[~np.isnan(numbers.values).all(axis=1)]
     return is_text or ascends(values) or bool(np.isfinite(values).all() and len(set(values)) == 1)
 

@@ -34,7 +34,7 @@ class _GzipFile(igzip.IGzipFile):
         except (EOFError, igzip.BadGzipFile):
             complete = io.BytesIO(_first_gzip(self._file))
             super().__init__(mode="rb", fileobj=complete)  # type: ignore[no-untyped-call]
-            if self.seek(position) != position:
+            if self.seek(position) != position:  # type: ignore[no-untyped-call]
                 raise
             return super().read(size)
 

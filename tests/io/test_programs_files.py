@@ -150,13 +150,16 @@ def test_valid_utf_8_is_never_taken_for_another_encoding(file):
     assert read_text(file(content)).content == content
 
 
-def test_a_ptseries_is_known_by_its_content(tmp_path):
+def test_a_ptseries_is_known_by_its_content(study, tmp_path):
     models = [nb.cifti2.BrainModelAxis.from_surface([i], 10, "CortexLeft") for i in range(4)]
     parcels = nb.cifti2.ParcelsAxis.from_brain_models(list(zip(NAMES, models, strict=True)))
     nb.Cifti2Image(VALUES, (nb.cifti2.SeriesAxis(0, 2, N), parcels)).to_filename(tmp_path / "a.ptseries.nii")
     assert_allclose(read_regional_series(tmp_path / "a.ptseries.nii").values, VALUES)
     with pytest.raises(DataError, match="under timeseries"):
         load_image(tmp_path / "a.ptseries.nii")
+    (study.root / "runs.csv").write_text(f"bold,sub\n{tmp_path / 'a.ptseries.nii'},1\n")
+    ended = study.run("--runs", study.root / "runs.csv")
+    assert ended.code and ended.tells("under timeseries"), ended.text
     save_series(tmp_path / "a.dtseries.nii")
     with pytest.raises(DataError, match="under bold"):
         read_regional_series(tmp_path / "a.dtseries.nii")
@@ -289,3 +292,12 @@ def test_the_regions_levels_tell_the_orientation_where_their_neighbours_cannot(f
     for values in (alike - alike.mean(axis=0), alike + 100 * noise[0, 1:]):
         assert not read_regional_series(file(text(values))).may_be_transposed
         assert read_regional_series(file(text(values.T))).may_be_transposed
+
+
+def test_extra_confounds_are_found_whatever_the_case_of_their_ending(study, tmp_path):
+    study.add()
+    values = np.random.default_rng(0).standard_normal(100)
+    (tmp_path / "extra").mkdir()
+    pd.DataFrame({"pulse": values}).to_csv(tmp_path / "extra" / "sub-01_task-rest_desc-physio_timeseries.TSV", sep="\t")
+    study.run("--confounds", "csf", "--extra-confounds", tmp_path / "extra").expect(0)
+    assert_allclose(study.read("*design.tsv").pulse, values, atol=1e-5)
