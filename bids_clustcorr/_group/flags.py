@@ -58,7 +58,7 @@ class _Check(NamedTuple):
     fact: str
 
 
-def participants_table(sample: Sample, estimators: Mapping[str, EstimatorResult]) -> pd.DataFrame:
+def participants_table(sample: Sample, estimators: Mapping[str, EstimatorResult], leading: str) -> pd.DataFrame:
     """A row for each participant with an included run. `add_flags` gives it the flags of their runs."""
     rows = sample.repeats.rows
     table = pd.DataFrame({"participant_id": list(rows), "n_repeats": list(map(len, rows.values()))})
@@ -66,11 +66,12 @@ def participants_table(sample: Sample, estimators: Mapping[str, EstimatorResult]
         for part in PARTS:
             table[f"{part}_{name}"] = result.assessed.of_participants[part]
     if estimators:
-        table["best_match"] = table.participant_id.map(estimators[sample.estimators[0]].assessed.identity.best_match)
+        table["best_match"] = table.participant_id.map(estimators[leading].assessed.identity.best_match)
+        table["leading_estimator"] = leading
     return table
 
 
-def flagged_runs(sample: Sample, participants: pd.DataFrame, levels: Levels) -> tuple[pd.DataFrame, list[Finding]]:
+def flagged_runs(sample: Sample, levels: Levels) -> tuple[pd.DataFrame, list[Finding]]:
     """The table of runs, and the warnings that come with its flags."""
     runs = run_table(sample.records)
     metrics = {column: runs[column].to_numpy(float) for column in _QUALITY}
@@ -80,10 +81,6 @@ def flagged_runs(sample: Sample, participants: pd.DataFrame, levels: Levels) -> 
 
     warnings: list[Finding] = []
     if sample.included:
-        # Judged on the mean of the estimators, so that none of them decides who is unusual.
-        cccs = participants.filter(like="ccc_").mean(axis=1).to_numpy()
-        low_ccc = participants.participant_id[qc.RULES["low_ccc"].applies(cccs)]
-        _add_flag(runs["flags"][runs.participant_id.isin(low_ccc)], "low_ccc")
         included = runs[runs.included]
         _add_flag(included.comparability_flags[_on_other_grids(sample.included)], "other_voxel_size")
         warnings += _apply(_comparability_checks(sample, included), included, "comparability_flags")
@@ -95,8 +92,11 @@ def flagged_runs(sample: Sample, participants: pd.DataFrame, levels: Levels) -> 
     return runs, warnings
 
 
-def add_flags(participants: pd.DataFrame, runs: pd.DataFrame) -> None:
-    """Give each participant the flags of all their runs."""
+def add_flags(participants: pd.DataFrame, runs: pd.DataFrame, leading: str) -> None:
+    """Flag the runs of those whose CCC is low, and give each participant the flags of all their runs."""
+    if len(participants):
+        is_low = qc.RULES["low_ccc"].applies(participants[f"ccc_{leading}"].to_numpy())
+        _add_flag(runs["flags"][runs.participant_id.isin(participants.participant_id[is_low])], "low_ccc")
     gathered = runs.groupby("participant_id")[["flags", "comparability_flags"]].sum().loc[participants.participant_id]
     participants["flags"] = [[flag for flag in qc.MEANINGS if flag in flags] for flags in gathered["flags"]]
     participants["comparability_flags"] = [sorted(set(flags)) for flags in gathered.comparability_flags]

@@ -20,8 +20,8 @@ logger = logging.getLogger(__name__)
 def warn_of_idle_options(command: Command, included: list[Record]) -> None:
     for remark in _disagreements(command, included):
         logger.warning("The group level takes the results as they are: %s.", remark)
-    if command.phenotypes and not command.group_by:
-        logger.warning("--phenotypes has no effect without --group-by.")
+    if command.phenotypes and not (command.group_by or command.save_edges):
+        logger.warning("--phenotypes has no effect without --group-by or --save-edges.")
 
 
 def _disagreements(command: Command, included: list[Record]) -> Iterator[str]:

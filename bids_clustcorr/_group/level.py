@@ -1,5 +1,6 @@
 """The group level: read the results, choose runs, form repeats, measure and write."""
 
+import logging
 import shlex
 from dataclasses import replace
 from typing import Any
@@ -8,9 +9,10 @@ from bids_clustcorr._command import ClosingMessage, Command, ProgressBar
 from bids_clustcorr._findings import by_runs
 from bids_clustcorr._group.checks import check_sample, warn_of_absent_participants
 from bids_clustcorr._group.compare import open_folders
+from bids_clustcorr._group.edges import EDGES_METHODS, phenotypes_to_copy, save_edges
 from bids_clustcorr._group.idle_options import warn_of_idle_options
 from bids_clustcorr._group.memory import workers_that_fit
-from bids_clustcorr._group.no_repeats import no_halves, no_repeats
+from bids_clustcorr._group.no_repeats import halves_commands, how_to_get_repeats, no_halves, no_repeats
 from bids_clustcorr._group.sessions import save_sessions
 from bids_clustcorr._group.tables import Context, measure
 from bids_clustcorr._group.terminal import census, headlines
@@ -32,12 +34,14 @@ from bids_clustcorr._outputs.treatments import cases_in, treatments_of
 from bids_clustcorr._outputs.withdrawal import remove_traces
 from bids_clustcorr._reliability.summary import cautions
 from bids_clustcorr._scheduling.resources import Resources
-from bids_clustcorr._study.phenotypes import DEFAULT_TABLE, grouping_columns, read_levels, sites_among
+from bids_clustcorr._study.phenotypes import DEFAULT_TABLE, Phenotypes, grouping_columns, read_levels, sites_among
 from bids_clustcorr._study.reading import WarningLog, Workers, common_settings
 from bids_clustcorr._study.request import choose_as_asked, exclusions_line, selection_methods, selection_sidecar
 from bids_clustcorr._study.samples import Sample, samples_of
 from bids_clustcorr._study.selection import RunChoice, warn_of_wider_results
 from bids_clustcorr._wording import joined
+
+logger = logging.getLogger(__name__)
 
 
 def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
@@ -66,49 +70,54 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     for name, of_sample in findings.items():
         for finding in of_sample:
             warn(finding.about(name))
+    has_repeats = any(sample.repeats.pairs for sample in samples)
+    # A call that finds no repeats must not replace the results of one that did.
+    keeps_earlier = not has_repeats and group_table(group_root(root), "concordance").exists()
+    is_typed = any(word.startswith("--retest") for word in command.words)  # TRANSITION: command.retest_by_is_typed
     error = None
+    if keeps_earlier or (is_typed and not has_repeats):
+        error = no_repeats(command, choice.included, keeps_earlier)
     compared = []
-    if not any(sample.repeats.pairs for sample in samples):
-        error = no_repeats(command, choice.included)
+    if command.compare and not has_repeats:
+        logger.warning("--compare has no effect without repeats, since it compares reliability.")
     elif command.compare:
         compared = open_folders(command, samples, choice.criteria, workers, warn)
     phenotypes = command.phenotypes or command.bids_dir / DEFAULT_TABLE
     participants = {record.participant for record in choice.included}
     variables = list(dict.fromkeys(command.group_by))
     levels = read_levels(phenotypes, variables, participants, warn) if variables else {}
+    copied = phenotypes_to_copy(command, choice.included, warn)
     workers = workers_that_fit(command, samples, compared, len(choice.found), progress)
 
-    # A call that finds no repeats must not replace the results of one that did.
-    keeps_earlier = error and group_table(group_root(root), "summary").exists()
     if not keeps_earlier:
         warn_of_wider_results(root, choice.found, choice.records, warn)
     warn.stop_if_needed()
     lines = [*census(samples), *exclusions_line(choice)]
-    if command.dry_run and not error:
+    if command.dry_run and has_repeats:
         for sample in samples:
             lines += [caution.sentences for caution in cautions(sample.repeats, warn.accepted)]
         lines.append("A dry run reads no matrix, so it cannot tell whether scans look swapped or noise raises an ICC.")
     if keeps_earlier or command.dry_run:
         return ClosingMessage("\n".join([*lines, "Nothing was written."]), error)
 
-    context = Context(command.random_seed, workers, warn, compared, levels)
+    columns = grouping_columns(phenotypes, participants)
+    context = Context(command.random_seed, workers, warn, compared, levels, sites_among([*variables, *columns]))
     results = [measure(sample, findings[sample.name], context) for sample in samples]
     warn.stop_if_needed()
-    columns = grouping_columns(phenotypes, participants)
-    call = _describe_call(command, choice, samples, results, context, sites_among([*variables, *columns]))
-    _save(command, choice, results, call, workers)
+    call = _describe_call(command, choice, samples, results, context)
+    _save(command, choice, results, call, copied, workers)
 
     lines += headlines(results, call)
     if columns and not variables:
         lines.append(
-            f"{phenotypes.name} has {joined(columns)}. To see whether reliability and the edges differ by level, add "
+            f"{phenotypes.name} has {joined(columns)}. To see whether the results differ by level, add "
             f"--group-by {shlex.quote(columns[0])}."
         )
+    if not has_repeats and not error:
+        lines += [*call.on_repeats, halves_commands(command, choice.included)]
     lines.append(f"The results are in {root / names.GROUP}.")
     if not command.no_reports:
         lines[-1] += f" Start with {root / names.GROUP_REPORT}."
-    if error:
-        lines.append("They give each run's quality and the mean connectomes, but no reliability.")
     return ClosingMessage("\n".join(lines), error)
 
 
@@ -118,15 +127,16 @@ def _describe_call(
     samples: list[Sample],
     results: list[GroupResult],
     context: Context,
-    sites: list[str],
 ) -> GroupCall:
     selection = selection_methods(choice)
     interventions = group_interventions(results, context.warn.messages)
+    has_repeats = any(sample.repeats.pairs for sample in samples)
+    tabulated = [EDGES_METHODS] if command.save_edges else []
     return GroupCall(
         unit=UNITS[command.retest_by],
         methods=[
             participant_methods(common_settings(choice.included), choice.records),
-            group_methods(results, command.random_seed, selection, interventions),
+            group_methods(results, command.random_seed, selection, [*tabulated, *interventions]),
         ],
         selection=selection,
         cautions=cautions_of(results),
@@ -135,9 +145,10 @@ def _describe_call(
         counts={sample.name: choice.counts(sample) for sample in samples},
         differences={folder.name: folder.differences for folder in context.compared},
         settings={folder.name: folder.settings for folder in context.compared},
-        sites=sites,
+        sites=context.sites,
         command=command_text(command.words),
         interventions=[*map(str, treatments_of(cases_in(choice.records))), *interventions],
+        on_repeats=[] if has_repeats else [how_to_get_repeats(choice.included)],
     )
 
 
@@ -146,17 +157,21 @@ def _save(
     choice: RunChoice,
     results: list[GroupResult],
     call: GroupCall,
+    phenotypes: Phenotypes,
     workers: Workers,
 ) -> None:
     """Replace the folder's group results."""
     root = command.output_dir
     origin = provenance(common_settings(choice.included))
+    sidecar = origin | _sidecar_fields(command, choice, call)
     with replacing_group(root) as aside:
-        write_group(aside, results, origin | _sidecar_fields(command, choice, call))
+        write_group(aside, results, sidecar)
         write_call(aside, StoredCall(choice.exclusions, command.selection, states_of(choice.found)))
         if command.save_sessions:
             for sample in samples_of(choice.included, "session"):
                 save_sessions(root, aside, sample, origin, workers)
+        if command.save_edges:
+            save_edges(aside, choice.included, phenotypes, sidecar, workers.progress)
         if not command.no_reports:
             from bids_clustcorr._reports.group import write_group_report
 

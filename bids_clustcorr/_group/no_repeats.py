@@ -1,4 +1,4 @@
-"""The errors for a folder without repeats, which say how to get some."""
+"""How a folder without repeats can get some: advice for an ordinary study, and errors where repeats were expected."""
 
 import shlex
 
@@ -13,22 +13,29 @@ from bids_clustcorr._study.samples import samples_of
 from bids_clustcorr._study.selection import NO_HALVES
 
 _OTHER_REPEATS = {
-    "session": "To compare sessions, give --retest-by session.",
-    "run": "To compare runs, give --retest-by run.",
-    "task": "If the tasks are repeats of one another, as rest1 and rest2 would be, give --retest-by task.",
+    "session": "--retest-by session to compare the sessions",
+    "run": "--retest-by run to compare the runs",
+    "task": "--retest-by task if the tasks are repeats of one another, as rest1 and rest2 would be",
 }
 
 
-def no_repeats(command: Command, included: list[Record]) -> SelectionError:
+def how_to_get_repeats(included: list[Record]) -> str:
+    ways = []
+    for retest_by, way in _OTHER_REPEATS.items():
+        if any(sample.repeats.pairs for sample in samples_of(included, retest_by)):
+            ways.append(way)
+    ways.append("--retest-by half at both levels to compare the two halves of each run")
+    return f"To measure reliability, give {', or '.join(ways)}."
+
+
+def no_repeats(command: Command, included: list[Record], keeps_earlier: bool) -> SelectionError:
     fact = (
         f"There are no repeats: no participant has two {UNITS[command.retest_by].several} of one task, space and "
         f"atlas. {inventory([record.entities for record in included])}"
     )
-    remedies = []
-    for retest_by, advice in _OTHER_REPEATS.items():
-        if any(sample.repeats.pairs for sample in samples_of(included, retest_by)):
-            remedies.append(advice)
-    remedies.append(_advice_on_halves(command, included))
+    remedies = [how_to_get_repeats(included), halves_commands(command, included), HALVES_OVERESTIMATE]
+    if keeps_earlier:
+        remedies.append("The folder's results on reliability are kept. To replace them, first move group/ elsewhere.")
     return SelectionError(fact, "\n".join(remedies))
 
 
@@ -36,13 +43,14 @@ def no_halves(command: Command, records: list[Record]) -> SelectionError:
     lacking = [record for record in records if record.reason and record.reason.cause == NO_HALVES.name]
     never_asked = [record for record in lacking if not record.optional_outputs.halves]
     if never_asked:
-        return SelectionError("There are no repeats: no run has halves yet.", _advice_on_halves(command, never_asked))
+        remedy = f"To compare the two halves of each run, run:\n{halves_commands(command, never_asked)}"
+        return SelectionError("There are no repeats: no run has halves yet.", f"{remedy}\n{HALVES_OVERESTIMATE}")
     example = lacking[0]
     why = example.reason and example.reason.fact
     return SelectionError(f"There are no repeats: no run could be halved. {example.paths.run_name}: {why}")
 
 
-def _advice_on_halves(command: Command, finished: list[Record]) -> str:
+def halves_commands(command: Command, finished: list[Record]) -> str:
     """The participant level needs the folder's own settings and atlases again, or it would refuse the folder."""
     settings = finished[0].settings
     stored = stored_analysis(command.output_dir) or Analysis(settings, {})
@@ -56,10 +64,8 @@ def _advice_on_halves(command: Command, finished: list[Record]) -> str:
         "--random-seed": command.random_seed or None,
     }
     return (
-        "To compare the two halves of each run, run:\n"
         f"  {_halves_command(command, 'participant', ['--atlas', *atlases, *inputs, *setting_words(settings)])}\n"
-        f"  {_halves_command(command, 'group', command_words(choices))}\n"
-        f"{HALVES_OVERESTIMATE}"
+        f"  {_halves_command(command, 'group', command_words(choices))}"
     )
 
 

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bids_clustcorr._arrays import Mapper, defined_mean, defined_median
+from bids_clustcorr._arrays import Floats, Mapper, defined_mean, defined_median
 from bids_clustcorr._findings import Finding
 from bids_clustcorr._group.compare import ComparedFolder
 from bids_clustcorr._group.durations import check_lengths, choose_lengths, having_lengths
 from bids_clustcorr._group.flags import add_flags, check_voxel_sizes, flagged_runs, participants_table
+from bids_clustcorr._group.leading import leading_estimator
+from bids_clustcorr._group.pilot import plan_from, session_seconds
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
 from bids_clustcorr._outputs.group_results import GroupResult, as_table, edge_lengths
 from bids_clustcorr._outputs.names import Segment
 from bids_clustcorr._outputs.repeat_words import UNITS
+from bids_clustcorr._reliability.confounding import check_entanglement, check_neighbour_r
 from bids_clustcorr._reliability.edgewise import correlation_with
 from bids_clustcorr._reliability.group import (
     Covariates,
@@ -32,11 +35,13 @@ from bids_clustcorr._reliability.summary import (
     Assessment,
     assess,
     cautions,
+    check_edges,
     mean_ccc,
     paired_difference,
     shared_cccs,
     summary_row,
 )
+from bids_clustcorr._reliability.trust import icc_of_means, network_means
 from bids_clustcorr._reliability.withholding import check_noise, check_order, check_size, check_swaps
 from bids_clustcorr._study.homogeneity import homogeneity_of
 from bids_clustcorr._study.phenotypes import Levels
@@ -54,6 +59,7 @@ class Context:
     warn: WarningLog
     compared: list[ComparedFolder]  # the output folder itself and then those of --compare; empty without that option
     levels: Levels
+    sites: list[str]  # the phenotypes' columns that tell sites or scanners apart
 
     def mapper(self, estimator: str, sample: Sample) -> Mapper:
         return partial(self.workers.in_threads, doing=f"Comparing {estimator}", are_small=len(sample.parts) <= TILE)
@@ -68,14 +74,15 @@ class Context:
 
 
 def measure(sample: Sample, earlier_warnings: list[Finding], context: Context) -> GroupResult:
-    estimators = {name: _measure_estimator(sample, name, context) for name in sample.estimators}
+    estimators = {}
+    network_iccs = {}
+    for name in sample.estimators:
+        estimators[name], network_iccs[name] = _measure_estimator(sample, name, context)
     warnings = context.judged([*_check_measures(sample, estimators, context.levels), *earlier_warnings])
     design = cautions(sample.repeats, context.warn.accepted)
     findings = [*warnings, *design]
     estimators = {name: result.without(findings, name) for name, result in estimators.items()}
-    participants = participants_table(sample, estimators)
-    runs, flag_warnings = flagged_runs(sample, participants, context.levels)
-    add_flags(participants, runs)
+    runs, flag_warnings = flagged_runs(sample, context.levels)
     lengths = choose_lengths(sample)
 
     warnings += [*flag_warnings, *check_lengths(sample, lengths)]
@@ -83,12 +90,21 @@ def measure(sample: Sample, earlier_warnings: list[Finding], context: Context) -
         context.warn(warning.about(sample.name))
 
     region_means = homogeneity_of(sample, context.workers, context.warn).table
+    leading, advice = leading_estimator(estimators, runs[runs.included], region_means, warnings, context.sites)
+    participants = participants_table(sample, estimators, leading)
+    add_flags(participants, runs, leading)
+    plans: list[dict[str, Any]] = []
+    why_no_plan = ""
+    if sample.repeats.pairs:
+        design += check_edges(estimators[leading].assessed)
+        plans, why_no_plan = plan_from(sample, estimators["regional"].assessed.icc)
     contents = {
+        "planning": plans,
         "runs": runs,
         "participants": participants,
-        "summary": _summary(sample, estimators),
+        "summary": _summary(sample, estimators, leading),
         "differences": _differences(estimators),
-        "networks": _networks(sample, estimators),
+        "networks": _networks(sample, estimators, network_iccs),
         "durations": _durations(sample, lengths, findings, context),
         "comparison": _comparison(sample, estimators, context),
         "homogeneity": region_means if "clustered" in estimators else [],
@@ -109,17 +125,26 @@ def measure(sample: Sample, earlier_warnings: list[Finding], context: Context) -
         region_means,
         warnings,
         design,
+        leading,
+        advice,
+        why_no_plan,
     )
 
 
-def _measure_estimator(sample: Sample, estimator: str, context: Context) -> EstimatorResult:
+def _measure_estimator(sample: Sample, estimator: str, context: Context) -> tuple[EstimatorResult, dict[str, Floats]]:
+    """An estimator's measures, and the ICCs of its means in each pair of networks."""
     connectomes = sample.connectomes(estimator, context.workers)
     covariates = Covariates(
         sample.participant_means("mean_fd"), sample.participant_means("neighbour_r"), context.levels
     )
-    return measure_estimator(
+    result = measure_estimator(
         connectomes, sample.repeats, covariates, context.seed, context.warn.accepted, context.mapper(estimator, sample)
     )
+    pair_of_edge, pairs = sample.network_pairs()
+    if not (pairs and sample.repeats.pairs):
+        return result, {}
+    means = network_means(connectomes, pair_of_edge, len(pairs), result.mean)
+    return result, icc_of_means(means, sample.repeats.aligned)
 
 
 def _check_measures(sample: Sample, estimators: Estimators, levels: Levels) -> list[Finding]:
@@ -129,7 +154,11 @@ def _check_measures(sample: Sample, estimators: Estimators, levels: Levels) -> l
     findings += check_noise({name: result.assessed.icc for name, result in estimators.items()}, sample.repeats)
     for variable, of_participants in levels.items():
         findings += check_level_sizes(sample.repeats, variable, of_participants)
-    return findings
+    neighbour_r = [
+        defined_mean([part.record.metrics["neighbour_r"] for part in parts]) for parts in sample.parts.values()
+    ]
+    findings += check_neighbour_r(np.array(neighbour_r), sample.repeats, levels)
+    return findings + check_entanglement(sample.repeats, levels)
 
 
 def _of_all_estimators(table: str, estimators: Estimators) -> Rows:
@@ -138,11 +167,12 @@ def _of_all_estimators(table: str, estimators: Estimators) -> Rows:
             yield {"estimator": name, **row}
 
 
-def _summary(sample: Sample, estimators: Estimators) -> Rows:
+def _summary(sample: Sample, estimators: Estimators, leading: str) -> Rows:
     lengths = edge_lengths(sample.common.regions)
     for name, result in estimators.items():
         distance_r = correlation_with(lengths, result.qc_fc[:, None])[0]
-        yield {"estimator": name, "motion_distance_r": distance_r, **summary_row(result.assessed, result.measures)}
+        row = summary_row(result.assessed, result.measures)
+        yield {"estimator": name, "leads": name == leading, "motion_distance_r": distance_r, **row}
 
 
 def _differences(estimators: Estimators) -> Rows:
@@ -151,31 +181,38 @@ def _differences(estimators: Estimators) -> Rows:
         yield {"first": first, "second": second, **paired_difference(*cccs)}
 
 
-def _networks(sample: Sample, estimators: Estimators) -> Rows:
-    """Each pair of networks once. Regions that belong to none have the code -1, and are in no row."""
-    codes, networks = pd.Series([region.network or None for region in sample.common.regions]).factorize()
-    if networks.empty:
+def _networks(sample: Sample, estimators: Estimators, network_iccs: dict[str, dict[str, Floats]]) -> Rows:
+    pair_of_edge, pairs = sample.network_pairs()
+    if not pairs:
         return
-    ends = codes[np.array(np.triu_indices(len(codes), 1))]
-    first = pd.Categorical.from_codes(ends.min(axis=0), networks, ordered=True)
-    second = pd.Categorical.from_codes(ends.max(axis=0), networks, ordered=True)
     for name, result in estimators.items():
         icc = result.assessed.icc
         edges = {"r_mean": result.mean, "icc21_mean": icc.averaged("icc21"), "icc31_mean": icc.averaged("icc31")}
-        blocks = pd.DataFrame(edges, dtype=float).groupby([first, second], observed=False)
+        blocks = pd.DataFrame(edges, dtype=float).groupby(
+            pd.Categorical.from_codes(pair_of_edge, range(len(pairs))), observed=False
+        )
         means = blocks.mean().assign(estimator=name, n_edges=blocks.r_mean.count())
-        means = means.reset_index(names=["first", "second"])
-        yield from means[means["first"] <= means["second"]].to_dict("records")
+        means[["first", "second"]] = pairs
+        for column, values in network_iccs[name].items():
+            means[column] = np.where(means.icc21_mean.isna(), np.nan, values)  # what is withheld of its edges is of it
+        yield from means.to_dict("records")
 
 
 def _durations(sample: Sample, lengths: list[Segment], findings: list[Finding], context: Context) -> Rows:
     if not lengths:
         return
     shared = having_lengths(sample, lengths)
+    runs_in_session = np.median(list(map(len, shared.parts.values())))
     for name in sample.estimators:
         results = [context.assess(name, replace(shared, segment=length), findings) for length in lengths]
         for length, result, cccs in zip(lengths, results, shared_cccs(results), strict=True):
-            yield {"estimator": name, "seconds": length.seconds, **result.measures, **mean_ccc(cccs, result.baseline)}
+            yield {
+                **result.measures,
+                **(mean_ccc(cccs, result.baseline) if len(cccs) else {}),
+                "estimator": name,
+                "seconds": length.seconds,
+                "session_seconds": (length.seconds or np.nan) * runs_in_session,
+            }
 
 
 def _whole_runs(sample: Sample, lengths: list[Segment], findings: list[Finding], context: Context) -> Rows:
@@ -184,8 +221,9 @@ def _whole_runs(sample: Sample, lengths: list[Segment], findings: list[Finding],
         return
     shared = having_lengths(sample, lengths)
     seconds = np.array([record.volumes.volumes_kept * (record.volumes.tr or np.nan) for record in shared.included])
+    times = {"seconds": defined_median(seconds), "session_seconds": session_seconds(shared)}
     for name in sample.estimators:
-        yield {"estimator": name, "seconds": defined_median(seconds), **context.assess(name, shared, findings).measures}
+        yield {"estimator": name, **times, **context.assess(name, shared, findings).measures}
 
 
 def _comparison(sample: Sample, estimators: Estimators, context: Context) -> Rows:

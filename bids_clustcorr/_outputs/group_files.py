@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bids_clustcorr._entities import Entities, join, parse
 from bids_clustcorr._io.folders import names_in
+from bids_clustcorr._outputs.edge_files import NETWORK_MEANS, is_edge_table
 from bids_clustcorr._outputs.names import GROUP, GROUP_CALL, GROUP_REPORT, sidecar_of
 from bids_clustcorr._outputs.records import ESTIMATOR_MEANINGS, REGION_COLUMNS
 from bids_clustcorr._settings import ESTIMATORS
@@ -48,7 +49,28 @@ def _by_estimator(prefix: str, measure: str) -> dict[str, str]:
     }
 
 
-_CCC = {"n_participants": "Participants with a CCC.", "ccc_mean": "The mean of their CCCs.", **_interval("ccc_ci")}
+_CCC = {
+    "n_participants": "Participants with two repeats that share an edge.",
+    "ccc_mean": "The mean of their CCCs.",
+    **_interval("ccc_ci"),
+}
+
+_SESSION_SECONDS = "The data in a whole repeat at that length: the median over repeats of the sum over their runs."
+_BANDS = {"poor": "below 0.4", "fair": "0.4 to below 0.6", "good": "0.6 to below 0.75", "excellent": "0.75 or more"}
+_POWER = "for 80% power at a two-sided 5%, with the ICC of longer runs"
+
+EDGE_COLUMNS = {
+    **_SAMPLE,
+    "first": "A region.",
+    "second": "A later region of the atlas.",
+    "first_network": "The first region's network.",
+    "second_network": "The second region's network.",
+    "r_mean": MATRIX_MEANINGS["mean"],
+    "icc21": MATRIX_MEANINGS["icc21"],
+    **_interval("icc21_ci"),
+    "sdc": "The smallest detectable change, in units of r: 1.96 times the root of twice the variance within "
+    "participants, which includes that between the repeats' means.",
+}
 
 # Each table's columns, in their order.
 GROUP_COLUMNS = {
@@ -64,7 +86,8 @@ GROUP_COLUMNS = {
     },
     "summary": {
         **_ESTIMATOR,
-        "n_participants": "Participants with a CCC, which takes two repeats.",
+        "leads": "true for the estimator that the flags, the terminal and the report follow.",
+        "n_participants": "Participants with two repeats that share an edge.",
         "ccc_mean": "The mean over participants of each one's mean CCC.",
         **_interval("ccc_ci"),
         "ccc_variance": "The CCC's sample variance over participants (divided by n − 1).",
@@ -74,6 +97,8 @@ GROUP_COLUMNS = {
         "icc11_mean": "The mean over edges of ICC(1,1), which needs no alignment of the repeats.",
         "icc21_mean": _BESIDE_CCC["icc21_mean"],
         **_interval("icc21_ci"),
+        **{f"icc21_share_{band}": f"The share of edges whose ICC(2,1) is {span}." for band, span in _BANDS.items()},
+        "sdc_median": "The median over edges of the smallest detectable change, in units of r.",
         "icc31_mean": "The mean over edges of ICC(3,1).",
         **_interval("icc31_ci"),
         "i2c2": "The image intraclass correlation: the share of all edges' variance that lies between participants.",
@@ -105,6 +130,7 @@ GROUP_COLUMNS = {
         **_SAMPLE,
         **_PARTICIPANT,
         "n_repeats": "The participant's repeats. With fewer than two there is no CCC.",
+        "leading_estimator": "The estimator that best_match and the flag low_ccc follow.",
         **_by_estimator("ccc", "CCC"),
         **_by_estimator("pearson_r", "Pearson correlation"),
         **_by_estimator("bias_factor", "bias factor"),
@@ -155,13 +181,28 @@ GROUP_COLUMNS = {
         "r_mean": "The mean over these edges of the group's mean matrix.",
         "icc21_mean": "The mean over these edges of ICC(2,1).",
         "icc31_mean": "The mean over these edges of ICC(3,1).",
+        "icc21_of_mean": "The ICC(2,1) of each repeat's mean over these edges.",
+        **_interval("icc21_of_mean_ci"),
     },
     "durations": {
         **_ESTIMATOR,
         "seconds": "How much of each run was used, from its start. Only kept volumes count.",
+        "session_seconds": _SESSION_SECONDS,
         **_CCC,
         "n_participants": "Participants with a CCC at every length.",
         **_BESIDE_CCC,
+    },
+    "planning": {
+        **_ESTIMATOR,
+        "sessions": "How many sessions of a participant are averaged.",
+        "multiple": "The data in each session, as a multiple of this study's.",
+        "minutes": "The minutes that are kept in each session; n/a without a repetition time.",
+        "icc21_longer_runs": "The projected mean ICC(2,1), if the length of the runs changes.",
+        "icc21_more_runs": "The same if the number of runs changes. With one run in a session, it is a bound.",
+        "n_correlation": f"The participants to find a true correlation of 0.2 of one edge with a trait, {_POWER}.",
+        "n_per_group": f"Those in each of two groups to find a true difference of 0.5 SDs in one edge, {_POWER}.",
+        "n_correlation_bonferroni": "n_correlation, with Bonferroni's correction for all edges.",
+        "n_per_group_bonferroni": "n_per_group, with Bonferroni's correction for all edges.",
     },
     "comparison": {
         **_ESTIMATOR,
@@ -195,6 +236,7 @@ GROUP_COLUMNS = {
         **_ESTIMATOR,
         "variable": "A column of --group-by.",
         "level": "One of its values.",
+        "n_included": "Everyone in the level who has an included run, retested or not.",
         **_CCC,
         "ccc_difference": "The level's mean CCC less that of all other levels' participants.",
         **_interval("ccc_difference_ci"),
@@ -240,11 +282,11 @@ def group_figure(root: Path, entities: Entities, name: str, extension: str) -> P
 
 def group_files(root: Path) -> list[Path]:
     """The files that the group level has written. The user's own files in `group/` are not among them."""
-    tables = [group_table(root, name) for name in GROUP_COLUMNS]
+    tables = [group_table(root, name) for name in (*GROUP_COLUMNS, NETWORK_MEANS)]
     candidates = [root / GROUP_REPORT, root / GROUP_CALL, *tables, *map(sidecar_of, tables)]
     files = [path for path in candidates if path.exists()]
     for folder in (root / GROUP, root / GROUP_SESSIONS):
-        files += [folder / name for name in names_in(folder) if _is_matrix(name)]
+        files += [folder / name for name in names_in(folder) if _is_matrix(name) or is_edge_table(name)]
     folder = root / GROUP_FIGURES
     files += [folder / name for name in names_in(folder) if _is_figure(name)]
     return files

@@ -34,6 +34,7 @@ def group_methods(
     sentences = [
         selection or "",
         *_sample(results),
+        *_leading(results),
         *_reliability(results, is_measured),
         *_further_measures(results, is_measured, seed),
         *interventions,
@@ -87,6 +88,14 @@ def _sample(results: Sequence[GroupResult]) -> Iterator[str]:
     yield "The group's connectome is the Fisher-z mean over participants."
 
 
+def _leading(results: Sequence[GroupResult]) -> Iterator[str]:
+    leading = {result.name: result.main_estimator for result in results if len(result.estimators) > 1}
+    if len(set(leading.values())) > 1:
+        yield f"The main estimator was {joined(f'{estimator} for {name}' for name, estimator in leading.items())}."
+    elif leading:
+        yield f"The main estimator was {next(iter(leading.values()))}."
+
+
 def _reliability(results: Sequence[GroupResult], is_measured: pd.Series) -> Iterator[str]:
     unit = results[0].unit
     if is_measured.ccc_mean:
@@ -118,6 +127,11 @@ def _reliability(results: Sequence[GroupResult], is_measured: pd.Series) -> Iter
         "ICC(1,1), ICC(2,1) (agreement) and ICC(3,1) (consistency) were computed for each edge (Shrout and Fleiss, "
         "1979), and I2C2 for all edges together (Shou et al., 2013)."
     )
+    yield (
+        "Each edge's ICC(2,1) has a 95% interval (McGraw and Wong, 1996), and was called poor below 0.4, fair below "
+        "0.6, good below 0.75 and otherwise excellent. Its smallest detectable change is 1.96 times the square root of "
+        "twice its variance within participants."
+    )
     if any(GAP in result.repeats.aligned for result in results):
         yield (
             f"Not every participant has every {unit.one}, so variances were estimated from all that there are by "
@@ -137,6 +151,8 @@ def _further_measures(results: Sequence[GroupResult], is_measured: pd.Series, se
             f"The measures were also taken within each level of {joined(variables)}, and each level was compared with "
             "the others by Welch's interval."
         )
+    if len(measured("subgroups", "neighbour_r")):
+        yield "The correlation between neighbouring voxels was compared between levels, with Bonferroni's correction."
     if len(measured("homogeneity", "heterogeneity")):
         yield (
             "A region's heterogeneity is the mean correlation of its voxels within clusters, less that within the "
@@ -144,13 +160,20 @@ def _further_measures(results: Sequence[GroupResult], is_measured: pd.Series, se
         )
     if len(measured("networks", "r_mean")):
         yield "Edges were averaged within and between the atlas's networks."
+    if len(measured("networks", "icc21_of_mean")):
+        yield "ICC(2,1) was also computed for each of these averages."
+    if len(whole_table(results, "planning")):
+        yield (
+            "The mean ICC(2,1) of regional was projected to other lengths and numbers of sessions, from the share of "
+            "the variance within participants that lies between the halves of a run, or between a session's runs."
+        )
     densities = [f"{100 * density:g}%" for density in sorted(set(measured("overlap", "dice_mean").density))]
     if densities:
         yield (
             f"The networks of the highest edges (densities: {', '.join(densities)}) were compared between "
             f"{results[0].unit.several} by Dice's coefficient (Dice, 1945)."
         )
-    if is_measured.motion_r_median_abs and any(result.repeats.pairs for result in results):
+    if is_measured.motion_r_median_abs:
         sentence = "Each edge was correlated with mean framewise displacement across participants (QC-FC)"
         if is_measured.motion_distance_r:
             sentence += ", and these correlations with the edges' lengths between centroids"

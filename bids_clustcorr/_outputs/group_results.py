@@ -11,8 +11,10 @@ import pandas as pd
 from bids_clustcorr._arrays import Floats, edges_of, matrix_of
 from bids_clustcorr._entities import Entities, join
 from bids_clustcorr._findings import Finding
+from bids_clustcorr._outputs.edge_files import edge_table
 from bids_clustcorr._outputs.files import json_text, matrix_lines, table_lines, write_file
 from bids_clustcorr._outputs.group_files import (
+    EDGE_COLUMNS,
     GROUP_COLUMNS,
     GROUP_MATRICES,
     MATRIX_MEANINGS,
@@ -25,11 +27,12 @@ from bids_clustcorr._outputs.records import Record, described
 from bids_clustcorr._outputs.repeat_words import Unit
 from bids_clustcorr._outputs.run_files import StoredRegion
 from bids_clustcorr._reliability.alignment import Repeats
+from bids_clustcorr._reliability.confounding import COLUMNS_ENTANGLED
 from bids_clustcorr._reliability.group import EstimatorResult
 from bids_clustcorr._reliability.summary import FEW_PARTICIPANTS
 from bids_clustcorr._settings import Settings
 
-_WRITTEN_WITHOUT_REPEATS = ("runs", "networks", "subgroups", "homogeneity")
+_WRITTEN_WITHOUT_REPEATS = ("summary", "participants", "runs", "networks", "subgroups", "homogeneity")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class GroupResult:
     region_means: pd.DataFrame  # as the table of homogeneity, but of time series too, where only `coverage` is known
     warnings: list[Finding]  # without the sample's name
     cautions: list[Finding]  # of its design
+    main_estimator: str  # the one that leads every flag, sentence and figure
+    advice: str  # why it leads; empty if there is no choice
+    why_no_plan: str  # a sentence, if there are repeats and the table for planning has no row
 
     @property
     def name(self) -> str:
@@ -65,9 +71,9 @@ class GroupResult:
         return self.runs[self.runs.included]
 
     @property
-    def main_estimator(self) -> str:
-        """The one that is shown where there is room for only one."""
-        return next(iter(self.estimators), "regional")
+    def entangled(self) -> set[str]:
+        """The columns of --group-by whose raw differences may be those of another column."""
+        return {column for finding in COLUMNS_ENTANGLED.among(self.warnings) for column in finding.values["columns"]}
 
     @property
     def main_icc(self) -> tuple[str, str]:
@@ -80,6 +86,20 @@ class GroupResult:
         """One estimator's part of a table."""
         rows = self.tables[table]
         return rows[rows.estimator == estimator]
+
+    def edge_table(self, estimator: str) -> pd.DataFrame:
+        """A row for each edge, in the order of the upper triangle."""
+        edges = self.estimators[estimator].edges
+        names = np.array(self.region_names, dtype=object)
+        networks = np.array([region.network or None for region in self.regions], dtype=object)
+        first, second = np.triu_indices(len(names), 1)
+        labels = {
+            "first": names[first],
+            "second": names[second],
+            "first_network": networks[first],
+            "second_network": networks[second],
+        }
+        return as_table({**labels, **edges, "r_mean": edges["mean"]}, self.entities, EDGE_COLUMNS)
 
     def levels(self, estimator: str) -> Iterable[tuple[str, pd.DataFrame]]:
         """Each column of --group-by, with a row for each of its levels."""
@@ -102,6 +122,7 @@ class GroupCall:
     sites: list[str]  # the phenotypes' columns that tell sites or scanners apart
     command: str
     interventions: list[str]  # sentences on what was repaired, withheld and accepted
+    on_repeats: list[str]  # how to get reliability; empty if there are repeats
 
 
 def cautions_of(results: Sequence[GroupResult]) -> list[str]:
@@ -156,13 +177,22 @@ def write_group(root: Path, results: Sequence[GroupResult], sidecar: Mapping[str
     """Write the group's results. A table without rows is not written, nor one that needs absent repeats."""
     retested = any(result.repeats.pairs for result in results)
     for result in results:
-        _write_matrices(root, result, GROUP_MATRICES if retested else ("mean",), sidecar)
+        _write_matrices(root, result, GROUP_MATRICES if retested else ("mean", "motion"), sidecar)
+        if result.repeats.pairs:
+            _write_edge_tables(root, result, sidecar)
     for name in GROUP_COLUMNS if retested else _WRITTEN_WITHOUT_REPEATS:
         table = whole_table(results, name)
         if len(table):
             path = group_table(root, name)
             write_file(sidecar_of(path), json_text({**described(GROUP_COLUMNS[name]), **sidecar}))
             write_table(path, table)
+
+
+def _write_edge_tables(root: Path, result: GroupResult, sidecar: Mapping[str, Any]) -> None:
+    for estimator in result.estimators:
+        path = edge_table(root, result.entities, estimator, "reliability")
+        write_file(sidecar_of(path), json_text({**described(EDGE_COLUMNS), **sidecar}))
+        write_table(path, result.edge_table(estimator))
 
 
 def _write_matrices(root: Path, result: GroupResult, kinds: Sequence[str], sidecar: Mapping[str, Any]) -> None:

@@ -137,12 +137,9 @@ def reliability(
     for name in _UNITS.keys() & summary.keys():
         summary[name] *= scale ** _UNITS[name]
     icc = assessed.icc
-    low, high = np.where(np.isnan(icc.edges["icc21"]), np.nan, icc.anova.limits())
-    sdc = icc.sdc
-    if "ccc_mean" in assessed.withheld:  # both tell how far a participant's repeats lie apart
-        sdc = sdc * np.nan
+    low, high = icc.limits
     by_edge = {}
-    for name, edges in (icc.edges | {"icc21_low": low, "icc21_high": high, "sdc": sdc}).items():
+    for name, edges in (icc.edges | {"icc21_low": low, "icc21_high": high, "sdc": icc.sdc}).items():
         by_edge[name] = edges * scale ** _UNITS.get(name, 0)
         if n_regions:
             by_edge[name] = matrix_of(by_edge[name], n_regions)

@@ -67,10 +67,13 @@ class EstimatorResult:
     def measures(self) -> dict[str, float]:
         return self.assessed.measures | self.of_covariates
 
-    @property
+    @cached_property
     def edges(self) -> dict[str, Floats]:
-        """By the `desc` of their matrices."""
-        return {"mean": self.mean, "motion": self.qc_fc, **self.assessed.icc.edges}
+        """By the `desc` of their matrices, or their column in the table of edges."""
+        icc = self.assessed.icc
+        low, high = icc.limits
+        beside_icc = {"icc21_ci_low": low, "icc21_ci_high": high, "sdc": icc.sdc}
+        return {"mean": self.mean, "motion": self.qc_fc, **icc.edges, **beside_icc}
 
     def without(self, findings: Sequence[Finding], estimator: str) -> "EstimatorResult":
         """The same, with NaN for all that the findings withhold."""

@@ -17,6 +17,7 @@ from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, Interval,
 
 ICCS = ("icc11", "icc21", "icc31")
 _MOST_LEFT_OUT_ALONE = 50
+_FEWEST_FOR_EDGE = 3  # participants. A whole sample of two is judged by `check_size`
 _GROUPS = 40  # a larger sample is left out in so many groups
 _VALUES_AT_ONCE = 2**18
 _ROUNDING = 1e-9
@@ -105,7 +106,12 @@ class EdgewiseIcc:
     @property
     def sdc(self) -> Floats:
         """Each edge's smallest detectable change, which 5% of the differences between two repeats exceed."""
-        return 1.96 * np.sqrt(2 * self.anova.within())
+        return np.where(np.isnan(self.edges["within_variance"]), np.nan, 1.96 * np.sqrt(2 * self.anova.within()))
+
+    @property
+    def limits(self) -> Floats:
+        """The lower and the upper limit (2, n_edges) of each ICC(2,1) that is given."""
+        return np.where(np.isnan(self.edges["icc21"]), np.nan, self.anova.limits())
 
 
 def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapper: Mapper = map) -> EdgewiseIcc:
@@ -122,7 +128,10 @@ def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapp
     def measure_block(start: int) -> tuple[Floats, Bools, Floats, Ints]:
         stacked = _whole_and_without_each(connectomes[:, start : start + width], table, n_groups)
         measures = np.array(np.broadcast_arrays(*_measures(stacked)))
-        is_averaged = np.broadcast_to(2 * stacked.participants[0] >= n, measures.shape[2:])
+        n_having = np.broadcast_to(stacked.participants[0], measures.shape[2:])
+        is_rare = n_having < min(n, _FEWEST_FOR_EDGE)
+        measures[:3, :, is_rare] = np.nan
+        is_averaged = (2 * n_having >= n) & ~is_rare
         entering = measures[:5, :, is_averaged]
         return measures[:, 0].copy(), is_averaged, np.nansum(entering, axis=2), (~np.isnan(entering)).sum(axis=2)
 

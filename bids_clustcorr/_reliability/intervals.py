@@ -72,15 +72,15 @@ def ccc_interval(cccs: Floats, between: float) -> Interval:
     return float(np.minimum(low, low_with_further)), high
 
 
-def mean_interval(values: Floats, lowest: float = -1, highest: float = 1) -> Interval:
+def mean_interval(values: Floats, lowest: float = -1, highest: float = 1, alpha: float = 0.05) -> Interval:
     """The interval of the mean of the values that are not NaN, within the measure's range. NaN if they are too few."""
     values = values[~np.isnan(values)]
     if len(values) < FEWEST_FOR_INTERVAL:
         return _NONE
-    return _around(values.mean(), values.var(ddof=1) / len(values), len(values) - 1, lowest, highest)
+    return _around(values.mean(), values.var(ddof=1) / len(values), len(values) - 1, lowest, highest, alpha)
 
 
-def welch_interval(first: Floats, second: Floats) -> Interval:
+def welch_interval(first: Floats, second: Floats, alpha: float = 0.05) -> Interval:
     """The interval of the difference between two groups' mean correlations, whose variances may differ."""
     groups = [values[~np.isnan(values)] for values in (first, second)]
     sizes = np.array(list(map(len, groups)))
@@ -88,7 +88,7 @@ def welch_interval(first: Floats, second: Floats) -> Interval:
         return _NONE
     variances = np.array([values.var(ddof=1) for values in groups]) / sizes
     degrees = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum() if variances.any() else 1
-    return _around(groups[0].mean() - groups[1].mean(), variances.sum(), degrees, -2, 2)
+    return _around(groups[0].mean() - groups[1].mean(), variances.sum(), degrees, -2, 2, alpha)
 
 
 def students_t(degrees: float, probability: float) -> float:
@@ -108,7 +108,7 @@ def ends(name: str, interval: Interval) -> dict[str, float]:
     return {f"{name}_low": interval[0], f"{name}_high": interval[1]}
 
 
-def _around(centre: float, variance: float, degrees: float, lowest: float, highest: float) -> Interval:
-    reach = students_t(degrees, 0.975) * np.sqrt(variance)
+def _around(centre: float, variance: float, degrees: float, lowest: float, highest: float, alpha: float) -> Interval:
+    reach = students_t(degrees, 1 - alpha / 2) * np.sqrt(variance)
     low, high = np.clip([centre - reach, centre + reach], lowest, highest)
     return float(low), float(high)

@@ -92,7 +92,7 @@ _SYMPTOMS_OF_BAD_VOLUMES = (
 )
 FLAGGED_CAUSES = {
     **dict.fromkeys(("volumes_rule", "signal_steps", "volumes_are_copies"), "unusual_volumes"),
-    **dict.fromkeys(("regions_dark", "voxels_rule"), "unusual_voxels"),
+    **dict.fromkeys(("regions_dark", "voxels_rule", "voxels_vanish"), "unusual_voxels"),
     "regions_small": "few_voxels",
 }
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,11 @@ def check_level_sizes(repeats: Repeats, variable: str, levels: Mapping[str, str]
             fact = f"By {variable}, the level {level} has {counted(n_retested[level], 'participant')} with repeats."
             findings.append(LEVEL_FEW_RETESTED.found(fact, levels=[level]))
     return findings
+
+
+def edge_differs(levels: Any) -> Any:
+    """For a table of `subgroups`, whether each level's mean edge differs from the others' by more than chance."""
+    return (levels["edge_difference_ci_low"] > 0) | (levels["edge_difference_ci_high"] < 0)
 
 
 def subgroups(
@@ -90,7 +96,8 @@ def subgroups(
             "variable": variable,
             "level": level,
             **mean_ccc(values["ccc"][members], assessed.baseline),
-            "n_participants": int((~np.isnan(assessed.of_participants["ccc"][members])).sum()),
+            "n_included": int(members.sum()),
+            "n_participants": int(assessed.is_retested[members].sum()),
             "icc31_within": within,
             "icc31_pooled": pooled.means["icc31"].value,
             "edge_mean": float(defined_mean(values["edge"][members])),

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bids_clustcorr._arrays import Floats, Mapper, defined_mean, edges_of
+from bids_clustcorr._arrays import Bools, Floats, Mapper, defined_mean, edges_of
 from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._reliability.alignment import GAP, Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
 from bids_clustcorr._reliability.edgewise import FEWEST_FOR_MOTION
 from bids_clustcorr._reliability.icc import ICCS, EdgewiseIcc, edgewise_icc
 from bids_clustcorr._reliability.identity import Identity, identity
-from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, ccc_interval, ends, mean_interval
+from bids_clustcorr._reliability.intervals import FEW_EDGES, FEWEST_FOR_INTERVAL, ccc_interval, ends, mean_interval
+from bids_clustcorr._reliability.trust import edge_summary
 from bids_clustcorr._reliability.withholding import check_size, icc_without, identity_without, withheld_by
 from bids_clustcorr._wording import counted, joined
 
@@ -44,6 +45,9 @@ LABELS_ALIKE = Cause(
 FEW_RETESTED = Cause(
     "few_participants", INFORM, "With fewer than ten retested participants, a mean ICC tends to be too low."
 )
+CCC_OF_FEW_EDGES = Cause(
+    "few_edges", INFORM, "A CCC compares patterns of edges, and says little if they are few.", "Report the edges' ICCs."
+)
 MISSED_VISITS_UNKNOWN = Cause(
     "missed_visits_unknown",
     INFORM,
@@ -60,6 +64,7 @@ class Assessment:
     identity: Identity
     icc: EdgewiseIcc
     baseline: float  # the CCC between participants, which lower limits need even where it is withheld
+    shared_edges: Floats  # the most that two repeats of each participant have in common
     withheld: dict[str, Finding] = field(default_factory=dict)  # why, by the names in `measures`
 
     def without(self, findings: Iterable[Finding], estimator: str = "") -> "Assessment":
@@ -87,6 +92,7 @@ class Assessment:
         means = self.icc.means
         return {
             **mean_ccc(ccc, self.baseline),
+            "n_participants": int(self.is_retested.sum()),
             **{f"{name}_mean": float(defined_mean(values)) for name, values in self.of_participants.items()},
             "ccc_variance": float(np.nanvar(ccc, ddof=1)) if (~np.isnan(ccc)).sum() > 1 else np.nan,
             "ccc_between": self.identity.between,
@@ -99,7 +105,13 @@ class Assessment:
             **ends("icc31_ci", means["icc31"].limits()),
             **ends("i2c2_ci", means["i2c2"].limits()),
             **{name: float(defined_mean(self.icc.averaged(name))) for name in ("between_variance", "within_variance")},
+            **edge_summary(self.icc),
         }
+
+    @property
+    def is_retested(self) -> Bools:
+        """Who has an edge twice, in the order of `repeats.rows`."""
+        return self.shared_edges > 0
 
     @property
     def pairs(self) -> Rows:
@@ -117,17 +129,19 @@ class Assessment:
 def assess(connectomes: Floats, repeats: Repeats, mapper: Mapper = map) -> Assessment:
     """Measure `connectomes` (n, n_edges)."""
     within = {}
+    shared_edges = np.zeros(len(repeats.rows))
     means = {name: np.full(len(repeats.rows), np.nan) for name in (*PARTS, "edge")}
     for place, (participant, rows) in enumerate(repeats.rows.items()):
         means["edge"][place] = defined_mean([defined_mean(connectomes[row]) for row in rows])
         if len(rows) > 1:
             scans = Connectomes.of(connectomes, rows)
             within[participant] = agreement(scans, scans)
+            shared_edges[place] = edges_of(within[participant].n_edges).max()
             for part in PARTS:
                 means[part][place] = defined_mean(edges_of(getattr(within[participant], part)))
     icc = edgewise_icc(connectomes, repeats.aligned, jackknife=True, mapper=mapper)
     matches = identity(connectomes, repeats, within, mapper)
-    return Assessment(repeats, within, means, matches, icc, matches.between)
+    return Assessment(repeats, within, means, matches, icc, matches.between, shared_edges)
 
 
 def _unknown(measures: Mapping[str, float]) -> set[str]:
@@ -160,6 +174,14 @@ def cautions(repeats: Repeats, accepted: Collection[str]) -> list[Finding]:
     return findings
 
 
+def check_edges(assessed: Assessment) -> list[Finding]:
+    n_edges = int(assessed.shared_edges.max())
+    if not 1 < n_edges < FEW_EDGES:
+        return []
+    fact = f"A CCC rests on at most {n_edges} edges here, so it is unsteady, and so are identification and overlap."
+    return [CCC_OF_FEW_EDGES.found(fact)]
+
+
 def missing(measures: Mapping[str, Any]) -> dict[str, str]:
     """The measures that are n/a, each with what it needs."""
     return {name: need for name, need in _NEEDS.items() if name in measures and np.isnan(measures[name])}
@@ -187,14 +209,17 @@ def repeat_pairs(connectomes: Floats, assessed: Assessment, accepted: Collection
     for (a, b), have_both in repeats.column_pairs.items():
         table = repeats.aligned[have_both][:, [a, b]]
         cccs = []
+        n_retested = 0
         for participant, pair in zip(compress(repeats.pairs, have_both), table, strict=True):
             i, j = np.searchsorted(repeats.rows[participant], pair)
             cccs.append(assessed.within[participant].ccc[i, j])
+            n_retested += int(assessed.within[participant].n_edges[i, j] > 0)
         has_icc = not any(finding.unless_accepted(accepted).acts for finding in check_size(len(table)))
         row = {
             "first": labels[a],
             "second": labels[b],
             **mean_ccc(np.array(cccs), assessed.baseline),
+            "n_participants": n_retested,
             "icc21_mean": edgewise_icc(connectomes, table).means["icc21"].value if has_icc else np.nan,
             "identification_accuracy": assessed.identity.by_pair.get((a, b), np.nan),
         }

@@ -38,5 +38,5 @@ def network_means(connectomes: Floats, networks: Ints, n_networks: int, typical:
 def icc_of_means(means: Floats, table: Ints) -> dict[str, Floats]:
     """The ICC(2,1) of each column of `network_means`, with its limits. `table` aligns the rows."""
     icc = edgewise_icc(means, table)
-    low, high = icc.anova.limits()
+    low, high = icc.limits
     return {"icc21_of_mean": icc.edges["icc21"], "icc21_of_mean_ci_low": low, "icc21_of_mean_ci_high": high}

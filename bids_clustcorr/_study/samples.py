@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import product
+from itertools import combinations_with_replacement, product
 from pathlib import Path
 
 import numpy as np
@@ -71,6 +71,18 @@ class Sample:
     @cached_property
     def repeats(self) -> Repeats:
         return Repeats([participant for participant, _ in self.parts], [label for _, label in self.parts])
+
+    def network_pairs(self) -> tuple[Ints, list[tuple[str, str]]]:
+        """Each edge's place among the pairs of networks, or -1 if it is in none; and those pairs."""
+        of_regions = [region.network for region in self.common.regions]
+        networks = list(dict.fromkeys(filter(None, of_regions)))
+        codes = np.array([networks.index(name) if name else -1 for name in of_regions], dtype=int)
+        first, second = np.triu_indices(len(networks))
+        places = np.full((len(networks) + 1, len(networks) + 1), -1)  # the last row and column serve the code -1
+        places[first, second] = np.arange(len(first))
+        places[second, first] = np.arange(len(first))
+        rows, columns = np.triu_indices(len(codes), 1)
+        return places[codes[rows], codes[columns]], list(combinations_with_replacement(networks, 2))
 
     def participant_means(self, metric: str) -> Floats:
         """Each participant's mean of one of the runs' metrics, in the order of `repeats.rows`."""

@@ -75,7 +75,7 @@ def test_runs_that_differ_in_other_entities_are_repeats_too(study):
     for seed, run in enumerate(["ses-1_task-rest_dir-LR", "ses-1_task-rest_dir-RL", "ses-1_task-other_dir-LR"]):
         study.add(f"sub-01_{run}", seed=seed)
     study.run().expect(0)
-    study.group().expect(18, "two sessions", "tasks: other, rest", "--retest-by run")
+    study.group("--retest-by", "session").expect(18, "two sessions", "tasks: other, rest", "--retest-by run")
     assert not (study.out / "group/concordance.tsv").exists()
     study.group("--retest-by", "run").expect(0)
     assert study.read("concordance.tsv").loc[0, ["task", "first", "second"]].tolist() == ["rest", "dir-LR", "dir-RL"]

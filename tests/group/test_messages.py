@@ -62,7 +62,7 @@ def test_suggested_commands_run_as_a_shell_splits_them(study):
     (study.root / "runs.csv").write_text("bold,participant_id\nscan.nii,O'Neil 2\n")
     options = ["--runs", study.root / "runs.csv", "--participant-label", "O'Neil 2"]
     study.run(*options).expect(0)
-    lines = [line for line in study.group(*options).expect(18).text.splitlines() if line.endswith("--retest-by half")]
+    lines = [line for line in study.group(*options).expect(0).text.splitlines() if line.endswith("--retest-by half")]
     assert len(lines) == 2
     for line in lines:
         command(*shlex.split(line)[1:], "--no-reports").expect(0)

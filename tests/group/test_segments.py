@@ -43,7 +43,9 @@ def test_without_repeats_the_printed_commands_give_halves(study, tmp_path, asked
         study.add(f"sub-{seed}_task-rest", seed=seed)
     study.run("--confounds", "trans_*", "csf", "--high-pass", 0.01, "--cut-height", "inf").expect(0)
     whole_runs = {name: data for name, data in contents(study.out).items() if name.endswith("relmat.tsv")}
-    participant, group = printed_commands(command(study.root, study.out, "group", "--no-reports", *asked).expect(18))
+    participant, group = printed_commands(
+        command(study.root, study.out, "group", "--no-reports", *asked).expect(18 if asked else 0)
+    )
     for arguments in (participant, group):
         command(*arguments, "--no-reports").expect(0)
     assert table(study, "summary").n_participants.tolist() == [2] * 3

@@ -78,7 +78,7 @@ def test_a_column_of_visits_that_is_not_read_is_named(study):
 
 def test_tasks_as_repeats(study):
     analyse(study, {(p, f"task-rest{v}"): scan(p, v) for p in range(3) for v in (1, 2)})
-    study.group().expect(18, "--retest-by task")
+    study.group().expect(0, "--retest-by task")
     study.group("--retest-by", "task", "--save-sessions", reports=True).expect(0)
     row, results = table(study, "concordance", "clustered").iloc[0], read_results(study.out)
     assert row[["task", "first", "second"]].tolist() == ["all", "task-rest1", "task-rest2"]

@@ -81,7 +81,7 @@ def test_saved_sessions_are_the_means_of_their_included_runs(study, tmp_path):
         study.add(f"sub-0_task-rest_run-{run}", bold(run, n))
     study.run().expect(0)
     (tmp_path / "out.csv").write_text("participant_id,run\n0,2\n")
-    study.group("--save-sessions", "--exclude", tmp_path / "out.csv").expect(18)
+    study.group("--save-sessions", "--exclude", tmp_path / "out.csv").expect(0)
     saved = edges(study.out / "group/sessions", "sub-0_task-rest_atlas-test_stat-voxelwise_desc-session_relmat.tsv")
     runs = [edges(study.out, f"*run-{run}*voxelwise_relmat.tsv") for run in (0, 1)]
     assert_allclose(saved, fisher_mean(runs, [100, 40]), atol=1e-7)

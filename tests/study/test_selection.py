@@ -141,12 +141,12 @@ def test_another_atlas_is_told_and_can_be_left_out_as_told(tmp_path):
 
 
 def test_the_methods_tell_only_what_was_computed(study):
-    def citation(*options, code=0):
-        study.group(*options).expect(code)
+    def citation(*options):
+        study.group(*options).expect(0)
         return (study.out / "logs/CITATION.md").read_text("utf-8")
 
     shutil.rmtree(study.out / "group")
-    assert "CCC" not in citation("--session-label", 1, code=18)
+    assert "CCC" not in citation("--session-label", 1)
     alone, everyone = citation("--participant-label", "01"), citation()
     assert "Lin LI (1989)" in alone and "Fisher-z mean of its runs" in alone
     for words in ("Shrout PE", "Finn ES", "Bridgeford EW", "jackknife"):
