@@ -5,7 +5,9 @@ from pathlib import Path
 
 from bids_clustcorr._consequences import check_accepted
 from bids_clustcorr._outputs import names
-from bids_clustcorr._outputs.files import json_text, locked, read_own_json, reading, remove, write_if_changed
+from bids_clustcorr._outputs.fetching import is_there
+from bids_clustcorr._outputs.files import json_text, read_own_json, reading, remove, write_if_changed
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.records import value_in
 
 _NONE = "none"  # `--accept none` takes back what the folder has accepted
@@ -16,7 +18,7 @@ def accepted_causes(root: Path, typed: Sequence[str] = ()) -> tuple[str, ...]:
     causes = set(typed) - {_NONE}
     check_accepted(causes)
     path = root / names.ACCEPTED
-    if _NONE not in typed and path.exists():
+    if _NONE not in typed and is_there(path):
         with reading(path):
             causes |= value_in(read_own_json(path), "Accepted", set[str])
     return tuple(sorted(causes))

@@ -13,12 +13,13 @@ from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._io.text import read_json
 from bids_clustcorr._outputs import names
+from bids_clustcorr._outputs.fetching import is_unavailable
 from bids_clustcorr._outputs.files import (
     json_text,
-    locked,
     write_file,
     write_if_changed,
 )
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.records import SOFTWARE, AtlasEntry
 from bids_clustcorr._outputs.sharing import link_to, page_without_folders, shareable_word
 from bids_clustcorr._version import __version__
@@ -56,6 +57,8 @@ def describe_folder(root: Path, source: Path, atlases: Mapping[str, AtlasEntry])
         _describe_atlas(root / names.atlas_description(label), label, atlas)
 
     ignore = root / ".bidsignore"
+    if is_unavailable(ignore):
+        return
     patterns = []
     if ignore.is_file():
         patterns = ignore.read_text(encoding="utf-8", errors="replace").splitlines()
@@ -90,6 +93,8 @@ def _link(source: Path, root: Path) -> str:
 
 
 def _describe_atlas(path: Path, label: str, atlas: AtlasEntry) -> None:
+    if is_unavailable(path):
+        return
     content: dict[str, Any] = {"Name": label, "License": "Not known: see the atlas's source."}
     with suppress(DataError, OSError):
         content |= read_json(path)

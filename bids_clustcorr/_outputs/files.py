@@ -1,14 +1,15 @@
-"""Our own files: tables and JSON, each written whole or not at all, and the lock under which jobs take turns."""
+"""Our own files: tables and JSON, each written whole or not at all."""
 
 import csv
 import errno
+import io
 import json
 import math
 import os
 import re
-import secrets
+import stat
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import islice
@@ -20,14 +21,17 @@ from isal import isal_zlib
 
 from bids_clustcorr._arrays import Floats, edges_of
 from bids_clustcorr._errors import DataError, OutputError, OutputForbiddenError, UnavailableError
-from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.digits import MISSING, correlations_in
+from bids_clustcorr._outputs.fetching import open_own
+from bids_clustcorr._outputs.leftovers import JOB_TAG, is_abandoned, job_tag
 from bids_clustcorr._outputs.names import FORMAT_VERSION
 
 Content = bytes | str | Iterable[str]
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # as some mounts answer
 _FORMULA_GUARD = re.compile("^'(?=[=+@-])")
-_LONGEST_WAIT = 600  # seconds
+_AFTER_OTHER_JOBS = (
+    "If another job is computing this result, wait for it to end. If not, run the participant level again."
+)
 
 
 class Written(NamedTuple):
@@ -75,7 +79,9 @@ def damaged(path: Path, cause: object) -> DataError:
     """The error for one of our files that cannot be used. One that merely cannot be read here may be sound."""
     if isinstance(cause, DataError):
         return cause
-    if isinstance(cause, OSError) and cause.errno not in (None, errno.ENOENT, errno.EISDIR):
+    if isinstance(cause, FileNotFoundError):
+        return DataError(f"{path.name} is missing.", _AFTER_OTHER_JOBS)
+    if isinstance(cause, OSError) and cause.errno is not None:
         return UnavailableError(
             f"{path} cannot be read: {cause.strerror}.",
             "It may be sound. Check its permissions and its disk, and run the same command again.",
@@ -83,41 +89,40 @@ def damaged(path: Path, cause: object) -> DataError:
     return DataError(f"{path.name} is damaged ({cause}).", "Delete it, and run the participant level again.")
 
 
-@contextmanager
-def locked(root: Path, participant: str | None = None) -> Iterator[None]:
-    """Lock the folder's own files, or one participant's results.
+def locked(root: Path, participant: str | None = None) -> Any:  # TRANSITION
+    from bids_clustcorr._outputs import locks
 
-    The lock is the system's, and ends with its process, so a killed job leaves none behind. Work goes on without it on
-    a file system that has no locks, and when a lost node never gives it back. Writes are atomic even so, and each
-    result names its own settings.
+    return locks.locked(root, participant)
+
+
+def write_file(path: Path, content: Content, sweep: bool = True, like: Path | None = None) -> Written:
+    """Write a file whole, with the mode and the group of the one that it replaces, or of the one that it is `like`.
+
+    Sweeping lists its folder, which is too slow among thousands of files.
     """
-    from filelock import FileLock  # it takes 40 ms to load, which those who only read are spared
-
-    path = root / (names.participant_lock(participant) if participant else names.LOCK)
-    with writing(root):
-        path.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path, _LONGEST_WAIT, mode=0o666, fallback_to_soft=False)  # colleagues must be able to open it
-    with ExitStack() as stack:
-        with suppress(OSError):
-            stack.enter_context(lock)
-        yield
-
-
-def write_file(path: Path, content: Content, sweep: bool = True) -> Written:
-    """Write a file whole. Sweeping lists its folder, which is too slow among thousands of files."""
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    partial = path.with_name(f".{path.name}.{job_tag()}.part")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             written = _write_to_disk(partial, content)
-            with suppress(FileNotFoundError):  # another job has just written the same, and swept this one away
-                partial.replace(path)
+            keep_access(like or path, partial)
+            partial.replace(path)
         finally:
             with suppress(OSError):
                 partial.unlink()
         if sweep:
             _sweep(path, _partial_files(path.parent))
     return written
+
+
+def keep_access(earlier: Path, new: Path) -> None:
+    """Give a new file the mode and the group of the one that it replaces, as far as the system allows."""
+    with suppress(OSError):
+        status = earlier.lstat()
+        if stat.S_ISREG(status.st_mode):
+            new.chmod(stat.S_IMODE(status.st_mode))
+            if new.stat().st_gid != status.st_gid:
+                os.chown(new, -1, status.st_gid)
 
 
 def _write_to_disk(path: Path, content: Content) -> Written:
@@ -144,10 +149,14 @@ def _encoded(text: str | bytes) -> bytes:
 
 
 def write_if_changed(path: Path, text: str) -> None:
+    if not has_text(path, text):
+        write_file(path, text)
+
+
+def has_text(path: Path, text: str) -> bool:
     with suppress(OSError):
-        if path.read_bytes() == _encoded(text):
-            return
-    write_file(path, text)
+        return path.read_bytes() == _encoded(text)
+    return False
 
 
 def remove(paths: Iterable[Path]) -> None:
@@ -165,8 +174,9 @@ def _partial_files(folder: Path) -> list[Path]:
 def _sweep(path: Path, partial_files: list[Path]) -> None:
     """Remove what killed writers of this file have left."""
     for leftover in partial_files:
-        if leftover.name.startswith(f".{path.name}."):
-            leftover.unlink(missing_ok=True)
+        if re.fullmatch(rf"\.{re.escape(path.name)}\.{JOB_TAG}\.part", leftover.name) and is_abandoned(leftover):
+            with suppress(OSError):  # it may be a colleague's
+                leftover.unlink()
 
 
 def json_text(content: Mapping[str, Any]) -> str:
@@ -191,8 +201,8 @@ def _strict(value: Any) -> Any:
 
 def read_own_json(path: Path) -> dict[str, Any]:
     """One of our JSON files. That of a later release's format is refused."""
-    with reading(path):
-        content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+    with reading(path), open_own(path) as file:
+        content: dict[str, Any] = json.load(file)
         version = int(content["FormatVersion"])
     if version > FORMAT_VERSION:
         raise DataError(
@@ -251,14 +261,13 @@ def _text_cell(value: str) -> str:
 
 def read_table_bytes(path: Path, checksum: str | None) -> bytes:
     """A stored table, which must be as it was written, but for its line ends. Older results have no `checksum`."""
-    with reading(path):
-        data = path.read_bytes()
+    with reading(path), open_own(path) as file:
+        data = file.read()
     if b"\r" in data:  # as Git may check text out on Windows
         data = data.replace(b"\r\n", b"\n")
     if checksum not in (None, f"{isal_zlib.crc32(data):08x}"):
         raise DataError(
-            f"{path.name} has changed since it was written, as when a spreadsheet saves it.",
-            "Run the participant level again, which restores it.",
+            f"{path.name} has changed since it was written, as when a spreadsheet saves it.", _AFTER_OTHER_JOBS
         )
     return data
 
@@ -314,7 +323,7 @@ def read_columns(path: Path, *columns: str, checksum: str | None = None) -> list
 
 def read_array(path: Path, n_rows: int | None = None) -> Floats:
     """What `array_lines` wrote, or its first rows."""
-    with reading(path), path.open(encoding="utf-8") as file:
+    with reading(path), io.TextIOWrapper(open_own(path), "utf-8") as file:
         file.readline()
         return _parse_numbers(list(islice(file, n_rows)))
 
@@ -328,7 +337,7 @@ def _parse_numbers(lines: list[str], columns: list[int] | None = None) -> Floats
 
 def read_rows(path: Path) -> list[dict[str, str | None]]:
     """A table's cells as text, with None for n/a."""
-    with reading(path), path.open(encoding="utf-8-sig", newline="") as file:
+    with reading(path), io.TextIOWrapper(open_own(path), "utf-8-sig", newline="") as file:
         rows = csv.DictReader(file, delimiter="\t")
         return [{column: _text_in(cell) for column, cell in row.items()} for row in rows]
 

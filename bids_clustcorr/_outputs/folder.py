@@ -10,19 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from bids_clustcorr._command import Command
-from bids_clustcorr._errors import AnalysisReplacedError, DataError, OutputError, UsageError
+from bids_clustcorr._errors import AnalysisReplacedError, DataError, OutputError, UnavailableError, UsageError
 from bids_clustcorr._outputs import legacy, names
 from bids_clustcorr._outputs.description import DESCRIPTION, describe_folder
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.files import (
     json_text,
-    locked,
     read_own_json,
     reading,
     remove,
     write_if_changed,
 )
-from bids_clustcorr._outputs.group_call import keep_exclusions
-from bids_clustcorr._outputs.group_files import group_files
+from bids_clustcorr._outputs.group_swap import remove_group
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.provenance import generated_by
 from bids_clustcorr._outputs.records import SOFTWARE, AtlasEntry, provenance, settings_in, value_in
 from bids_clustcorr._pickles import public
@@ -84,7 +84,7 @@ class Analysis:
 
 def read_analysis(root: Path) -> Analysis | None:
     path = root / names.ANALYSIS
-    if not path.exists():
+    if not is_there(path):
         return None
     with reading(path):
         content = read_own_json(path)
@@ -98,9 +98,12 @@ def read_analysis(root: Path) -> Analysis | None:
 
 def stored_analysis(root: Path) -> Analysis | None:
     """The folder's analysis, for those who can do without it if it is damaged."""
-    with suppress(DataError):
+    try:
         return read_analysis(root)
-    return None
+    except UnavailableError:
+        raise
+    except DataError:
+        return None
 
 
 def check_destination(root: Path, source: Path) -> None:
@@ -118,7 +121,7 @@ def check_destination(root: Path, source: Path) -> None:
 
 def is_other_dataset(root: Path) -> bool:
     """Whether a folder describes itself as something else than this app's output."""
-    if not (root / DESCRIPTION).exists() or (root / names.ANALYSIS).exists():
+    if not is_there(root / DESCRIPTION) or is_there(root / names.ANALYSIS):
         return False
     return SOFTWARE not in (entry.get("Name") for entry in generated_by(root))
 
@@ -145,7 +148,7 @@ def check_analysis(root: Path, wanted: Analysis) -> None:
     differences = _differences(present, wanted)
     if not differences:
         return
-    n_lost = sum(paths.record.exists() for paths in contradicted(root, wanted))
+    n_lost = sum(is_there(paths.record) for paths in contradicted(root, wanted))
     loss = (
         f"remove its {counted(n_lost, 'result')} and compute them again"
         if n_lost
@@ -224,8 +227,8 @@ def _remove_results(root: Path, atlases: list[str]) -> None:
     """Remove the results of these atlases, and all that was made from them."""
     if not atlases:
         return
-    keep_exclusions(root)
-    remove([*group_files(root), root / names.METHODS, root / names.CITATION])
+    remove_group(root)
+    remove([root / names.METHODS, root / names.CITATION])
     remove(root / names.atlas_description(label) for label in atlases)
     for participant in names.participants_in(root):
         results = names.results_of(root, participant)

@@ -4,8 +4,8 @@
 The reasons for them may be medical, so only the copy in logs/ has those.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,13 +14,16 @@ import msgspec
 from bids_clustcorr._entities import ACQUISITION, LABEL_COLUMNS, PROCESSING, Selection, parse
 from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._outputs import legacy, names
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.files import json_text, read_own_json, remove, write_file, write_if_changed
 from bids_clustcorr._outputs.group_files import group_table
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._wording import counted, listing
 
-EARLIER = "earlier"  # in a call's working folder: the results that it has moved away
+PENDING = names.GROUP / ".replacing"  # holds a call's complete results until all of them are in their place
+EARLIER = "earlier"  # in a working folder of version 0.3: the results that it has moved away
 OUTDATED_MARK = names.GROUP / ".outdated"  # beside the results of a release that kept no call.json
 # The entity that each column of a rule stands for.
 RULE_COLUMNS = LABEL_COLUMNS | {key: key for key in (*ACQUISITION, *PROCESSING, "atlas") if key not in ("sub", "ses")}
@@ -86,11 +89,43 @@ def states_of(records: Iterable[Record]) -> dict[str, str]:
 
 
 def group_root(root: Path) -> Path:
-    """The folder that holds `group/`: the output folder, unless a call was killed between its two renames."""
+    """The folder that holds `group/`: the output folder, unless version 0.3 was killed while renaming it."""
     if (root / names.GROUP).exists():
         return root
     moved_away = min(root.glob(f".group.*/{EARLIER}/{names.GROUP}"), default=root / names.GROUP)
     return moved_away.parent
+
+
+def pending_calls(root: Path) -> list[Path]:
+    return [root / PENDING / name for name in names_in(root / PENDING)]
+
+
+@contextmanager
+def reading_group(root: Path) -> Iterator[Path]:
+    """Give the folder that holds `group/`, and refuse what is read there unless it is one call's, and whole."""
+    before = _settled_call(root)
+    try:
+        yield group_root(root)
+    finally:
+        if _settled_call(root) != before:
+            raise _being_replaced(root)
+
+
+def _settled_call(root: Path) -> tuple[int, int] | None:
+    """What tells one call.json from the next."""
+    if pending_calls(root):
+        raise _being_replaced(root)
+    with suppress(OSError):
+        status = (root / names.GROUP_CALL).lstat()
+        return status.st_ino, status.st_mtime_ns
+    return None
+
+
+def _being_replaced(root: Path) -> UnavailableError:
+    return UnavailableError(
+        f"The group's results in {root} are being replaced.",
+        "Try again when the group level has ended. If it was interrupted, run it again.",
+    )
 
 
 def write_call(root: Path, call: StoredCall) -> None:
@@ -116,7 +151,7 @@ def read_call(root: Path) -> StoredCall:
     """The latest call that finished. Its exclusions outlive its tables."""
     holder = group_root(root)
     for path in (holder / names.GROUP_CALL, root / names.EXCLUSIONS, group_table(holder, "runs")):
-        if path.exists():
+        if is_there(path):
             call = _read_call_file(path)
             return replace(call, exclusions=_with_reasons(call.exclusions, logged_exclusions(root).rules))
     return StoredCall()
@@ -125,8 +160,7 @@ def read_call(root: Path) -> StoredCall:
 def logged_exclusions(root: Path) -> Exclusions:
     """The copy in logs/, if there is a sound one."""
     with suppress(DataError):
-        if (root / names.EXCLUSIONS).exists():
-            return _read_call_file(root / names.EXCLUSIONS).exclusions
+        return _read_call_file(root / names.EXCLUSIONS).exclusions
     return Exclusions()
 
 
@@ -162,7 +196,7 @@ def keep_exclusions(root: Path, explained: Sequence[ExclusionRule] = ()) -> None
     try:
         exclusions = _with_reasons(read_call(root).exclusions, explained)
     except DataError:
-        if (root / names.EXCLUSIONS).exists():
+        if is_there(root / names.EXCLUSIONS):
             return
         raise
     if exclusions.rules or exclusions.max_fd:
@@ -180,7 +214,7 @@ def check_outdated(root: Path, records: Iterable[Record], are_all: bool = True) 
                 f"The group's results are out of date: {counted(len(changed), 'result')} changed, came or went "
                 f"since they were made ({listing(changed, 3)})."
             )
-    if (group_root(root) / OUTDATED_MARK).exists():
+    if is_there(group_root(root) / OUTDATED_MARK):
         return GROUP_OUTDATED.found(GROUP_OUTDATED.meaning)
     return None
 
@@ -198,5 +232,5 @@ def _changed_results(call: StoredCall, records: list[Record], are_all: bool) -> 
 
 def mark_outdated(root: Path) -> None:
     """Note that results have changed, beside group results that cannot tell so themselves."""
-    if group_table(root, "runs").exists() and not (root / names.GROUP_CALL).exists():
+    if is_there(group_table(root, "runs")) and not is_there(root / names.GROUP_CALL):
         write_file(root / OUTDATED_MARK, "The participant level has changed results since these were made.\n")

@@ -20,6 +20,7 @@ from bids_clustcorr._atlases.networks import network_and_hemisphere
 from bids_clustcorr._denoising.confounds import cosines_of_segment
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, REPAIR, WITHHOLD_PART, Cause, Consequence, Finding
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.files import read_array, read_own_json, read_rows
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._settings import Settings
@@ -193,7 +194,7 @@ def upgraded_note(content: dict[str, Any]) -> dict[str, Any]:
 
 def later_warnings(paths: ResultPaths) -> dict[str, Any]:
     """The note in which versions 0.2 and 0.3 kept the warnings that arose after a result was finished."""
-    if not paths.later_warnings.exists():
+    if not is_there(paths.later_warnings):
         return {}
     return upgraded_note(read_own_json(paths.later_warnings))
 

@@ -1,5 +1,6 @@
 """The methods text of logs/CITATION.md and the reports, made from the settings and from what was really done."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,17 +10,20 @@ from typing import Any
 
 import msgspec
 
-from bids_clustcorr._errors import DataError
+from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.accepted import accepted_causes
-from bids_clustcorr._outputs.files import json_text, locked, read_own_json, remove, write_if_changed
+from bids_clustcorr._outputs.files import json_text, read_own_json, remove, write_if_changed
 from bids_clustcorr._outputs.folder import read_analysis, stored_analysis
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.participant_methods import participant_paragraph
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.references import references_of
 from bids_clustcorr._outputs.steps import Steps, steps_done
 from bids_clustcorr._outputs.verdicts import read_judged
 from bids_clustcorr._settings import Settings
+
+logger = logging.getLogger(__name__)
 
 # What could start markup in CommonMark, or on GitHub. The rest is left alone, so that trans_x can be copied as it is.
 _MARKUP = re.compile(
@@ -53,13 +57,18 @@ def update_citation(root: Path, participants: Sequence[str] = (), group_paragrap
         stored = {}
         with suppress(DataError):
             stored = read_own_json(root / names.METHODS)
+        are_checked = group_paragraph is not None
         if group_paragraph is None:
             group_paragraph = stored.get("Group", "") if (root / names.GROUP).exists() else ""
 
         accepted = list(accepted_causes(root))
         if stored.get("Accepted") != accepted:  # other results may count now
             stored = {}
-        participants_by_steps = _current_steps(root, stored, participants, accepted)
+        try:
+            participants_by_steps = _current_steps(root, stored, participants, accepted, are_checked)
+        except UnavailableError as error:
+            logger.warning(f"{names.CITATION} is left as it was, since it must describe every result. {error}")
+            return
         content = {
             "Participants": msgspec.to_builtins(list(participants_by_steps.items()), order="deterministic"),
             "Group": group_paragraph,
@@ -79,9 +88,12 @@ def update_citation(root: Path, participants: Sequence[str] = (), group_paragrap
 
 
 def _current_steps(
-    root: Path, stored: dict[str, Any], changed: Sequence[str], accepted: Sequence[str]
+    root: Path, stored: dict[str, Any], changed: Sequence[str], accepted: Sequence[str], are_checked: bool
 ) -> dict[Steps, list[str]]:
-    """The folder's participants, grouped by their steps. Only new or `changed` ones have their records read."""
+    """The folder's participants, grouped by their steps. Only new or `changed` ones have their records read.
+
+    If they `are_checked`, so have those with results of an atlas that their steps lack, as after folders were merged.
+    """
     known = {}
     with suppress(msgspec.ValidationError):  # the file is absent, or in an earlier release's form
         for steps, labels in msgspec.convert(stored.get("Participants"), list[tuple[Steps, list[str]]]):
@@ -91,9 +103,17 @@ def _current_steps(
 
     participants_by_steps = defaultdict(list)
     for participant in sorted(names.participants_in(root)):
-        with suppress(DataError):  # the group level names a damaged result
-            steps = known.get(participant) or steps_done(read_judged(root, participant, accepted))
-            participants_by_steps[steps].append(participant)
+        steps = known.get(participant)
+        if steps and are_checked:
+            labels = {paths.entities["atlas"] for paths in names.results_of(root, participant)}
+            if labels - {atlas.label for atlas in steps.atlases}:
+                steps = None
+        try:
+            participants_by_steps[steps or steps_done(read_judged(root, participant, accepted))].append(participant)
+        except UnavailableError:
+            raise
+        except DataError:  # the group level names a damaged result
+            continue
     return participants_by_steps
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from bids_clustcorr._entities import Entities, join, parse, without
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._options import OUTPUT_KINDS
+from bids_clustcorr._outputs.fetching import is_unavailable, require_installed
 from bids_clustcorr._settings import ESTIMATORS
 
 FORMAT_VERSION = 4  # `legacy.py` reads the earlier ones
@@ -70,7 +71,7 @@ class ResultPaths:
 
     @property
     def left_out(self) -> Path:
-        """Says why there is no result, and overrules an earlier one."""
+        """Says why there is no result, and overrules the one that stood when it was written."""
         return self._status(LEFT_OUT)
 
     @property
@@ -105,6 +106,11 @@ class ResultPaths:
         return self._functional("timeseries.tsv", desc="clusters")
 
     @property
+    def report(self) -> Path:
+        """That of its participant."""
+        return self.root / participant_report(self.participant)
+
+    @property
     def report_arrays(self) -> Path:
         return self.root / f"sub-{self.participant}" / "figures" / f"{self.name}_report.npz"
 
@@ -131,7 +137,12 @@ class ResultPaths:
         for desc, estimator in product(sorted(descs), ESTIMATORS):
             if desc in _OPTIONAL_DESCS or Segment.named(desc):
                 table = self.matrix(estimator, desc)
-                if _mentions(sidecar_of(table), '"FormatVersion"') or _mentions(self.record, table.name):
+                sidecar = sidecar_of(table)
+                if (
+                    _mentions(sidecar, '"FormatVersion"')
+                    or _mentions(self.record, table.name)
+                    or is_unavailable(sidecar)
+                ):
                     tables[table] = desc
         return tables
 
@@ -233,6 +244,8 @@ def results_of(root: Path, participant: str) -> list[ResultPaths]:
                 paths = ResultPaths.of(root, entities, entities["atlas"])
                 if paths.name not in found and _has_a_file(paths, folder, names):
                     found[paths.name] = paths
+    if not found:
+        require_installed(top)
     return [found[name] for name in sorted(found)]
 
 

@@ -7,6 +7,7 @@ out, and that its source is gone.
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -19,15 +20,20 @@ from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._denoising.plausibility import SIGNAL_STEPS
 from bids_clustcorr._entities import Entities
+from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, Cause, Consequence, Finding
 from bids_clustcorr._options import OUTPUT_KINDS, OptionalOutputs, Threshold
 from bids_clustcorr._outputs import legacy
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.files import (
+    has_text,
     json_text,
     read_matrix,
     read_own_json,
     read_table_bytes,
     reading,
+    remove,
+    write_file,
     write_if_changed,
 )
 from bids_clustcorr._outputs.names import FORMAT_VERSION, HALVES, ResultPaths, Segment, desc_of, results_of
@@ -441,15 +447,25 @@ def read_records(root: Path, participants: Sequence[str]) -> list[Record]:
 
 
 def read_record(paths: ResultPaths) -> Record:
-    """A result as the group level and the reports see it. A note that it is left out overrules its files."""
-    if paths.left_out.exists():
-        return record_of_note(paths, read_own_json(paths.left_out))
-    if paths.record.exists():
+    """A result as the group level and the reports see it."""
+    if is_there(paths.left_out):
+        note = read_own_json(paths.left_out)
+        if not _is_outranked(note, paths):
+            return record_of_note(paths, note)
+    if is_there(paths.record):
         record = read_result(paths)
         tables = [paths.regions, *map(paths.matrix, record.estimators)]
-        if all(table.exists() for table in tables):
-            return replace(record, source_gone=paths.source_gone.exists())
+        if all(map(is_there, tables)):
+            return replace(record, source_gone=is_there(paths.source_gone))
     return Record(paths, NOT_FINISHED.found("Not finished: run the participant level again.", ""))
+
+
+def _is_outranked(note: Mapping[str, Any], paths: ResultPaths) -> bool:
+    """A note overrules only the result that stood when it was written, and not one that another job has finished.
+
+    A note that does not say which that was, as those of versions up to 0.3 do not, overrules any.
+    """
+    return "Overrules" in note and is_there(paths.record) and note["Overrules"] != read_result(paths).fingerprint
 
 
 def read_result(paths: ResultPaths) -> Record:
@@ -491,7 +507,12 @@ def mark_left_out(paths: ResultPaths, settings: Settings, reason: Finding, volum
     content = provenance(settings) | reason_json(reason)
     if volumes:
         content |= to_json(volumes)
-    write_if_changed(paths.left_out, json_text(content))
+    with suppress(DataError):
+        content["Overrules"] = read_result(paths).fingerprint if is_there(paths.record) else None
+    text = json_text(content)
+    if not has_text(paths.left_out, text):
+        remove([paths.report])
+        write_file(paths.left_out, text)
 
 
 def mark_source_gone(paths: ResultPaths) -> None:

@@ -5,7 +5,6 @@ import hashlib
 import io
 import zipfile
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,10 +22,12 @@ from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._io.grids import Grayordinates, Grid, Voxels
 from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._outputs import legacy
+from bids_clustcorr._outputs.fetching import is_there, open_own
 from bids_clustcorr._outputs.files import (
     Content,
     array_lines,
     damaged,
+    has_text,
     json_text,
     read_rows,
     reading,
@@ -91,9 +92,8 @@ def write_design(record: Record, design: Design, renewed: Collection[str]) -> li
     }
     values = np.column_stack(list(columns.values()))
     text = "".join(array_lines(list(columns), values, "%.12g"))
-    with suppress(FileNotFoundError):
-        if paths.design.read_bytes() != text.encode() and _design_serves_others(paths, renewed):
-            return [ResultFile(paths.own_design, text, about)]
+    if is_there(paths.design) and not has_text(paths.design, text) and _design_serves_others(paths, renewed):
+        return [ResultFile(paths.own_design, text, about)]
     write_if_changed(paths.design, text)
     write_if_changed(sidecar_of(paths.design), json_text(about | record.run_sidecar()))
     return []
@@ -102,7 +102,7 @@ def write_design(record: Record, design: Design, renewed: Collection[str]) -> li
 def _design_serves_others(paths: ResultPaths, renewed: Collection[str]) -> bool:
     for other in results_of(paths.root, paths.participant):
         is_other_atlas = other.run_name == paths.run_name and other.name not in renewed
-        if is_other_atlas and other.record.exists() and not other.own_design.exists():
+        if is_other_atlas and is_there(other.record) and not is_there(other.own_design):
             return True
     return False
 
@@ -248,7 +248,7 @@ def report_arrays_bytes(arrays: ReportArrays) -> bytes:
 
 def read_report_arrays(path: Path) -> ReportArrays:
     try:
-        with np.load(path) as file:
+        with open_own(path) as stream, np.load(stream) as file:
             return legacy.upgraded_report_arrays(dict(file))
     except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile) as error:
         raise damaged(path, error) from error

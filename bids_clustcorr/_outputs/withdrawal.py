@@ -1,6 +1,5 @@
 """Removing from logs/ the traces of participants whose folder and report the user has deleted."""
 
-import os
 import re
 import shlex
 import shutil
@@ -10,9 +9,9 @@ from pathlib import Path
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._outputs import names
+from bids_clustcorr._outputs.fetching import is_there, is_unavailable
 from bids_clustcorr._outputs.files import (
     json_text,
-    locked,
     read_own_json,
     read_rows,
     remove,
@@ -20,6 +19,8 @@ from bids_clustcorr._outputs.files import (
     writing,
 )
 from bids_clustcorr._outputs.group_files import group_table
+from bids_clustcorr._outputs.group_swap import repair_group
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.methods import update_citation
 
 _LABEL_FLAGS = ("--participant-label", "--participant_label")
@@ -27,6 +28,7 @@ _LABEL_FLAGS = ("--participant-label", "--participant_label")
 
 def remove_traces(root: Path) -> None:
     """The group's own files are not touched, since the call that follows replaces them."""
+    repair_group(root)  # whose runs.tsv tells who was there
     deleted = [participant for participant in _once_present(root) if _is_deleted(root, participant)]
     for participant in deleted:
         with locked(root, participant):  # a job that is writing their first result has made their folder after this
@@ -37,7 +39,7 @@ def remove_traces(root: Path) -> None:
                     _remove_from_call(path, participant)
             with locked(root):
                 for path in (root / names.ANALYSIS, *root.glob(str(names.atlas_description("*")))):
-                    if path.exists():
+                    if path.exists() and not is_unavailable(path):
                         write_if_changed(path, _without_name(path.read_text("utf-8"), participant))
             for folder in names.NOTE_FOLDERS:
                 _remove_folder(root / folder / f"sub-{participant}")
@@ -62,7 +64,7 @@ def _once_present(root: Path) -> set[str]:
 
 def _is_deleted(root: Path, participant: str) -> bool:
     paths = (root / f"sub-{participant}", root / names.participant_report(participant))
-    return not any(map(os.path.lexists, paths))
+    return not any(map(is_there, paths))
 
 
 def _remove_from_call(path: Path, participant: str) -> None:

@@ -15,8 +15,9 @@ from bids_clustcorr._errors import AppError, UnavailableError
 from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import content_digest
 from bids_clustcorr._options import OptionalOutputs
-from bids_clustcorr._outputs.files import MatrixLines, array_lines, locked, remove, table_lines
+from bids_clustcorr._outputs.files import MatrixLines, array_lines, remove, table_lines
 from bids_clustcorr._outputs.folder import Analysis, holds, require_analysis
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import (
     ESTIMATOR_MEANINGS,
@@ -158,6 +159,7 @@ class RunTask:
                 accepted = self.analysis.settings.accept
                 earlier = check_stored(paths, record.fingerprint, record.atlas.groupings_digest, accepted).record
 
+            remove([paths.report])  # first, so that no interruption leaves it beside other results
             if earlier:
                 record = _continued(record, remove_replaced(earlier, material.added_files))
                 # What stands is left as it is, but for the two files to which a later format may have added.

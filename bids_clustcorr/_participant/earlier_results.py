@@ -13,10 +13,11 @@ from bids_clustcorr._datasets.xcp_d import CONCATENATION, was_concatenation
 from bids_clustcorr._errors import DataError, UnavailableError, UsageError
 from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._io.files import is_absent
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.files import remove
 from bids_clustcorr._outputs.folder import Analysis, contradicted
 from bids_clustcorr._outputs.names import ResultPaths, participants_in, results_of
-from bids_clustcorr._outputs.records import mark_left_out, mark_source_gone, read_result
+from bids_clustcorr._outputs.records import mark_left_out, mark_source_gone, read_record, read_result
 from bids_clustcorr._wording import counted, listing
 
 logger = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ class EarlierResults:
 
     def write_notes(self) -> None:
         """Leave what was found beside the results, for the reports and the group level."""
-        remove(paths.source_gone for paths in self.with_source if paths.source_gone.exists())
+        remove(paths.source_gone for paths in self.with_source if is_there(paths.source_gone))
         for paths in self.without_source:
             mark_source_gone(paths)
         for paths in self.concatenations:
@@ -72,7 +73,7 @@ def check_earlier_results(command: Command, analysis: Analysis, pairs: Sequence[
 def _require_selected(removed: Sequence[ResultPaths], pairs: Sequence[RunWithAtlases], root: Path) -> None:
     """Refuse to remove a finished result that this command would not make again."""
     selected = {ResultPaths.of(root, pair.run.entities, files.label).name for pair in pairs for files in pair.atlases}
-    lost = [paths.name for paths in removed if paths.name not in selected and paths.record.exists()]
+    lost = [paths.name for paths in removed if paths.name not in selected and is_there(paths.record)]
     if lost:
         raise UsageError(
             f"A folder holds one analysis, so --overwrite would remove {counted(len(lost), 'result')} that this "
@@ -89,10 +90,10 @@ def _sort_by_source(command: Command, runs: Sequence[Run], removed: set[str]) ->
     bold_files = {run.source_uri(run.bold) for run in runs}
 
     def is_gone(paths: ResultPaths) -> bool:
-        if paths.run_name in run_names or paths.name in removed or paths.left_out.exists():
+        if paths.run_name in run_names or paths.name in removed:
             return False
         try:
-            bold_file = read_result(paths).sources[0]
+            bold_file = read_record(paths).sources[0]
         except (DataError, LookupError):  # without a readable record there is no result to count
             return False
         is_renamed = bold_file in bold_files

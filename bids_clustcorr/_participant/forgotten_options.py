@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from bids_clustcorr._command import DEFAULT_ATLAS, Command
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._errors import UsageError
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.folder import Inputs, read_analysis, stored_analysis
 from bids_clustcorr._participant.compute import Compute
 from bids_clustcorr._participant.outcomes import Fail
@@ -49,7 +50,7 @@ def check_forgotten_options(command: Command, plans: Sequence[RunPlan]) -> None:
     for plan in plans:
         for result in plan.results:
             # A failure that is a Postpone or an Incomplete leaves the earlier result as it is.
-            if type(result) in (Compute, Fail) and result.paths.record.exists():
+            if type(result) in (Compute, Fail) and is_there(result.paths.record):
                 at_risk.append(result.paths.name)
     if at_risk:
         raise UsageError(

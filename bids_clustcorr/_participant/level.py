@@ -35,6 +35,7 @@ from bids_clustcorr._outputs.methods import update_citation
 from bids_clustcorr._outputs.names import GROUP
 from bids_clustcorr._outputs.provenance import pipeline_of, record_call
 from bids_clustcorr._outputs.records import AtlasEntry, read_record
+from bids_clustcorr._outputs.report_state import remove_outdated_report
 from bids_clustcorr._participant import messages
 from bids_clustcorr._participant.checks import check_listed_runs
 from bids_clustcorr._participant.compute import Compute, RunTask
@@ -132,8 +133,12 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
         computed, report_errors = _compute(plans, command, scheduler, progress)
 
     outcomes += computed
+    participants = sorted({run.entities["sub"] for run in runs})
+    if command.no_reports or report_errors:
+        for participant in participants:
+            remove_outdated_report(root, participant, command.settings.accept)
     _warn_of_outdated_group(root, outcomes)
-    update_citation(root, sorted({run.entities["sub"] for run in runs}))
+    update_citation(root, participants)
     if runs[0].format == "series":
         logger.info("These runs are regional time series, so they give regional alone: clustered needs the images.")
     return messages.closing(

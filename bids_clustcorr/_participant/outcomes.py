@@ -18,6 +18,7 @@ from bids_clustcorr._errors import (
 )
 from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.files import is_absent
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.files import remove
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import VolumeMetrics, mark_left_out
@@ -119,13 +120,13 @@ def record_outcome(outcome: Outcome, command: Command) -> None:
     """Tell the group level whether a run has no result, and why."""
     paths = outcome.paths
     if has_result(outcome):
-        if paths.left_out.exists():
-            remove([paths.left_out])
+        if is_there(paths.left_out):
+            remove([paths.report, paths.left_out])
         return
     assert isinstance(outcome, Exclude | Fail)
     if isinstance(outcome, Postpone) and not is_absent(paths.record):
         return
-    if paths.record.exists():
+    if is_there(paths.record):
         crashed = isinstance(outcome, Fail) and isinstance(outcome.error, CrashError)
         if command.overwrite and not crashed:
             remove(paths.own_files())

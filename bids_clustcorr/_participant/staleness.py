@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Collection
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from bids_clustcorr._atlases.atlas import Atlas
-from bids_clustcorr._errors import DataError
+from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._options import OptionalOutputs, Threshold
 from bids_clustcorr._outputs import legacy
+from bids_clustcorr._outputs.fetching import is_unavailable
 from bids_clustcorr._outputs.files import read_own_json
 from bids_clustcorr._outputs.names import ResultPaths, Segment, sidecar_of
 from bids_clustcorr._outputs.records import Record, optional_outputs_of, read_result
@@ -22,6 +24,7 @@ class Stored(NamedTuple):
 
     record: Record | None = None  # None unless the result is finished and up to date
     stale_outputs: OptionalOutputs = OptionalOutputs()  # it had these, and they must be made again
+    unavailable: tuple[Path, ...] = ()  # its files that are not fetched, or may not be read
 
 
 def check_stored(
@@ -30,11 +33,16 @@ def check_stored(
     """The one test of staleness. The two digests are those that the result would have if it were computed today."""
     try:
         record = read_result(paths)
+    except UnavailableError:  # it may be up to date
+        raise
     except DataError:
         return Stored(None, _outputs_on_disk(paths))
     outputs = record.optional_outputs
     has_same_groupings = record.atlas.groupings_digest in (None, groupings_digest)
-    if record.fingerprint != fingerprint or not has_same_groupings or not _is_intact(record):
+    if record.fingerprint != fingerprint or not has_same_groupings:
+        return Stored(None, outputs)
+    unverified = _unverified_files(record)
+    if not record.files or not all(map(is_unavailable, unverified)):
         return Stored(None, outputs)
     findings = [*record.warnings, *(facts.reason for facts in record.segments.values() if facts.reason)]
     is_overruled = any(finding.acts and finding.cause in accepted for finding in findings)
@@ -43,8 +51,8 @@ def check_stored(
     if not record.checksums and legacy.used_empty_volumes(paths):
         return Stored(None, outputs)
     if record.segments_outdated:
-        return Stored(record, OptionalOutputs(halves=outputs.halves, durations=outputs.durations))
-    return Stored(record)
+        return Stored(record, OptionalOutputs(halves=outputs.halves, durations=outputs.durations), unverified)
+    return Stored(record, unavailable=unverified)
 
 
 def fingerprint(checked: CheckedRun, atlas: Atlas) -> str:
@@ -70,16 +78,16 @@ def _spelled(settings: Settings) -> str:
     return f"Settings({', '.join(words)}){legacy.corrections_to(settings)}"
 
 
-def _is_intact(record: Record) -> bool:
-    """Whether all its files are as they were written."""
+def _unverified_files(record: Record) -> tuple[Path, ...]:
+    """Its files that cannot be shown to be as they were written."""
     paths = record.paths
-    try:
-        sizes = {name: (paths.root / name).stat().st_size for name in record.files}
-        for name in record.checksums:
-            record.verified(paths.regions.with_name(name))
-    except (DataError, OSError):
-        return False
-    return bool(sizes) and sizes == record.files and all(path.exists() for path in paths.shared_files())
+    unverified = [path for path in paths.shared_files() if not path.exists()]
+    for name, size in record.files.items():
+        with suppress(DataError, OSError):
+            if record.verified(paths.root / name).stat().st_size == size:
+                continue
+        unverified.append(paths.root / name)
+    return tuple(unverified)
 
 
 def _outputs_on_disk(paths: ResultPaths) -> OptionalOutputs:

@@ -3,11 +3,13 @@
 import asyncio
 import logging
 import pickle
+import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
     from distributed import Client
 logger = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 5
+_WAIT_FOR_WORKERS = "5 minutes"  # unless Dask's own setting gives a time
+_WAIT_SETTING = "distributed.scheduler.no-workers-timeout"
 _FATAL_SHARE = 0.95  # of its memory limit, at which Dask kills a worker
 _SAME_VERSION = "Dask's workers need the same version of bids-clustcorr as this command."
 
@@ -32,10 +37,8 @@ class DaskScheduler:
 
     def run(self, waiting: deque[Task]) -> Iterator[tuple[Task, Any]]:
         """Yield each task with its result. Dask gives the tasks of a lost worker to another."""
-        from distributed import as_completed
-
         running: dict[object, Task] = {}
-        ended = as_completed(loop=self.client.loop)
+        ended: SimpleQueue[Any] = SimpleQueue()
         n_ended = 0
         while waiting or running:
             while waiting:
@@ -45,29 +48,60 @@ class DaskScheduler:
                 # Later tasks follow from finished ones, and go first.
                 future = self.client.submit(pickle.loads, call, pure=False, priority=n_ended)
                 running[future] = task
-                ended.add(future)
-            future = next(ended)
+                future.add_done_callback(ended.put)
+            future = self._while_workers_last(ended.get)
             n_ended += 1
             task = running.pop(future)
-            result = _result_of(future, task)
+            result = self._result_of(future, task)
             future.release()  # or the loss of its worker would have it done again
             yield task, result
 
+    def _result_of(self, future: Any, task: Task) -> Any:
+        from distributed import KilledWorker
+        from distributed.scheduler import NoValidWorkerError, NoWorkerError
 
-def _result_of(future: Any, task: Task) -> Any:
-    from distributed import KilledWorker
+        try:
+            error, result = pickle.loads(self._while_workers_last(future.result))
+        except KilledWorker:
+            died = UnavailableError("Every worker that took it died.", "The usual cause is too little memory.")
+            return task.lost(died)
+        except (NoWorkerError, NoValidWorkerError) as timed_out:  # the scheduler's own limit came first
+            raise _lost_workers(timed_out.timeout) from timed_out
+        except AppError:
+            raise
+        except (CancelledError, asyncio.CancelledError, OSError) as lost:
+            raise _lost_scheduler() from lost
+        except (ImportError, AttributeError) as missing:
+            raise UsageError(f"{_SAME_VERSION} A worker says: {missing}.") from missing
+        if error:
+            raise error
+        return result
 
-    try:
-        error, result = pickle.loads(future.result())
-    except KilledWorker:
-        return task.lost(UnavailableError("Every worker that took it died.", "The usual cause is too little memory."))
-    except (CancelledError, asyncio.CancelledError, OSError, TimeoutError) as lost:
-        raise _lost_scheduler() from lost
-    except (ImportError, AttributeError) as missing:
-        raise UsageError(f"{_SAME_VERSION} A worker says: {missing}.") from missing
-    if error:
-        raise error
-    return result
+    def _while_workers_last(self, get: Callable[..., Any]) -> Any:
+        """Wait for a value. If all workers have gone, say so, and wait only a limited time for new ones."""
+        from dask import config
+        from dask.utils import parse_timedelta
+
+        seconds = parse_timedelta(config.get(_WAIT_SETTING, None) or _WAIT_FOR_WORKERS)
+        deadline = None
+        while True:
+            with suppress(Empty, TimeoutError):
+                return get(timeout=_POLL_SECONDS)
+            if self.client.nthreads():
+                deadline = None
+            elif deadline is None:
+                logger.warning(f"All of Dask's workers have gone. Waiting {seconds:g} s for new ones.")
+                deadline = time.monotonic() + seconds
+            elif time.monotonic() > deadline:
+                raise _lost_workers(seconds)
+
+
+def _lost_workers(seconds: float) -> MissingInputError:
+    return MissingInputError(
+        f"All of Dask's workers have gone, and no new one came within {seconds:g} s.",
+        f"Finished results are kept. Start workers, and run the same command again to go on. Dask's setting "
+        f"{_WAIT_SETTING} changes how long to wait.",
+    )
 
 
 def _lost_scheduler() -> MissingInputError:

@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from bids_clustcorr._outputs.files import locked
+from bids_clustcorr._outputs.locks import locked
 
 
 def refusal(code):

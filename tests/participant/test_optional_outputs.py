@@ -11,7 +11,7 @@ import pytest
 
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._estimator.uncertainty import Edges
-from bids_clustcorr._outputs.files import locked
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.records import read_records
 from bids_clustcorr._participant import compute as run_task
 from bids_clustcorr._participant import level
