@@ -25,7 +25,8 @@ class Trial:
     """The pairs of regions that have gone through one cleaning."""
 
     def __init__(self, design: Design) -> None:
-        self.used, self.clean = design.used, build_chain(design).coordinates
+        self.used, self.chain = design.used, build_chain(design)
+        self.clean = self.chain.coordinates
         self.regions: list[RegionSummary] = []
         self.unevenness: dict[str, list[float]] = {estimator: [] for estimator in ESTIMATORS}
 
@@ -38,7 +39,7 @@ class Trial:
 
     def rows(self) -> Iterator[Row]:
         """An interval is a hit if it holds the estimator's mean over all the pairs."""
-        sampling = Sampling.denoised(self.used, self.clean)
+        sampling = Sampling.denoised(self.used, self.clean, self.chain.transposed)
         for estimator in ESTIMATORS:
             connected, nulls = [], []
             for start in range(0, len(self.regions), 2 * _PAIRS_AT_ONCE):

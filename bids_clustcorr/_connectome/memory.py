@@ -7,6 +7,7 @@ import numpy as np
 
 from bids_clustcorr._connectome.placing import MaskedAtlas, points_of
 from bids_clustcorr._denoising.design import Design, chain_bytes
+from bids_clustcorr._denoising.excursions import fitting_bytes
 from bids_clustcorr._estimator.ward import tree_bytes
 from bids_clustcorr._io.signals import BATCH_VOLUMES, Source
 from bids_clustcorr._scheduling.resources import Resources
@@ -37,7 +38,7 @@ def footprint(
     n_regions = max(len(atlas.regions) for atlas in atlases)
     signals = len(points_of(atlases)) * ((n_volumes + 2 * BATCH_VOLUMES) * source.dtype.itemsize + 100)
     results = 8 * n_regions * (6 * n_volumes + 6 * n_regions)
-    shared = image_bytes(source) + chain_bytes(design) + signals + results + extra_once
+    shared = image_bytes(source) + chain_bytes(design) + fitting_bytes(n_volumes) + signals + results + extra_once
 
     workspaces = []
     for atlas in atlases:

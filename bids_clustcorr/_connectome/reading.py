@@ -65,7 +65,7 @@ class RunVoxels:
                 batches.append(part)
             start += batch.shape[1]
         signals = replace(self.signals, batches=batches)
-        return RunVoxels(signals, design, build_chain(design, self.chain.factor is not None))
+        return RunVoxels(signals, design, build_chain(design, has_voxels=signals.reference is not None))
 
 
 def read_run(

@@ -2,14 +2,14 @@
 
 import sys
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean
 from bids_clustcorr._consequences import enforce
 from bids_clustcorr._denoising.confounds import Confounds, censored_volumes, choose_regressors, dummy_volumes
-from bids_clustcorr._denoising.filters import apply_filter, margins, padding, pass_band
+from bids_clustcorr._denoising.filters import FILTER_BYTES, RunFilter, margins, padding, pass_band
 from bids_clustcorr._denoising.motion import adjust_motion, checked_displacement
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause, Finding
@@ -21,6 +21,9 @@ FEWEST_DEGREES = 5  # nothing is computed from fewer, whatever is accepted
 NEEDED_DEGREES = 15
 FEW_DEGREES = 30
 NEEDED_SECONDS = 60
+# Up to so many volumes, voxels are filtered faster by one matrix. The choice rests on the design alone, so that
+# neither the memory budget nor a further atlas can touch a result, even in its rounding.
+LONGEST_FOR_A_MATRIX = 1500
 
 TOO_FEW_DEGREES = Cause(
     "too_few_degrees",
@@ -192,22 +195,34 @@ class Chain:
     """The map from the volumes that are used to denoised samples. Signals are rows."""
 
     nuisance: Floats  # (n_kept, rank): an orthonormal basis of the constant and the filtered regressors
-    filter: Floats | None = None  # (n_kept, n_used)
+    filter: RunFilter | None = None
     factor: Floats | None = None  # (rank, n_used): the whole chain, up to a rotation of its result
 
     def denoise(self, signals: Floats) -> Floats:
         """Denoised time series (n_signals, n_kept), in the precision of `signals` (n_signals, n_used)."""
         if self.filter is not None:
-            signals = signals @ self.filter.T.astype(signals.dtype, copy=False)
-        basis = self.nuisance.astype(signals.dtype, copy=False)
-        fitted = (signals @ basis) @ basis.T
-        return np.subtract(signals, fitted, out=fitted)
+            signals = self.filter.apply(signals)
+        return self._regressed(signals)
 
     def coordinates(self, signals: Floats) -> Floats:
         """The denoised signals in orthonormal coordinates: the same correlations, from fewer numbers."""
         if self.factor is None:
             return self.denoise(signals)
         return signals @ self.factor.T.astype(signals.dtype, copy=False)
+
+    def transposed(self, coordinates: Floats) -> Floats:
+        """For the `coordinates` of a denoised signal, the raw signal whose dot product with any other is the same as
+        that of the two denoised ones."""
+        if self.factor is not None:
+            return coordinates @ self.factor
+        if self.filter is not None:
+            return self.filter.transposed(coordinates)
+        return coordinates
+
+    def _regressed(self, samples: Floats) -> Floats:
+        basis = self.nuisance.astype(samples.dtype, copy=False)
+        fitted = (samples @ basis) @ basis.T
+        return np.subtract(samples, fitted, out=fitted)
 
 
 def check_amount(degrees: float, seconds: float | None, settings: Settings, account: str = "") -> list[Finding]:
@@ -291,32 +306,20 @@ def build_chain(design: Design, has_voxels: bool = True) -> Chain:
     """The factor pays for itself only over many signals, so regional time series get none."""
     if not design.settings.filtered:
         return Chain(_with_constant(design.matrix))
-    used = tuple(np.flatnonzero(design.used).tolist())
-    kept = tuple(np.flatnonzero(design.kept).tolist())
-    matrix = _filter_matrix(used, kept, design.settings, design.tr)
-    nuisance = _with_constant(matrix @ design.matrix)
-    if not has_voxels:
-        return Chain(nuisance, matrix)
-    return Chain(nuisance, matrix, _low_rank_factor(matrix - nuisance @ (nuisance.T @ matrix)))
+    assert design.tr is not None
+    run_filter = RunFilter(design.used, design.kept, design.settings, design.tr)
+    chain = Chain(_with_constant(run_filter.apply(design.matrix.T).T), run_filter)
+    if not has_voxels or design.used.sum() > LONGEST_FOR_A_MATRIX:
+        return chain
+    return replace(chain, factor=_low_rank_factor(chain.denoise(np.eye(design.used.sum())).T))
 
 
 def chain_bytes(design: Design) -> int:
-    """The most memory that `build_chain` needs."""
-    n_volumes = len(design.used)
-    n_columns = n_volumes if design.settings.filtered else len(design.regressors) + 1
-    return 8 * 6 * n_volumes * n_columns
-
-
-@lru_cache(maxsize=1)  # most runs of a study share it
-def _filter_matrix(used: tuple[int, ...], kept: tuple[int, ...], settings: Settings, tr: float) -> Floats:
-    """Interpolate the censored volumes, filter, and drop them again: (n_kept, n_used).
-
-    The interpolation is linear. A spline overshoots in long gaps, and the filter would spread that.
-    """
-    places = np.interp(np.arange(used[0], used[-1] + 1), used, np.arange(len(used)))
-    interpolation = np.maximum(1 - np.abs(places[:, None] - np.arange(len(used))), 0)
-    before, _ = margins(settings)
-    return apply_filter(interpolation, settings, tr)[np.array(kept) - used[0] - before]
+    """The most memory that `build_chain` needs, for the run or for any segment of it."""
+    n_bytes = 8 * 6 * len(design.used) * (len(design.regressors) + 1)
+    if design.settings.filtered:
+        n_bytes += FILTER_BYTES + 8 * 5 * min(len(design.used), LONGEST_FOR_A_MATRIX) ** 2
+    return n_bytes
 
 
 def _with_constant(regressors: Floats) -> Floats:

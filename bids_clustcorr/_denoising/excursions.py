@@ -14,6 +14,7 @@ from bids_clustcorr._arrays import Floats, Ints, ratio
 _DIP_WIDTHS = (2, 4, 6, 8, 12)  # in volumes
 _RAMP_WIDTHS = (1, 4, 8, 16)
 _MOST_SPIKES = 0.1  # of the volumes
+_SPIKES_AT_ONCE = 256  # each is a regressor, so more would make the time grow with the cube of a long run
 _LEAST_SHARE = 0.15
 _MOST_MEMORY = 0.99
 _MEMORY_BIAS = 20  # over the number of volumes. The best of many fits takes the slowest part out of the noise
@@ -46,6 +47,11 @@ def fits(residuals: Floats, basis: Floats) -> Iterator[Fit]:
         if share < _LEAST_SHARE:
             continue
         yield Fit(excursion, regions, share, _standard_errors(signals[:, regions], basis, vectors))
+
+
+def fitting_bytes(n_volumes: int) -> int:
+    """The memory that `fits` needs for its regressors."""
+    return 8 * 8 * n_volumes * min(int(_MOST_SPIKES * n_volumes), _SPIKES_AT_ONCE)
 
 
 def _standard_errors(signals: Floats, basis: Floats, course: Floats) -> float:
@@ -83,6 +89,7 @@ def _candidates(signals: Floats, basis: Floats) -> Iterator[Excursion]:
     merits = _merits(signals, basis, 1)
     spikes = np.flatnonzero(merits >= merits.max() / 3)
     if len(spikes) <= _MOST_SPIKES * n:
+        spikes = np.sort(spikes[np.argsort(-merits[spikes])[:_SPIKES_AT_ONCE]])
         yield Excursion(np.equal.outer(places, spikes).astype(float), spikes)
 
     sums = _running_sums(signals)

@@ -40,7 +40,7 @@ FEW_EFFECTIVE_DEGREES = Cause(
     "Longer runs, fewer regressors, looser censoring or a wider band would leave more.",
 )
 _MOST_BANDS = 100
-_BLOCK = 512
+_SAMPLES_AT_ONCE = 2**17
 _SAMPLED_CLUSTERS = (8, 48)  # the fewest and the most
 _SAMPLED_VOXELS = 250  # in those clusters, if the range allows: reading and denoising them again is the main cost
 
@@ -62,20 +62,31 @@ class Sampling:
         return cls(lambda signals: dct(signals, norm="ortho")[:, 1:], bands, (bands.T @ bands).toarray())
 
     @classmethod
-    def denoised(cls, used: Bools, denoise: Callable[[Floats], Floats]) -> Self:
+    def denoised(cls, used: Bools, denoise: Callable[[Floats], Floats], transposed: Callable[[Floats], Floats]) -> Self:
         """The sampling of a denoised run.
 
-        `denoise` takes rows of the volumes that are `used` to the coordinates that the signals are given in.
+        `denoise` takes rows of the volumes that are `used` to the coordinates that the signals are given in. Its
+        transpose takes them back, where one cosine transform gives their products with all the denoised cosines.
         """
-        times = np.flatnonzero(used) - used.argmax()
-        span = int(times[-1]) + 1
-        orders = np.arange(1, span)
-        phases = np.pi * (times + 0.5) / span
+        from scipy.fft import dct, idct
+
+        is_used = np.trim_zeros(used)
+        span = len(is_used)
+
+        def amplitudes(signals: Floats) -> Floats:
+            in_time = np.zeros((len(signals), span))
+            in_time[:, is_used] = transposed(signals)
+            return dct(in_time, norm="ortho", overwrite_x=True)[:, 1:]
+
         bands = _bands(span)
-        blocks = [slice(start, start + _BLOCK) for start in range(0, len(orders), _BLOCK)]
-        cosines = np.vstack([denoise(np.sqrt(2 / span) * np.cos(np.outer(orders[block], phases))) for block in blocks])
-        overlap = sum(bands[block].T @ (np.square(cosines[block] @ cosines.T) @ bands) for block in blocks)
-        return cls(lambda signals: signals @ cosines.T, bands, np.asarray(overlap))
+        overlap = np.zeros((bands.shape[1], bands.shape[1]))
+        n_rows = 1 + _SAMPLES_AT_ONCE // span
+        for start in range(0, span - 1, n_rows):
+            weights = bands[start : start + n_rows]
+            cosines = idct(np.eye(weights.shape[0], span, k=start + 1), norm="ortho", overwrite_x=True)
+            products = amplitudes(denoise(cosines.compress(is_used, axis=1)))
+            overlap += weights.T @ (np.square(products) @ bands)
+        return cls(amplitudes, bands, overlap)
 
     def degrees_of_freedom(self, signals: Floats) -> Floats:
         """N (n_signals, n_signals) for every two rows of unit length. For n white samples it is about n − 1."""
@@ -145,9 +156,9 @@ class Edges:
         return None
 
 
-def sampling_bytes(n_used: int) -> int:
-    """The memory of `Sampling.denoised`, for a run with up to half of its volumes censored."""
-    return 8 * 2 * n_used * (2 * n_used + 3 * _BLOCK)
+def sampling_bytes(n_used: int, n_regions: int) -> int:
+    """The memory of `Sampling.denoised` and its use, for a run with up to half of its volumes censored."""
+    return 8 * 10 * (_SAMPLES_AT_ONCE + n_used * n_regions)
 
 
 def _bands(span: int) -> "csr_array":

@@ -13,7 +13,7 @@ import numpy as np
 
 from bids_clustcorr._arrays import Floats, Ints, edges_of, matrix_of
 from bids_clustcorr._connectome import Connectome, RegionEstimate, estimate_connectome
-from bids_clustcorr._denoising.design import FEW_DEGREES, Design
+from bids_clustcorr._denoising.design import FEW_DEGREES, LONGEST_FOR_A_MATRIX, Design
 from bids_clustcorr._errors import AppError, DataError
 from bids_clustcorr._estimator.estimators import (
     SPREAD_BYTES,
@@ -167,9 +167,9 @@ def memory_for(wanted: OptionalOutputs, size: RunSize) -> tuple[int, int]:
         for_each_thread = SPREAD_BYTES
     if _segments(wanted):  # one segment's denoising and regions at a time, and the matrices of all
         matrices = 3 * (len(_segments(wanted)) + 2) * n_regions**2
-        once += 8 * (2 * n_volumes**2 + 4 * n_regions * n_volumes + matrices) + 64 * n_points
+        once += 8 * (min(n_volumes, LONGEST_FOR_A_MATRIX) ** 2 + 4 * n_regions * n_volumes + matrices) + 64 * n_points
     if wanted.save_uncertainty:
-        once += sampling_bytes(n_volumes) + 8 * 20 * n_regions**2
+        once += sampling_bytes(n_volumes, n_regions) + 8 * 20 * n_regions**2
     if wanted.threshold:  # a matrix as text and as numbers
         once += 100 * n_regions**2
     return once, for_each_thread
@@ -271,7 +271,7 @@ def _add_uncertainty(material: Material) -> None:
         return {estimator: unevenness(region.summary, estimator, signals_of) for estimator in connectome.estimators}
 
     uneven = threads.map(unevenness_of, connectome.regions, size=lambda region: len(region.points))
-    sampling = threads.call(Sampling.denoised, run.design.used, run.chain.coordinates)
+    sampling = threads.call(Sampling.denoised, run.design.used, run.chain.coordinates, run.chain.transposed)
     summaries = [region.summary for region in connectome.regions]
     estimates = {name: threads.call(Edges.of, profiles_of(summaries, name), sampling) for name in connectome.estimators}
     files = []

@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfiltfilt
 
 from bids_clustcorr import ClusteredConnectivity, estimate
+from bids_clustcorr._denoising import design
+from bids_clustcorr._denoising.filters import RunFilter
+from bids_clustcorr._settings import Settings
 from tests import reference
 from tests.studies import AFFINE, ESTIMATORS, LABELS, MOTION, bold, confounds
 
@@ -121,3 +124,28 @@ def test_impossible_filters_are_refused(study):
     study.run("--high-pass", 0.1, "--low-pass", 0.01).expect(2, "--high-pass", "--low-pass", "0.01")
     study.run("--wavelet-scale", 2, "--low-pass", 0.1).expect(2, "--wavelet-scale")
     study.run("--high-pass", 0.01, "--low-pass", 0.2, "--dummy-scans", 70).expect(65, "33 volumes")
+
+
+@pytest.mark.parametrize("options", FILTERS[1:])
+def test_a_run_too_long_for_a_matrix_gets_the_same_results_and_uncertainty(study, monkeypatch, options):
+    table = confounds(n_volumes=200).assign(framewise_displacement=0.0)
+    table.loc[[0, 3, 50, 51, 52, 149, 197], "framewise_displacement"] = 1
+    study.add(data=bold(n_volumes=200), table=table)
+    results = []
+    for longest in (200, 100):
+        monkeypatch.setattr(design, "LONGEST_FOR_A_MATRIX", longest)
+        study.run("--confounds", *MOTION, "--fd-threshold", 0.5, "--save-uncertainty", "--overwrite", *flags(options))
+        names = ("relmat", "desc-se_relmat", "desc-p_relmat")
+        results.append([study.read(f"*stat-clustered_{name}.tsv").set_index("Node") for name in names])
+    assert_allclose(*results, rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("options", FILTERS[1:])
+def test_the_transposed_filter_is_the_transpose(options):
+    settings = Settings(**options)
+    used = ~np.isin(np.arange(100), [0, 2, 40, 41, 98])
+    kept = used.copy()
+    if settings.wavelet_scale:
+        kept[:11] = kept[-11:] = False
+    run_filter = RunFilter(used, kept, settings, tr=2)
+    assert_allclose(run_filter.transposed(np.eye(kept.sum())), run_filter.apply(np.eye(used.sum())).T, atol=1e-10)

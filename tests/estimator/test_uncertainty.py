@@ -48,7 +48,7 @@ def test_degrees_of_freedom_are_those_of_the_true_covariance(cleaning, ar, rng):
     raw = toeplitz(ar ** np.arange(560))[np.ix_(design.used, design.used)]
     covariance = chain.denoise(chain.denoise(raw).T)
     signals = unit(chain.coordinates(rng.standard_normal((150, len(raw))) @ np.linalg.cholesky(raw).T))
-    ours = Sampling.denoised(design.used, chain.coordinates).degrees_of_freedom(signals)
+    ours = Sampling.denoised(design.used, chain.coordinates, chain.transposed).degrees_of_freedom(signals)
     assert np.mean(1 / edges_of(ours)) == pytest.approx(np.sum(covariance**2) / covariance.trace() ** 2, rel=0.04)
 
 
