@@ -147,6 +147,13 @@ class Chart:
         defined = np.isfinite(ends).all(axis=1)
         self.marks.append(svg.lines(ends[defined].tolist(), colour, width, **style))
 
+    def band(self, x: ArrayLike, first: ArrayLike, second: ArrayLike, colour: str) -> None:
+        """Shade the range between two curves."""
+        across = np.r_[self.across(x), self.across(x)[::-1]]
+        up = np.r_[self.up(first), self.up(second)[::-1]]
+        corners = " ".join(map("{:.1f},{:.1f}".format, across, up))
+        self.marks.append(svg.element("polygon", points=corners, fill=colour, fill_opacity=0.25))
+
     def note(self, x: float, y: float, words: str, is_below: bool = False) -> None:
         """Write words beside a point, inside the chart."""
         left, _, width, _ = self.box
@@ -181,7 +188,7 @@ class Chart:
             self.marks += [key, svg.text(name, right, 10, font_size=_SMALL)]
             right -= 22
 
-    def panel(self) -> svg.Panel:
+    def panel(self, estimator: str = "") -> svg.Panel:
         left, top, width, height = self.box
         floor = top + height
         grid = []
@@ -207,7 +214,8 @@ class Chart:
             svg.text(self.y.label, 9, top + height / 2, "middle", upright=True),
             svg.heading(self.title, left),
         ]
-        return svg.Panel(self.title or f"{self.y.label} against {self.x.label}", *self.size, parts)
+        label = self.title or f"{self.y.label} against {self.x.label}"
+        return svg.Panel(label, *self.size, parts, estimator=estimator)
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,7 @@ class Panel:
     parts: list[Markup]
     matrix: str = ""  # the name of the matrix that it shows, if it answers to the pointer
     has_text: bool = True  # if so, a wide one scrolls on a narrow screen. Otherwise it shrinks to fit
+    estimator: str = ""  # if it shows only one, so that the group's page can hide all but the leading one
 
 
 @dataclass(frozen=True)
