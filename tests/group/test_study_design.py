@@ -95,9 +95,10 @@ def test_a_noisy_site_passes_neither_for_individuality_nor_for_outliers(study, s
     ended.expect(0, "[runs_in_groups]", "--group-by site")
     assert not table(study, "runs")["flags"].astype(str).str.contains("intra_r").any()
     assert "No run is flagged" not in (study.out / "group.html").read_text("utf-8")
-    ended = study.group("--group-by", "site", "--accept", "reliability_of_noise").expect(0)
+    ended = study.group("--group-by", "site").expect(0, "[noise_differs]")
+    assert f"{table(study, 'subgroups', 'clustered').icc31_within[0]:.2f} within" in ended.text
+    study.group("--group-by", "site", "--accept", "reliability_of_noise").expect(0)
     summary, sites = table(study, "summary").iloc[0], table(study, "subgroups", "clustered")
-    assert f"{sites.icc31_within[0]:.2f} within" in ended.text
     assert summary.icc31_mean > 0.35 and summary.neighbour_fc_r > 0.8 and abs(sites.icc31_within[0]) < 0.15
     assert sites.edge_difference_ci_low[0] > 0 > sites.edge_difference_ci_high[1]
 
@@ -120,9 +121,9 @@ def test_levels_are_held_against_the_people_who_have_them(study):
     rows = "".join(f"sub-{p:02d}\t{'n/a' if p < 6 else 'AB'[p % 2]}\n" for p in range(14))
     (study.root / "participants.tsv").write_text(f"participant_id\tdrug\n{rows}")
     ended = study.group("--group-by", "drug").expect(0)
-    matrices, rows = read_results(study.out).matrices(by="session")
+    matrices, rows = read_results(study.out).matrices("regional", by="session")
     treated = reliability(matrices[12:], rows.participant_id[12:]).summary["icc31_mean"]
-    assert table(study, "summary").icc31_mean[0] > treated + 0.3 and f"{treated:.2f} across" in ended.text
+    assert table(study, "summary", "regional").icc31_mean[0] > treated + 0.3 and f"{treated:.2f} across" in ended.text
 
 
 def test_patients_and_controls_each_get_their_own_reliability(study):
