@@ -137,6 +137,8 @@ def test_the_recipes_for_withdrawing_and_sharing(workplace):
     run([["fmriprep", "results", "participant"], ["fmriprep", "results", "group"]])
     follow("Withdrawing someone")
     assert holding("results", "sub-02") == {"group/call.json", "logs/exclusions.json"}
+    (workplace / "people.csv").write_text("participant_id,diagnosis\nsub-01,Epilepsy\n")
+    run([["fmriprep", "results", "group", "--save-edges", "--phenotypes", "people.csv"]])
     follow("Sharing your results")
     assert holding("shared-results", "Epilepsy") == holding("shared-results", str(workplace)) == set()
     assert list(read_results("shared-results").matrices()[1].participant_id) == ["sub-01"] * 2
@@ -195,7 +197,8 @@ def saved(tmp_path_factory):
     for seed, scan in enumerate(SCANS):
         study.add(f"sub-{scan}_task-rest", seed=seed, mask=LABELS < 4)
     sessions, networks = recipe("Loading the matrices")
-    for _, _, *options in (networks, sessions):
+    (edges,) = recipe("R, MATLAB and Octave")
+    for _, _, *options in (networks, [*sessions, edges[-1]]):
         run([[study.root, folder / "results", *options, "--atlas", study.atlas, "--threshold", "density=0.7"]])
     files = sorted(folder.glob("results/sub-*/*/func/*_stat-clustered_relmat.tsv"))
     matrices = np.array([read(path).iloc[:, 1:] for path in files])
@@ -231,7 +234,7 @@ def test_the_recipes_for_other_languages(saved, language, program, printing):
     lines = subprocess.check_output([program, "recipe.txt"], cwd=folder, env=environment, text=True).splitlines()
     assert lines[:8] == AWKWARD_NAMES * 2
     values = [np.nan if line == "NA" else float(line) for line in lines[8:]]
-    np.testing.assert_allclose(values, expected.ravel(), atol=1e-6)
+    np.testing.assert_allclose(values, np.where(np.eye(4), np.nan, expected).ravel(), atol=1e-6)
 
 
 @needs_bash

@@ -131,6 +131,13 @@ def large_group(work: Path, repeats: int) -> None:
     compare("Participants, with a tenth of the sessions missed", cases, repeats)
 
 
+def edges(work: Path, repeats: int) -> None:
+    for n in (100, 400):
+        plain = partial(_group_level, cohort_in(work, f"edges-{n}", n), "--no-reports", "--mem-mb", 4000)
+        cases = {"`group`": plain, "with `--save-edges`": partial(plain, "--save-edges")}
+        compare(f"{n} participants × 2 sessions × 200 regions", cases, repeats)
+
+
 def _group_level(root: Path, *options: object, checkout: Path | None = None) -> Cost:
     return python("-m", "bids_clustcorr", root, root, "group", *options, checkout=checkout)
 
