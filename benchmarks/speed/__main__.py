@@ -174,6 +174,7 @@ BENCHMARKS = {
     "series": series,
     "group": group,
     "large-group": large_group,
+    "edges": edges,
 }
 
 if __name__ == "__main__":

@@ -35,7 +35,9 @@ def finished(tmp_path_factory):
     for seed, (run, length) in enumerate(LENGTHS.items()):
         study.add(run, bold(seed, length), seed=seed, mask=LABELS != 4 if seed in (1, 5) else None)
     study.run().expect(0)
-    (study.root / "participants.tsv").write_text("participant_id\tsite\tsecret\n01\tA\tgout\n02\tB\tgout\n03\tB\tgout\n")
+    (study.root / "participants.tsv").write_text(
+        "participant_id\tsite\tsecret\n01\tA\tgout\n02\tB\tgout\n03\tB\tgout\n"
+    )
     (study.root / "out.csv").write_text("participant_id,session,run\n03,,\n01,1,3\n")
     study.group("--exclude", study.root / "out.csv", "--save-edges").expect(0)
     return study
