@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +12,7 @@ from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import remove
 from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.records import Record
-from bids_clustcorr._outputs.verdicts import read_judged
+from bids_clustcorr._outputs.verdicts import judged_today, read_judged
 
 
 def results_mark(records: Sequence[Record]) -> str:
@@ -23,21 +24,27 @@ def results_mark(records: Sequence[Record]) -> str:
     return f"results-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
 
 
+def remove_outdated_reports(root: Path, records: Sequence[Record], accepted: Collection[str]) -> None:
+    """Remove the reports of these records' participants if they show other results, as after folders were merged."""
+    by_participant = defaultdict(list)
+    for record in records:
+        by_participant[record.paths.participant].append(judged_today(record, accepted))
+    for participant, judged in by_participant.items():
+        if _mark_in(root, participant) not in (None, results_mark(judged)):
+            remove_outdated_report(root, participant, accepted)
+
+
 def remove_outdated_report(root: Path, participant: str, accepted: Collection[str]) -> None:
-    """Remove a report that was drawn from other results, as after two folders were merged.
+    """A report without a mark cannot be judged, and nor can one whose results cannot be read."""
+    if _mark_in(root, participant):
+        with locked(root, participant), suppress(DataError):
+            if _mark_in(root, participant) != results_mark(read_judged(root, participant, accepted)):
+                remove([root / names.participant_report(participant)])
 
-    A report without a mark, and one whose results cannot be read, cannot be judged.
-    """
-    path = root / names.participant_report(participant)
 
-    def is_outdated() -> bool:
-        with suppress(OSError, DataError), path.open("rb") as file:
-            mark = re.search(rb"results-[0-9a-f]{16}", file.read(1000))
-            if mark:
-                return mark[0].decode() != results_mark(read_judged(root, participant, accepted))
-        return False
-
-    if is_outdated():
-        with locked(root, participant):
-            if is_outdated():  # another job may have been drawing it
-                remove([path])
+def _mark_in(root: Path, participant: str) -> str | None:
+    with suppress(OSError), (root / names.participant_report(participant)).open("rb") as file:
+        mark = re.search(rb"results-[0-9a-f]{16}", file.read(1000))
+        if mark:
+            return mark[0].decode()
+    return None
