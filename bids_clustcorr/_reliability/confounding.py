@@ -12,6 +12,7 @@ from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.intervals import FEWEST_FOR_INTERVAL, mean_interval, welch_interval
 
 _FALSE_ALARMS = 0.05
+_LEAST_GAP = 0.005  # in neighbour_r. In simulations that is about 3% more noise
 _LEAST_ASSOCIATION = 0.2  # Cramér's V, which is that of two sites with 60% and 40% patients
 
 NOISE_DIFFERS = Cause(
@@ -59,7 +60,7 @@ def check_neighbour_r(neighbour_r: Floats, repeats: Repeats, levels: Mapping[str
 
     findings = {}  # the largest difference of each subject
     for contrast in sorted(contrasts, key=lambda contrast: contrast.gap):
-        if contrast.differs(_FALSE_ALARMS / len(contrasts)):
+        if contrast.gap >= _LEAST_GAP and contrast.differs(_FALSE_ALARMS / len(contrasts)):
             first, second = contrast.names
             findings[contrast.subject] = NOISE_DIFFERS.found(
                 f"The voxels' noise or smoothness differs {contrast.subject}: neighbour_r is "

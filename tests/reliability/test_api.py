@@ -72,7 +72,7 @@ def test_matrices_give_matrices_and_the_summary_has_the_tables_names():
     matrices[:, *upper] = values
     result = pickle.loads(pickle.dumps(reliability(list(matrices + matrices.mT + np.eye(5)), map(str, people))))
     assert_allclose(result.icc21.T[upper], reliability(values, people).icc21)
-    assert result.summary.keys() == GROUP_COLUMNS["summary"].keys() - {"task", "space", "atlas", "estimator"}
+    assert result.summary.keys() == GROUP_COLUMNS["summary"].keys() - {"task", "space", "atlas", "estimator", "leads"}
     assert result.cautions and not reliability(*cohort(10)).cautions
 
 
