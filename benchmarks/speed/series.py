@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 TR = 0.72
-XCP_D_ATLASES = {f"4S{n}Parcels": n for n in range(156, 1057, 100)} | {"Glasser": 360, "Gordon": 333, "HCP": 19, "Tian": 50}
+XCP_D_ATLASES = {f"4S{n}Parcels": n for n in range(156, 1057, 100)} | {
+    "Glasser": 360,
+    "Gordon": 333,
+    "HCP": 19,
+    "Tian": 50,
+}
 
 
 def simulated_series(root: Path) -> Path:

@@ -4,8 +4,11 @@ import json
 import subprocess
 import sys
 
+import dask
+import pytest
 from distributed import Client, LocalCluster
 
+from bids_clustcorr._participant import level
 from tests.resuming import prepared, wait_for
 from tests.studies import COMMAND, contents
 
@@ -40,6 +43,28 @@ def test_a_scheduler_that_ends_in_mid_run_is_no_fault_of_ours(study):
         cluster.sync(cluster.scheduler.close)
     said = job.communicate(timeout=120)[1]
     assert job.returncode == 66 and "Traceback" not in said, said
+    study.run().expect(0)
+    assert contents(study.out) == wanted
+
+
+@pytest.mark.parametrize("schedulers_limit", [None, "0.1s"])
+def test_a_call_whose_workers_have_all_gone_ends_and_keeps_its_results(study, monkeypatch, schedulers_limit):
+    wanted = prepared(study, 2)
+    setting = "distributed.scheduler.no-workers-timeout"
+    record_outcome = level.record_outcome
+    monkeypatch.setattr("bids_clustcorr._scheduling.dask._POLL_SECONDS", 0.2)
+    with dask.config.set({setting: schedulers_limit}):
+        cluster = LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **LOOPBACK)
+
+    def end_workers(*arguments):
+        for worker in list(cluster.workers.values()):
+            cluster.sync(worker.close)
+        record_outcome(*arguments)
+
+    with cluster, monkeypatch.context() as patch, dask.config.set({setting: "1h" if schedulers_limit else "0.1s"}):
+        patch.setattr(level, "record_outcome", end_workers)
+        study.run("--scheduler", cluster.scheduler_address).expect(66, "workers have gone", "0.1 s")
+    assert any(study.out.glob("sub-*/*/func/*regions.json"))
     study.run().expect(0)
     assert contents(study.out) == wanted
 
