@@ -25,6 +25,7 @@ from bids_clustcorr._outputs.digits import MISSING, correlations_in
 from bids_clustcorr._outputs.fetching import open_own
 from bids_clustcorr._outputs.leftovers import JOB_TAG, is_abandoned, job_tag
 from bids_clustcorr._outputs.names import FORMAT_VERSION
+from bids_clustcorr._outputs.number_text import number_lines
 
 Content = bytes | str | Iterable[str]
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # as some mounts answer
@@ -221,20 +222,13 @@ def table_lines(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) ->
 def array_lines(columns: Sequence[str], values: Floats, form: str = "%.7g") -> Iterator[str]:
     """An array (n_rows, n_columns) under its header."""
     yield _line(columns)
-    yield from _numbers(values, form)
+    yield from number_lines(values, form)
 
 
 def matrix_lines(names: Sequence[str], matrix: Floats, form: str = "%.8f") -> Iterator[str]:
     yield _line(["Node", *names])
-    for name, numbers in zip(names, _numbers(matrix, form), strict=True):
+    for name, numbers in zip(names, number_lines(matrix, form), strict=True):
         yield f"{_cell(name)}\t{numbers}"
-
-
-def _numbers(values: Floats, form: str) -> Iterator[str]:
-    """The lines that `np.savetxt` would write, with n/a for NaN."""
-    template = "\t".join([form] * values.shape[1]) + "\n"
-    for row in values:
-        yield (template % tuple(row.tolist())).replace("nan", MISSING)
 
 
 def _line(values: Iterable[object]) -> str:
