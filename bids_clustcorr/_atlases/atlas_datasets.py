@@ -12,7 +12,7 @@ from typing import Any
 from bids_clustcorr._atlases.catalogue import CATALOGUE, AtlasCredits
 from bids_clustcorr._atlases.space_evidence import sidecars_beside
 from bids_clustcorr._atlases.space_names import entities_of, stated, stem_of
-from bids_clustcorr._datasets.run import Format
+from bids_clustcorr._datasets.run import format_of
 from bids_clustcorr._entities import without
 from bids_clustcorr._errors import DataError, MissingInputError, UsageError
 from bids_clustcorr._io.folders import names_in, read_folder
@@ -42,16 +42,6 @@ class DatasetFile:
     @property
     def is_labels(self) -> bool:
         return "_dseg." in self.image.name
-
-
-def format_of(image: Path) -> Format:
-    """The format of an atlas's file. FreeSurfer's volumes count as NIfTI, and its annotations as GIFTI."""
-    name = image.name.lower()
-    if name.endswith(".dlabel.nii"):
-        return "cifti"
-    if name.endswith((".gii", ".annot")):
-        return "gifti"
-    return "nifti"
 
 
 def dataset_files(arguments: Sequence[str]) -> list[DatasetFile]:

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -113,7 +114,7 @@ class SphereSet:
     citation: str
     file: str
 
-    @property
+    @cached_property
     def path(self) -> Path:
         """Found without importing nilearn, which takes seconds."""
         package = find_spec("nilearn")

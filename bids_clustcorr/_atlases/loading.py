@@ -12,9 +12,8 @@ from bids_clustcorr._atlases.joining import join_atlases
 from bids_clustcorr._atlases.label_rules import LabelTable
 from bids_clustcorr._atlases.labels import LABELS_ABSENT, read_label_table
 from bids_clustcorr._atlases.series_regions import series_regions
-from bids_clustcorr._atlases.sources import AtlasFiles, NamedSpheres, not_a_dlabel
+from bids_clustcorr._atlases.sources import AtlasFiles, not_a_dlabel
 from bids_clustcorr._atlases.space_rule import leading
-from bids_clustcorr._atlases.sphere_tables import read_sphere_set, read_sphere_table
 from bids_clustcorr._atlases.spheres import Spheres
 from bids_clustcorr._atlases.surfaces import dlabel_table, load_mgh, read_surfaces, surface_table
 from bids_clustcorr._consequences import enforce
@@ -28,12 +27,6 @@ REGIONS_NUMBERED = Cause(
     INFORM,
     "A table beside the atlas does not fit it, so the regions have no names.",
     "Give the atlas its own table.",
-)
-KEYS_ARE_COLOURS = Cause(
-    "keys_are_colours",
-    INFORM,
-    "A GIFTI atlas has packed colours for its label values.",
-    "Match regions by name, or use the .annot.",
 )
 
 
@@ -79,7 +72,7 @@ def label_images(files: AtlasFiles) -> list[Image]:
     _require_present(files)
     if files.parts:
         return [image for part in files.parts for image in label_images(part)]
-    if files.source.format in ("gifti", "series") or files.holds_spheres:
+    if files.source.format in ("gifti", "series") or files.source.holds_spheres:
         return []
     if files.image.suffix.lower() in (".mgz", ".mgh"):
         return [load_mgh(files.image)]
@@ -118,11 +111,13 @@ def _load(files: AtlasFiles, _versions: object) -> Atlas:
 
 
 def _read(files: AtlasFiles) -> Atlas:
-    if isinstance(files.source, NamedSpheres):
-        return read_sphere_set(files.source.name)
-    if files.holds_spheres:
-        return read_sphere_table(files.image)
-    return {"series": _from_series, "gifti": _from_surfaces}.get(files.source.format, _from_image)(files)
+    if files.source.holds_spheres:
+        return files.source.read_spheres(files)
+    if files.source.format == "series":
+        return _from_series(files)
+    if files.source.format == "gifti":
+        return _from_surfaces(files)
+    return _from_image(files)
 
 
 _recall_shared = lru_cache(maxsize=16)(_load)
@@ -141,14 +136,7 @@ def _from_series(files: AtlasFiles) -> Atlas:
 def _from_surfaces(files: AtlasFiles) -> Atlas:
     surfaces = read_surfaces(files.image, files.source.is_individual)
     table = surface_table(surfaces, files.image, files.table, files.dataset)
-    atlas = make_atlas(files.image.name, surfaces.grid, surfaces.values, table)
-    if np.median(list(atlas.names)) > 2**16:
-        fact = (
-            f"The keys of {atlas.source} look like packed colours, as older FreeSurfer writes them, "
-            "so its regions are in another order than in the same atlas's .annot."
-        )
-        atlas.warnings.append(KEYS_ARE_COLOURS.found(fact))
-    return atlas
+    return make_atlas(files.image.name, surfaces.grid, surfaces.values, table)
 
 
 def _from_image(files: AtlasFiles) -> Atlas:

@@ -70,16 +70,17 @@ class RunWithAtlases:
     def _check_part(self, atlas: AtlasFiles, is_finished: bool) -> list[Finding]:
         run = self.run
         judgement = judge(atlas.evidence, run_evidence(run))
+        name = atlas.source.name_of(atlas)
         how = _space_option(label_of_run(run.entities))
         insists = self.space_was_asked_for or is_finished
         if judgement.fit == Fit.MISMATCH and not insists:
-            raise DataError(judgement.describe(atlas.name), f"Use an atlas in the run's space, or insist with {how}.")
+            raise DataError(judgement.describe(name), f"Use an atlas in the run's space, or insist with {how}.")
         if run.from_table and "space" not in run.entities:
             how = "a space column in the table of runs"
         elif run.from_table and atlas.source.spaces_to_pick and read_label(run.space).kind == "family":
             how = "the space's exact name in the table of runs"  # --space would keep whichever file was taken
         is_settled = self.space_was_asked_for and not self.cohort_was_left_open
-        return judgement.findings(atlas.name, how, insists, is_settled)
+        return judgement.findings(name, how, insists, is_settled)
 
 
 @dataclass

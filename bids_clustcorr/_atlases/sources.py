@@ -20,7 +20,6 @@ from bids_clustcorr._atlases.atlas_datasets import (
     credits_in_sidecars,
     dataset_files,
     files_named,
-    format_of,
     inherited_table,
     is_there,
 )
@@ -45,7 +44,9 @@ from bids_clustcorr._atlases.space_names import (
     stem_of,
 )
 from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_of
-from bids_clustcorr._datasets.run import Format, Run
+from bids_clustcorr._atlases.sphere_tables import read_sphere_set, read_sphere_table
+from bids_clustcorr._atlases.spheres import Spheres
+from bids_clustcorr._datasets.run import Format, Run, format_of
 from bids_clustcorr._entities import Entities, KnownLabels
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError, UsageError
 from bids_clustcorr._findings import INFORM, Cause, Finding
@@ -63,12 +64,6 @@ COARSER_ATLAS_FILE = Cause(
     INFORM,
     "nilearn's data folder has a named atlas only at 2 mm, and not at 1 mm.",
     "For finer borders, fetch the 1 mm file into that folder.",
-)
-DATASET_WITHOUT_TABLE = Cause(
-    "dataset_without_table",
-    INFORM,
-    "An atlas of a dataset has no table of its regions' names.",
-    "Put its dseg.tsv beside the image.",
 )
 
 T = TypeVar("T")
@@ -118,24 +113,13 @@ class AtlasFiles:
     parts: tuple["AtlasFiles", ...] = ()  # of a joined atlas, whose `image` is only the first part's
 
     @property
-    def holds_spheres(self) -> bool:
-        return self.source.format == "nifti" and bool(_TABLE.search(self.image.name))
-
-    @property
     def label(self) -> str:
         return self.source.label
-
-    @property
-    def name(self) -> str:
-        """For messages on spaces. A pattern stands for everyone's files, since one remedy serves them all."""
-        if isinstance(self.source, PatternAtlas):
-            return self.source.pattern.name
-        return self.source.name if isinstance(self.source, NamedSpheres) else self.image.name
 
 
 @dataclass(frozen=True)
 class AtlasSource(ABC):
-    """One `--atlas`. It holds no arrays. A new kind answers the three abstract questions, and the rest is optional."""
+    """One `--atlas`. It holds no arrays. A new kind answers the two abstract questions, and the rest is optional."""
 
     label: str
     table: Path | None  # of --atlas-labels
@@ -147,14 +131,32 @@ class AtlasSource(ABC):
     def origin(self) -> str:
         """What the label stands for, whichever of its files a run is given."""
 
-    @property
-    @abstractmethod
-    def format(self) -> Format:
-        """That of its files."""
-
     @abstractmethod
     def files_for(self, target: Target) -> AtlasFiles:
         """The files that suit an image best. Whether they fit it is for `judge` to say."""
+
+    @property
+    def format(self) -> Format:
+        """That of its files. Spheres count as a volume."""
+        return format_of(Path(self.origin))
+
+    @property
+    def holds_spheres(self) -> bool:
+        return False
+
+    def read_spheres(self, files: AtlasFiles) -> Spheres:
+        return read_sphere_table(files.image)
+
+    def name_of(self, files: AtlasFiles) -> str:
+        """What messages on spaces call its files."""
+        return files.image.name
+
+    def check_table(self, table: Path) -> None:
+        """Refuse an --atlas-labels that cannot name its regions."""
+        if self.holds_spheres:
+            raise UsageError(f"{option('atlas_labels')} cannot name spheres.", "Their table may have a column name.")
+        if not (is_there(table) or (self.is_individual and _PLACEHOLDER.search(str(table)))):
+            raise MissingInputError(f"{option('atlas_labels')}: there is no file {table}.")
 
     def evidence_of_choice(self, target: Target) -> Evidence:
         """What is known of the space of `files_for`, before anything is downloaded."""
@@ -230,7 +232,7 @@ class AtlasSource(ABC):
                 return replace(files, image=both_hemispheres(image)[0])
             except DataError as error:
                 return replace(files, problem=error)
-        if table or files.holds_spheres:
+        if table or self.holds_spheres:
             return files
         table = table_beside(image)
         if inherits and not table:
@@ -243,17 +245,13 @@ class AtlasSource(ABC):
 
 @dataclass(frozen=True)
 class FileAtlas(AtlasSource):
-    """One label image, one pair of surfaces or one table of spheres, for every run."""
+    """One label image or one pair of surfaces, for every run."""
 
     image: Path
 
     @property
     def origin(self) -> str:
         return str(self.image)
-
-    @property
-    def format(self) -> Format:
-        return format_of(self.image)
 
     @property
     def participant(self) -> str | None:
@@ -269,6 +267,13 @@ class FileAtlas(AtlasSource):
 
 
 @dataclass(frozen=True)
+class SphereTable(FileAtlas):
+    """A user's table of coordinates, such as a few seeds."""
+
+    holds_spheres = True
+
+
+@dataclass(frozen=True)
 class NamedAtlas(AtlasSource):
     """An atlas of the catalogue, which TemplateFlow or nilearn fetches in the space that is nearest to the run's."""
 
@@ -277,10 +282,6 @@ class NamedAtlas(AtlasSource):
     @property
     def origin(self) -> str:
         return self.name
-
-    @property
-    def format(self) -> Format:
-        return "nifti"
 
     @cached_property
     def spaces_to_pick(self) -> list[str]:
@@ -341,24 +342,25 @@ class NamedSpheres(AtlasSource):
 
     name: str
 
+    holds_spheres = True
+
     @property
     def origin(self) -> str:
         return self.name
 
-    @property
-    def format(self) -> Format:
-        return "nifti"
-
     def files_for(self, target: Target) -> AtlasFiles:
-        return self._files
+        evidence = self._recall(label_evidence, *DEFAULT_SPACES, *ADULT_MNI)
+        return AtlasFiles(self, SPHERE_SETS[self.name].path, evidence=evidence)
+
+    def read_spheres(self, files: AtlasFiles) -> Spheres:
+        return read_sphere_set(self.name)
+
+    def name_of(self, files: AtlasFiles) -> str:
+        return self.name
 
     def credits(self, files: AtlasFiles) -> AtlasCredits:
         entry = SPHERE_SETS[self.name]
         return AtlasCredits(space="MNI", name=entry.title, citation=entry.citation)
-
-    @cached_property
-    def _files(self) -> AtlasFiles:
-        return AtlasFiles(self, SPHERE_SETS[self.name].path, evidence=label_evidence(*DEFAULT_SPACES, *ADULT_MNI))
 
 
 @dataclass(frozen=True)
@@ -413,9 +415,6 @@ class DatasetAtlas(AtlasSource):
         target = replace(target, evidence=cache(target.evidence), voxel_size=cache(target.voxel_size))
         file = min(self.offered, key=lambda file: self._distance(target, file.image))
         files = self._recall(self._with_table, file.image, self.table, True, file.root)
-        if not files.table and self.format == "nifti":
-            fact = f"No dseg.tsv applies to {file.image.name}, so its regions are called by number."
-            files = replace(files, warnings=(DATASET_WITHOUT_TABLE.found(fact),))
         return replace(files, evidence=self._evidence(files.image))
 
     def credits(self, files: AtlasFiles) -> AtlasCredits:
@@ -450,8 +449,12 @@ class PatternAtlas(AtlasSource):
         return str(self.pattern)
 
     @property
-    def format(self) -> Format:
-        return format_of(self.pattern)
+    def holds_spheres(self) -> bool:
+        return bool(_TABLE.search(self.origin))
+
+    def name_of(self, files: AtlasFiles) -> str:
+        """The pattern stands for everyone's files, since one remedy serves them all."""
+        return self.pattern.name
 
     def files_for(self, target: Target) -> AtlasFiles:
         run = target.run
@@ -513,10 +516,6 @@ class JoinedAtlas(AtlasSource):
         return self._labelled("+".join(part.argument.removeprefix(f"{part.label}=") for part in self.parts))
 
     @property
-    def format(self) -> Format:
-        return "nifti"
-
-    @property
     def is_individual(self) -> bool:
         return any(part.is_individual for part in self.parts)
 
@@ -527,6 +526,9 @@ class JoinedAtlas(AtlasSource):
     @property
     def participant(self) -> str | None:
         return next((part.participant for part in self.parts if part.participant), None)
+
+    def check_table(self, table: Path) -> None:
+        raise UsageError(f"{option('atlas_labels')} cannot serve a joined atlas.", "Put each table beside its image.")
 
     def files_for(self, target: Target) -> AtlasFiles:
         parts = tuple(part.files_for(target) for part in self.parts)
@@ -623,13 +625,7 @@ def _check_table(table: Path | None, sources: list[AtlasSource]) -> None:
         return
     if len(sources) > 1:
         raise UsageError("--atlas-labels serves a single atlas.", "For several, put each table beside its image.")
-    if isinstance(sources[0], JoinedAtlas):
-        raise UsageError(f"{option('atlas_labels')} cannot serve a joined atlas.", "Put each table beside its image.")
-    if isinstance(sources[0], NamedSpheres) or _TABLE.search(sources[0].origin):
-        raise UsageError(f"{option('atlas_labels')} cannot name spheres.", "Their table may have a column name.")
-    is_pattern = isinstance(sources[0], PatternAtlas) and _PLACEHOLDER.search(str(table))
-    if not (is_pattern or is_there(table)):
-        raise MissingInputError(f"{option('atlas_labels')}: there is no file {table}.")
+    sources[0].check_table(table)
 
 
 def _parse_argument(argument: str, table: Path | None, offered: list[DatasetFile]) -> AtlasSource:
@@ -702,6 +698,8 @@ def _parse_atlas(label: str, target: str, table: Path | None, offered: list[Data
         return _named(label or name, table, name)
     image = Path(target).expanduser().absolute()
     if is_there(image):
+        if _TABLE.search(image.name):
+            return SphereTable(label or _label_of_file(image), table, image)
         _require_label_image(image.name)
         return FileAtlas(label or _label_of_file(image), table, _first_file(image))
     if re.search(r"\{[^{}]*\}", _PLACEHOLDER.sub("", target)):

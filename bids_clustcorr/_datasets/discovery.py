@@ -103,17 +103,11 @@ def runs_of_others(bids_dir: Path, runs_table: Path | None, known: Collection[st
     return []
 
 
-IMAGES_IN_SEVERAL_FOLDERS = Cause(
-    "images_in_several_folders",
-    INFORM,
-    "Images in different folders have the name of one run, so only one of them is used.",
-    "If they are different scans, give each its session in its name, or list them in a table for --runs.",
-)
 SEVERAL_IMAGES_IN_SPACE = Cause(
     "several_images_in_space",
     INFORM,
-    "A run has several images in one space, as at two resolutions, and only one of them is used.",
-    "Choose others with --bids-filter-file.",
+    "A run has several images in one space, as at two resolutions or in two folders, and only one of them is used.",
+    "Choose others with --bids-filter-file. If they are different scans, list them in a table for --runs.",
 )
 
 
@@ -124,20 +118,12 @@ def one_variant_each(runs: list[Run], warnings: list[Finding]) -> list[Run]:
         by_scan[run.acquisition("atlas", "stat"), run.entities.get("part")].append(run)
 
     chosen = []
-    in_several_folders = []
-    with_several_images = []
+    examples = []
     for used, *others in by_scan.values():
         chosen.append(used)
-        elsewhere = [run for run in others if run.bold.parent != used.bold.parent]
-        if elsewhere:
-            in_several_folders.append(f"{used.display_path(used.bold)}, and not {used.display_path(elsewhere[0].bold)}")
-        if len(elsewhere) < len(others):
-            with_several_images.append(used.bold.name)
-
-    if in_several_folders:
-        fact = f"For {counted(len(in_several_folders), 'run')} with images in several folders, one image is used"
-        warnings.append(IMAGES_IN_SEVERAL_FOLDERS.found(f"{fact}: {in_several_folders[0]}."))
-    if with_several_images:
-        fact = f"For {counted(len(with_several_images), 'run')} with several images in one space, one image is used"
-        warnings.append(SEVERAL_IMAGES_IN_SPACE.found(f"{fact}, such as {with_several_images[0]}."))
+        if others:
+            examples.append(f"{used.display_path(used.bold)}, and not {used.display_path(others[0].bold)}")
+    if examples:
+        fact = f"For {counted(len(examples), 'run')} with several images in one space, one is used: {examples[0]}."
+        warnings.append(SEVERAL_IMAGES_IN_SPACE.found(fact))
     return chosen

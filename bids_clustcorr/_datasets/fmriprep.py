@@ -58,7 +58,6 @@ SINGLE_ECHO = Cause(
     "A run is one echo of a multi-echo scan, which is noisier than the combined echoes.",
     "To use the combined run, choose a --space in which there is one.",
 )
-CONFOUNDS_OF_OTHER_ECHO = Cause("confounds_of_other_echo", INFORM, "A run of combined echoes has one echo's confounds.")
 
 
 @dataclass(frozen=True)
@@ -224,9 +223,9 @@ def _prefer_combined_echoes(runs: list[Run], space: str | None) -> list[Run]:
             combined_spaces[run.acquisition(), run.format].add(run.space)
     kept = []
     for run in runs:
-        spaces = combined_spaces[run.acquisition("echo"), run.format]
-        is_superseded = space in spaces if run.space == space else bool(spaces)
-        if "echo" not in run.entities or not is_superseded:
+        combined_in = combined_spaces[run.acquisition("echo"), run.format]
+        is_asked_for = run.space == space and space not in combined_in
+        if "echo" not in run.entities or not combined_in or is_asked_for:
             kept.append(run)
     return kept
 
@@ -254,9 +253,6 @@ def _with_companions(root: Path, bold: BidsFile, files: list[BidsFile], inherite
     table = _nearest(bold, [file for file in companions if _is_table_for(file, bold)])
     if table:
         run = replace(run, confounds=table.path)
-        if not table.agrees_with(bold, "echo"):
-            fact = f"The confounds are those of echo {table.entities['echo']}: this image has no table of its own."
-            run = run.warned(CONFOUNDS_OF_OTHER_ECHO.found(fact))
 
     if bold.ending in _VOLUMES:
         mask = _nearest(bold, [file for file in companions if _is_mask_for(file, bold)])

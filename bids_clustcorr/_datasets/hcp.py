@@ -48,9 +48,6 @@ JOINED_RUNS = Cause(
     "An HCP scan seems to be several runs joined end to end. Filters, trends and displacement would cross the joins.",
     "Unpack the package that holds the single runs, such as rfMRI_REST1_LR.",
 )
-WHOLE_IS_CLEANER = Cause(
-    "hcp_whole_is_cleaner", INFORM, "HCP's single runs are used, though their joined run is more cleaned."
-)
 SCANS_UNREAD = Cause(
     "hcp_scans_unread",
     INFORM,
@@ -141,8 +138,7 @@ class Hcp:
                 unread.append(name)
 
         for scan, run in found:
-            alike = [(other_scan, other) for other_scan, other in found if _is_same_kind(run, other)]
-            if any(_joins(scan, other_scan) for other_scan, _ in alike):
+            if any(_joins(scan, other_scan) and _is_same_kind(run, other) for other_scan, other in found):
                 continue
             if visit:
                 run = replace(run, spellings={"ses": (visit,)})
@@ -152,11 +148,6 @@ class Hcp:
             if not scan["dir"]:
                 fact = "The scan's name has no phase-encoding direction, so it may be several runs joined end to end."
                 run = run.warned(JOINED_RUNS.found(fact))
-            for other_scan, other in alike:
-                if _joins(other_scan, scan) and _cleaning(other.bold.name) > _cleaning(run.bold.name):
-                    fact = f"The single runs are used, though {other.bold.name}, which joins them, is more cleaned."
-                    run = run.warned(WHOLE_IS_CLEANER.found(fact))
-                    break
             yield run
 
 

@@ -47,6 +47,7 @@ class Run:
     problem: UnavailableError | None = field(default=None, compare=False)
 
     from_table: bool = False  # listed in --runs, where a name without a space says nothing of the space
+    confounds_are_listed: bool = False  # in that table, and not found beside the signals
     tr: float | None = None  # as that table gives it
     # By entity, the label as a table or a folder spells it, which other files of the user's may do too.
     spellings: dict[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
@@ -57,7 +58,7 @@ class Run:
 
     @property
     def format(self) -> Format:
-        return "series" if self.atlas else format_of_run(self.bold)
+        return "series" if self.atlas else format_of(self.bold)
 
     @property
     def bold_files(self) -> tuple[Path, ...]:
@@ -110,11 +111,12 @@ class Run:
         return f"bids:{SOURCE_DATASET}:{quote(os.fsencode(relative.as_posix()), safe='/+')}"
 
 
-def format_of_run(bold: Path) -> Format:
-    name = bold.name.lower()
-    if name.endswith(".dtseries.nii"):
+def format_of(image: Path) -> Format:
+    """The format of a run's or an atlas's file. FreeSurfer's volumes count as NIfTI, and its annotations as GIFTI."""
+    name = image.name.lower()
+    if name.endswith((".dtseries.nii", ".dlabel.nii")):
         return "cifti"
-    if name.endswith(".gii"):
+    if name.endswith((".gii", ".annot")):
         return "gifti"
     return "nifti"
 

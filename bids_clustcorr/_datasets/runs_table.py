@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 from bids_clustcorr._datasets.fmriprep import warn_if_further_processed
 from bids_clustcorr._datasets.listed_files import check_file, locate, sidecars_of
 from bids_clustcorr._datasets.run import LONGEST_TR, TR_REMEDY, Run, warn_of_missing_masks
-from bids_clustcorr._datasets.xcp_d import outliers_beside, without_concatenations
+from bids_clustcorr._datasets.xcp_d import files_beside, with_xcp_d_tables, without_concatenations
 from bids_clustcorr._entities import (
     LABEL_ALIASES,
     LABEL_COLUMNS,
@@ -111,6 +111,7 @@ def listed_runs(path: Path, root: Path) -> list[Run]:
             run = run.warned(CONFOUNDS_SHARED.found(fact))
         if needs_extra_confounds and not run.extra_confounds:
             run = replace(run, extra_confounds=())
+        run = with_xcp_d_tables(run, files_beside(run.bold))
         checked.append(warn_if_further_processed(run).warned(*table.doubts))
     return _warn_of_concatenations(table.name, checked)
 
@@ -174,8 +175,8 @@ def _run_of_row(row: Row, root: Path) -> Run:
         confounds=files.get("confounds"),
         atlas=row.cells.get("atlas"),
         warnings=tuple(row.findings),
-        outliers=outliers_beside(files["bold"]),
         from_table=True,
+        confounds_are_listed="confounds" in files,
         spellings=_spellings(row),
     )
     if "extra_confounds" in files:

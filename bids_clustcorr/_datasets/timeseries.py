@@ -13,7 +13,7 @@ from bids_clustcorr._arrays import Bools
 from bids_clustcorr._datasets.fmriprep import BidsFile, Fmriprep, files_in, most_specific_first
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._datasets.source_steps import N_SCRUBBED, stated_by_source
-from bids_clustcorr._datasets.xcp_d import with_xcp_d_tables, without_concatenations
+from bids_clustcorr._datasets.xcp_d import SERIES_ENDINGS, with_xcp_d_tables, without_concatenations
 from bids_clustcorr._entities import as_label, atlas_of, join, without
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.cells import number
@@ -24,7 +24,6 @@ from bids_clustcorr._io.series import RegionalSeries
 from bids_clustcorr._io.streams import plausible_tr
 
 _APPS = ("xcp_d", "xcp_d-*", "giga_connectome", "halfpipe")
-_ENDINGS = ("timeseries.tsv", "timeseries.ptseries.nii")  # the preferred first
 # giga_connectome 0.5.0 began `desc` with the version of the atlas, and ended it with the name of a strategy.
 _SIZED_ATLAS = re.compile(
     r"(Schaefer2018\w*?-\d+Parcels|DiFuMo-\d+dimensions|MIST-(?:\d+|ROI|ATOM)|HarvardOxford\w*-th\d+"
@@ -61,7 +60,7 @@ class TimeSeries(Fmriprep):
     def _runs_in(self, folder: Path, participant: str) -> list[Run]:
         files = files_in(folder)
         tables = [file for file in files if file.entities.get("sub") == participant and _is_regional_mean(file)]
-        tables.sort(key=lambda table: (not table.path.exists(), _ENDINGS.index(table.ending)))
+        tables.sort(key=lambda table: (not table.path.exists(), SERIES_ENDINGS.index(table.ending)))
         runs: dict[tuple[str, str | None], Run] = {}
         for table in tables:
             run = self._run_of(table, files)
@@ -81,18 +80,15 @@ class TimeSeries(Fmriprep):
         if desc:  # results use `desc` for their own ends. As `proc`, it makes two denoisings variants of one scan
             entities["proc"] = entities.get("proc", "") + as_label(desc)
 
-        # Its own sidecar and those that it inherits come first, and then those of the images that it was made from.
-        scan = without(table.scan, *_OF_TABLE)
-        of_scan = [file for file in files if file.scan == scan]
         candidates = most_specific_first(files + self._shared_sidecars)
         sidecars = [file.path for file in candidates if file.ending == "timeseries.json" and file.applies_to(table)]
-        sidecars += [file.path for file in of_scan if re.fullmatch(r"bold\..*json", file.ending)]
         run = Run(entities, self.root, table.path, sidecars=tuple(sidecars), atlas=as_label(atlas))
-        return with_xcp_d_tables(run, [file.path for file in of_scan])
+        scan = without(table.scan, *_OF_TABLE)
+        return with_xcp_d_tables(run, [file.path for file in files if file.scan == scan])
 
 
 def _is_regional_mean(file: BidsFile) -> bool:
-    if file.ending not in _ENDINGS or file.entities.get("desc") in ("clusters", "confounds"):
+    if file.ending not in SERIES_ENDINGS or file.entities.get("desc") in ("clusters", "confounds"):
         return False
     return file.entities.get("stat", "mean") == "mean" and bool(atlas_of(file.entities))
 

@@ -1,5 +1,6 @@
 """What XCP-D writes beside its denoised images and time series: tables of volumes, and concatenated runs."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,35 +20,47 @@ from bids_clustcorr._io.number_tables import read_numbers
 from bids_clustcorr._io.series import read_regional_series
 from bids_clustcorr._io.text import read_json
 
+SERIES_ENDINGS = ("timeseries.tsv", "timeseries.ptseries.nii")  # the preferred first
+_OF_PRODUCT = (*SPATIAL, "atlas", "seg", "stat")  # the entities in which one scan's files differ
 _SAME_SIGNAL = 0.999  # a correlation that only rounding keeps from 1
 
 CONCATENATION = Cause("concatenation", INFORM, "A stored result is left out, since its time series joins other runs.")
 
 
 def with_xcp_d_tables(run: Run, files_of_scan: list[Path]) -> Run:
-    """The run with XCP-D's tables of motion, of censored volumes and of regressors."""
+    """The run with XCP-D's tables of motion, of censored volumes and of regressors.
+
+    A time series also gets the sidecars of the images that it was made from, after its own.
+    """
     for path in files_of_scan:
-        if path.name.endswith("_motion.tsv") and not run.confounds:
+        ending = parse(path.name)[1]
+        if ending == "motion.tsv" and not run.confounds:
             run = replace(run, confounds=path)
-        if path.name.endswith("_outliers.tsv") and not run.outliers:
+        elif ending == "outliers.tsv" and not run.outliers:
             run = replace(run, outliers=path)
-        if path.name.endswith("_design.tsv"):
+        elif ending == "design.tsv":
             run = replace(run, source_design=path)
+        elif run.atlas and re.fullmatch(r"bold\..*json", ending):
+            run = replace(run, sidecars=(*(run.sidecars or ()), path))
     return run
 
 
-def outliers_beside(path: Path) -> Path | None:
-    """XCP-D's table of censored volumes, if it lies beside one of its denoised images or time series."""
-    entities = parse(path.name)[0]
-    is_series = path.name.endswith(("_timeseries.tsv", "_timeseries.ptseries.nii"))
+def files_beside(path: Path) -> list[Path]:
+    """The other files of its scan, if a listed file is named as XCP-D's denoised images or time series are.
+
+    A listed image takes its motion from the table of runs alone, since a result's fingerprint holds its motion.
+    """
+    entities, ending = parse(path.name)
+    is_series = ending in SERIES_ENDINGS
     is_denoised = entities.get("desc", "").startswith(("denoised", "interpolated"))
-    if is_series or is_denoised:
-        scan = without(entities, *SPATIAL, "atlas", "seg", "stat")
-        with suppress(DataError):
-            for name in read_folder(path.parent).applying_to(scan, "outliers.tsv"):
-                if parse(name)[0] == scan:
-                    return path.parent / name
-    return None
+    if "sub" not in entities or not (is_series or is_denoised):
+        return []
+    scan = without(entities, *_OF_PRODUCT)
+    with suppress(DataError):
+        names = sorted(name for name in read_folder(path.parent).names if name.startswith(f"sub-{scan['sub']}_"))
+        of_scan = [name for name in names if without(parse(name)[0], *_OF_PRODUCT) == scan]
+        return [path.with_name(name) for name in of_scan if is_series or not name.endswith("_motion.tsv")]
+    return []
 
 
 def without_concatenations(runs: list[Run]) -> list[Run]:

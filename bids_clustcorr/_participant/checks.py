@@ -77,7 +77,7 @@ def check_listed_runs(runs: Sequence[Run], command: Command) -> None:
                 stops.setdefault(finding.cause, finding)
     if stops:
         raise DataError("\n".join(map(str, stops.values())), "Nothing was written.")
-    has_listed_confounds = any(run.from_table and run.format == "series" and run.confounds for run in runs)
+    has_listed_confounds = any(run.format == "series" and run.confounds_are_listed for run in runs)
     if has_listed_confounds and not (command.denoise or command.settings.confounds):
         raise UsageError(
             "The time series are listed with their confounds, but --denoise does not say what to regress out.",
@@ -208,7 +208,7 @@ def _read_confounds(run: Run, n_volumes: int, settings: Settings) -> tuple[Confo
         return absent, [CONFOUNDS_UNUSED.found(f"{error.fact} It is not needed, but motion cannot be reported.")]
     # XCP-D censors by the displacement without breathing, if it has made one.
     filtered = confounds.columns.get("framewise_displacement_filtered")
-    if filtered is not None and run.outliers and not run.from_table:
+    if filtered is not None and run.outliers and not run.confounds_are_listed:
         confounds = replace(confounds, columns={**confounds.columns, "framewise_displacement": filtered})
     return confounds, []
 

@@ -27,7 +27,7 @@ from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_
 from bids_clustcorr._atlases.spheres import Spheres
 from bids_clustcorr._atlases.surfaces import dlabel_table
 from bids_clustcorr._consequences import enforce
-from bids_clustcorr._datasets.run import Run, format_of_run
+from bids_clustcorr._datasets.run import Run, format_of
 from bids_clustcorr._entities import parse, without
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import Finding
@@ -143,7 +143,7 @@ def _format_and_voxel_size(image: Any) -> tuple[Any, float]:
         return "nifti", _USUAL_VOXEL_SIZE
     if is_path(image):
         path = existing(image)
-        return format_of_run(path), voxel_size_of(path)
+        return format_of(path), voxel_size_of(path)
     grid = as_image(image).grid
     if isinstance(grid, Voxels):
         return "nifti", grid.voxel_size
@@ -197,6 +197,6 @@ def _image_evidence(path: Path) -> Evidence:
     entities = parse(path.name)[0]
     names_template = any(hint.space.kind == "template" for hint in hints_of_path(path))
     if "sub" not in entities or (names_template and stated(entities) is None):
-        return file_evidence(path, surface=format_of_run(path) != "nifti")
+        return file_evidence(path, surface=format_of(path) != "nifti")
     participant = next((folder for folder in path.parents if folder.name == f"sub-{entities['sub']}"), path)
     return run_evidence(Run(entities, participant.parent, path, sidecars=tuple(sidecars_beside(path))))

@@ -105,7 +105,7 @@ def test_on_cifti_alone_the_default_is_a_dlabel_of_its_name(study, dataset, dlab
 def test_datasets_come_before_the_named_atlases(study, dataset):
     save(dataset.root / f"tpl-{MNI}_atlas-AAL_dseg.nii.gz", LABELS)
     study.add(space=f"space-{MNI}")
-    study.run("--atlas", "aal", "--datasets", dataset.root).expect(0, "[dataset_without_table]")
+    study.run("--atlas", "aal", "--datasets", dataset.root).expect(0)
     assert "Citation" not in study.sidecar()["Atlas"]
 
 

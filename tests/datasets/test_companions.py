@@ -34,7 +34,7 @@ def ending(path):
         (f"echo-2_part-mag_{BOLD}", f"part-mag_{TABLE}", [], None),
         (f"echo-2_{BOLD}", f"echo-2_{TABLE}", [TABLE, f"echo-1_{TABLE}"], None),
         (f"echo-2_{BOLD}", None, [f"echo-1_{TABLE}"], None),
-        (f"space-S_{BOLD}", f"echo-1_{TABLE}", [], "[confounds_of_other_echo]"),
+        (f"space-S_{BOLD}", f"echo-1_{TABLE}", [], None),
         (f"run-1_{BOLD}", f"run-01_{TABLE}", [f"run-10_{TABLE}"], None),
         (f"run-1_{BOLD}", None, [f"run-01_{TABLE}", f"run-01_{BOLD}"], "[run_index_namesake]"),
         (f"reg-a_{BOLD}", f"reg-a_{TABLE}", [TABLE], "--denoise none"),

@@ -139,9 +139,6 @@ def test_a_joined_run_is_used_only_without_its_parts(tmp_path, joined, part):
     (run,) = found(tmp_path)
     assert run.bold.parent.name == part
     assert_warns(run, None)
-    (whole,) = (run.bold.parent.parent / joined).glob("*clean.nii.gz")
-    whole.rename(whole.with_name(f"{joined}{TCLEAN}.nii.gz"))
-    assert_warns(*found(tmp_path), "[hcp_whole_is_cleaner]")
 
 
 def test_7t_runs_keep_their_names_and_say_when_3t_runs_are_beside_them(tmp_path):

@@ -1,6 +1,9 @@
 """Other apps' folders, with the names, headings and sidecars that their code writes. The values are simulated."""
 
 import json
+import re
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +14,7 @@ from bids_clustcorr import read_results
 from bids_clustcorr._entities import parse
 from tests.datasets.test_timeseries import CENSORED, N, listed, regional, run, series, write, write_parcels, xcp_d
 from tests.datasets.trees import found
-from tests.studies import LABELS, MOTION, NAMES, bold, confounds, save
+from tests.studies import LABELS, MOTION, NAMES, bold, command, confounds, save
 
 PARCELS = [f"Parcel_{number}" for number in range(1, 5)]
 ATLAS_TABLE = {"index": [1, 2, 3, 4], "label": NAMES, "network_label": list("AABB"), "cifti_label": PARCELS}
@@ -120,6 +123,17 @@ def test_either_file_and_either_layout_gives_the_same_scan(study, suffix, unfetc
     assert_is_true_of_xcp_d(methods(study))
 
 
+@pytest.mark.parametrize("kind", [0, 1], ids=["tsv", "ptseries"])
+def test_a_listed_series_has_the_motion_and_the_design_of_its_folder(study, kind):
+    path = plant_scan(study)[kind]
+    write(study.path("motion.tsv", "sub-01_task-rest_acq-other"), {"framewise_displacement": np.ones(N)})
+    options = listed(study, f"01,{path}", header="subject,timeseries")
+    assert "Warning" not in run(study, "participant", *options).expect(0, "1 done").text
+    assert read_results(study.out).runs.mean_fd[0] == pytest.approx(0.125)
+    assert_allclose(regional(study)[0], series()[~CENSORED].corr(), atol=1e-6)
+    assert_is_true_of_xcp_d(methods(study))
+
+
 @pytest.mark.parametrize("parts", [["run-2", "run-3"], ["dir-AP", "dir-PA"], ["run-2"]])
 @pytest.mark.parametrize("whole", ["z-scored", "rewritten", "with a deleted part", "unfetched", "a scan"])
 def test_a_concatenation_is_no_scan_however_it_was_written(study, parts, whole):
@@ -173,6 +187,22 @@ def test_a_listed_image_is_not_denoised_twice(study, desc):
     ended = study.run(*options, "--denoise", "simple", "--dry-run").expect(0 if desc == "preproc" else 65)
     assert ended.tells("[further_processed]") == (desc != "preproc")
     assert "Warning" not in study.run(*options, "--dry-run").expect(0).text
+
+
+def test_the_manuals_commands_run_as_they_are_printed(study, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/time-series.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    Path("runs.csv").write_text(page.split("```text\n")[1].split("```")[0])
+    study.root = tmp_path / "xcp_d"
+    for seed, (person, day) in enumerate(product((1, 2), repeat=2)):
+        write(tmp_path / f"study/p{person}/day{day}.tsv", series(seed))
+        xcp_d(study, f"sub-{person}_ses-{day}_task-rest", series(seed))
+    for line in re.findall("^bids-clustcorr (.*)", page, re.M):
+        assert "Warning" not in command(*line.split(), "--no-reports").expect(0).text
+    for folder, kept in (("series-results", ~CENSORED), ("study-results", slice(None))):
+        results = read_results(folder)
+        assert results.runs.included.sum() == 4
+        assert_allclose(results.matrices("regional")[0][0], series(0)[kept].corr(), atol=1e-6)
 
 
 def test_a_listed_label_keeps_its_plus(study):
