@@ -154,7 +154,9 @@ class AtlasSource(ABC):
     def check_table(self, table: Path) -> None:
         """Refuse an --atlas-labels that cannot name its regions."""
         if self.holds_spheres:
-            raise UsageError(f"{option('atlas_labels')} cannot name spheres.", "Their table may have a column name.")
+            raise UsageError(
+                f"{option('atlas_labels')} cannot name spheres.", "Add a column called name to their table."
+            )
         if not (is_there(table) or (self.is_individual and _PLACEHOLDER.search(str(table)))):
             raise MissingInputError(f"{option('atlas_labels')}: there is no file {table}.")
 
