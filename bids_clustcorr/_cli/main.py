@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -20,6 +21,7 @@ logger = logging.getLogger(__name__)
 INTERRUPTED = 130
 BROKEN_PIPE = 141
 TERMINATED = 143
+_SECONDS_BETWEEN_LINES = 30  # of progress, in a log
 _signals: list[int] = []  # that this process has received
 _GO_ON = "Finished results are kept: run the same command again to go on."
 
@@ -150,7 +152,7 @@ def _printing_logs(verbose: bool) -> Iterator[None]:
     package_logger = logging.getLogger("bids_clustcorr")
     if verbose:
         package_logger.setLevel(logging.DEBUG)
-    elif sys.stderr.isatty():  # the bar stands in for the line about each run
+    elif sys.stderr.isatty():  # the bar stands in for the lines of progress
         package_logger.setLevel(logging.WARNING)
     else:
         package_logger.setLevel(logging.INFO)
@@ -163,9 +165,14 @@ def _printing_logs(verbose: bool) -> Iterator[None]:
 
 
 def progress_bar(items: Iterable[Any], total: int, description: str) -> Iterator[Any]:
-    """Pass the items through, under a bar if there is a terminal."""
+    """Pass the items through, under a bar if there is a terminal. A log gets a line now and then."""
     if not total or not sys.stderr.isatty():
-        yield from items
+        last_told = time.monotonic()
+        for done, item in enumerate(items, start=1):
+            if time.monotonic() - last_told >= _SECONDS_BETWEEN_LINES:
+                logger.info("%s: %d of %d.", description, done, total)
+                last_told = time.monotonic()
+            yield item
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn

@@ -260,7 +260,7 @@ def _compute(
             runs_left[participant] -= 1
             for outcome in result:
                 record_outcome(outcome, command)
-                logger.info("[%d/%d] %s: %s", n_runs - runs_left.total(), n_runs, outcome.paths.name, outcome.status)
+                logger.debug("[%d/%d] %s: %s", n_runs - runs_left.total(), n_runs, outcome.paths.name, outcome.status)
             outcomes += result
             if reports and not runs_left[participant]:
                 waiting.appendleft(reports[participant])

@@ -1,9 +1,10 @@
 """What the participant level tells the user: before the work, after it, or instead of it."""
 
 import logging
+import math
 import textwrap
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,28 +16,100 @@ from bids_clustcorr._outputs.records import Record, read_record
 from bids_clustcorr._outputs.treatments import cases_in, treatments_of
 from bids_clustcorr._outputs.verdicts import judged_today
 from bids_clustcorr._participant.compute import AddOutputs
+from bids_clustcorr._participant.disk import bytes_to_write
 from bids_clustcorr._participant.outcomes import CrashError, Done, Exclude, Fail, Incomplete, Outcome, Skip, has_result
 from bids_clustcorr._participant.planning import RunPlan
 from bids_clustcorr._scheduling.resources import megabytes, report_bytes
-from bids_clustcorr._wording import counted, natural_order, of_runs
+from bids_clustcorr._wording import counted, listing, natural_order, of_runs
 
 logger = logging.getLogger(__name__)
 _MOST_NAMED = 12  # runs with the same fault
+_MOST_IN_FULL = 3  # runs, in a dry run
+_FEW_ATLASES = 3
 
 
 def dry_run(plans: list[RunPlan], command: Command) -> ClosingMessage:
     lines = []
+    in_full = plans if command.verbose or len(plans) <= _MOST_IN_FULL else plans[:1]
+    for plan in in_full:
+        lines += _block(plan.pair.run.name, _facts(plan, command))
+    if len(in_full) < len(plans):
+        lines += _block(
+            f"That is the first run, and --verbose shows each. All {len(plans):,}:", _summary(plans, command)
+        )
+
     warnings = []
+    exclusions = []
     for plan in plans:
-        lines.append(plan.pair.run.name)
-        lines += [f"    {role:<10} {fact}" for role, fact in _facts(plan, command)]
         warnings += [(plan.pair.run.name, warning) for warning in plan.warnings]
+        exclusions += [(result.paths.name, result.reason) for result in plan.results if isinstance(result, Exclude)]
     lines += [f"Warning: {warning}" for warning in by_runs(warnings)]
+    lines += [f"Would exclude {reason}" for reason in by_runs(exclusions)]
+    lines += _disk(plans, command)
 
     n_tasks = sum(plan.task is not None for plan in plans)
     total = _runs_or_results([plan.pair.run.name for plan in plans])
     lines.append(f"Of {total}, {n_tasks} would be computed. Nothing was written.")
     return ClosingMessage("\n".join(lines), _closing_error([result for plan in plans for result in plan.results]))
+
+
+def _block(heading: str, facts: Iterator[tuple[str, str]]) -> list[str]:
+    return [heading, *(f"    {role:<10} {fact}" for role, fact in facts)]
+
+
+def _summary(plans: list[RunPlan], command: Command) -> Iterator[tuple[str, str]]:
+    """The lines of a dry run about all runs, each as a heading and a fact."""
+    runs = [plan.pair.run for plan in plans]
+    yield "people", counted(len({run.entities["sub"] for run in runs}), "participant")
+    for role, key in (("sessions", "ses"), ("tasks", "task"), ("spaces", "space")):
+        if any(key in run.entities for run in runs):
+            yield role, _shares(run.entities.get(key, "none") for run in runs)
+    yield "mask", _shares("found" if run.mask else "none" for run in runs)
+    yield "confounds", _shares("found" if run.confounds else "none" for run in runs)
+    yield "TR", _shares(map(_tr, plans))
+    kept = [plan.volumes.volumes_kept for plan in plans if plan.volumes]
+    if kept:
+        yield "volumes", f"{min(kept)} to {max(kept)} kept"
+    yield "atlas", _shares(atlas.label for plan in plans for atlas in plan.pair.atlases)
+    n_skipped = sum(isinstance(result, Skip) for plan in plans for result in plan.results)
+    if n_skipped:
+        yield "skipped", f"{counted(n_skipped, 'result')}, as up to date"
+    needed = [_memory(plan, command) for plan in plans if plan.task]
+    if needed:
+        yield "memory", f"about {max(needed)} MB for the largest run"
+
+
+def _shares(values: Iterable[str]) -> str:
+    """Each value with its number of runs, the commonest first."""
+    return listing(f"{value} ({counted(number, 'run')})" for value, number in Counter(values).most_common())
+
+
+def _disk(plans: list[RunPlan], command: Command) -> Iterator[str]:
+    n_bytes = bytes_to_write(plans, with_reports=not command.no_reports)
+    if not n_bytes:
+        return
+    size = f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{math.ceil(n_bytes / 1e6)} MB"
+    yield f"The new results would take roughly {size} of disk."
+    if command.optional_outputs.save_distributions:
+        yield "The clusters' signals of --save-distributions come on top, and can take several times as much."
+    labels = sorted({atlas.label for plan in plans for atlas in plan.pair.atlases}, key=natural_order)
+    if len(labels) > _FEW_ATLASES and not command.atlas:
+        yield (
+            f"The folder holds {len(labels)} atlases, and all would be used. To save time and disk, choose some with "
+            f"--atlas: {listing(labels, 20)}."
+        )
+
+
+def _tr(plan: RunPlan) -> str:
+    return f"{plan.tr:g} s" if plan.tr else "unknown"
+
+
+def _memory(plan: RunPlan, command: Command) -> int:
+    """In MB."""
+    assert plan.task is not None
+    if command.no_reports:
+        return megabytes(plan.task.size(1))
+    return megabytes(max(plan.task.size(1), report_bytes(plan.n_regions)))
 
 
 def _facts(plan: RunPlan, command: Command) -> Iterator[tuple[str, str]]:
@@ -46,7 +119,7 @@ def _facts(plan: RunPlan, command: Command) -> Iterator[tuple[str, str]]:
         yield "bold", run.display_path(path)
     yield "mask", run.display_path(run.mask) if run.mask else "none"
     yield "confounds", run.display_path(run.confounds) if run.confounds else "none"
-    yield "TR", f"{plan.tr:g} s" if plan.tr else "unknown"
+    yield "TR", _tr(plan)
 
     volumes = plan.volumes
     if volumes:
@@ -70,10 +143,7 @@ def _facts(plan: RunPlan, command: Command) -> Iterator[tuple[str, str]]:
                 yield "problem", error.fact
 
     if plan.task:
-        needed = plan.task.size(1)
-        if not command.no_reports:
-            needed = max(needed, report_bytes(plan.n_regions))
-        yield "memory", f"about {megabytes(needed)} MB"
+        yield "memory", f"about {_memory(plan, command)} MB"
 
 
 def announce(plans: list[RunPlan], command: Command) -> None:

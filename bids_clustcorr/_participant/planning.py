@@ -41,9 +41,14 @@ class RunPlan:
     task: RunTask | None = None  # does the work among them
     volumes: VolumeMetrics | None = None  # None if the run could not be checked
     tr: float | None = None
-    n_regions: int = 0  # of its largest atlas
+    region_counts: dict[str, int] = field(default_factory=dict)  # by the label of the atlas
     warnings: list[Finding] = field(default_factory=list)
     stored_findings: list[Finding] = field(default_factory=list)  # of its results that are up to date
+
+    @property
+    def n_regions(self) -> int:
+        """Of its largest atlas."""
+        return max(self.region_counts.values(), default=0)
 
     @property
     def settled(self) -> list[Outcome]:
@@ -87,7 +92,7 @@ class CheckTask:
         plan = RunPlan(self.pair, volumes=VolumeMetrics.of(checked.design), tr=checked.design.tr)
         atlases: dict[AtlasFiles, MaskedAtlas] = {}
         plan.results = [self._plan_result(checked, files, plan, atlases) for files in self.pair.atlases]
-        plan.n_regions = max((len(atlas.regions) for atlas in atlases.values()), default=0)
+        plan.region_counts = {files.label: len(atlas.regions) for files, atlas in atlases.items()}
 
         work = tuple(result for result in plan.results if isinstance(result, Work))
         if work:

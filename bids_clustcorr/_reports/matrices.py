@@ -104,10 +104,12 @@ def matrix_figure(
     measure: str,
     scale: Scale | None = None,
     decimals: int = 3,
+    limits: Mapping[str, tuple[Floats, Floats]] | None = None,
 ) -> Figure:
     """Matrices side by side.
 
     Without a `scale`, each matrix has its own colours, to show its pattern. Their histograms share an axis.
+    `limits` are the ends of each value's 95% interval, which the readout gives beside it.
     """
     order = np.ix_(labels.order, labels.order)
     ordered = {name: matrix[order] for name, matrix in matrices.items()}
@@ -125,7 +127,12 @@ def matrix_figure(
         panels.append(_panel(name, matrix, labels, scale or Scale.of_correlations(matrix), axis))
     if len(labels.names) > MOST_READABLE:
         return Figure(title, caption, panels)
-    return Figure(title, caption, panels, _cells(ordered, labels, decimals))
+    layers = {name: [matrix] for name, matrix in ordered.items()}
+    for name, ends in (limits or {}).items():
+        layers[name] += [end[order] for end in ends]
+    if limits:
+        measure += " [95% interval]"
+    return Figure(title, caption, panels, {"measure": measure, **_cells(layers, labels, decimals)})
 
 
 def _panel(name: str, matrix: Floats, labels: Labels, scale: Scale, axis: Axis) -> svg.Panel:
@@ -138,7 +145,7 @@ def _panel(name: str, matrix: Floats, labels: Labels, scale: Scale, axis: Axis) 
         *frame(labels, left, top, side, ink),
         *_numbers(matrix, scale, left, top, side),
         *histogram_bar(matrix.ravel(), scale, axis, left, top + side + 6, side),
-        svg.rectangle(*box, "none", class_="cells"),
+        svg.rectangle(*box, "none", class_="cells many" if len(matrix) > _MOST_NUMBERED else "cells"),
     ]
     height = top + side + 6 + BAR_HEIGHT_WITH_HISTOGRAM
     label = f"{name}: {axis.label} of each pair of {labels.kind}s"
@@ -171,13 +178,14 @@ def _reduced(matrix: Floats) -> Floats:
     return ratio(block_sums(np.nan_to_num(matrix)), block_sums(is_defined.astype(float)))
 
 
-def _cells(matrices: Mapping[str, Floats], labels: Labels, decimals: int) -> dict[str, Any]:
+def _cells(layers: Mapping[str, list[Floats]], labels: Labels, decimals: int) -> dict[str, Any]:
     """What the page's script needs to read out a cell. Of symmetric matrices, each row stops at the diagonal."""
-    symmetric = all(np.array_equal(matrix, matrix.T, equal_nan=True) for matrix in matrices.values())
+    symmetric = all(np.array_equal(matrix, matrix.T, equal_nan=True) for matrix, *_ in layers.values())
+    size = len(labels.names)
+    kept = np.tri(size, dtype=bool) if symmetric else np.ones((size, size), dtype=bool)
     values = []
-    for name, matrix in matrices.items():
-        cells = matrix[np.tri(len(matrix), dtype=bool)] if symmetric else matrix.ravel()
-        values.append((name, _packed(cells, decimals)))
+    for name, matrices in layers.items():
+        values.append((name, [_packed(matrix[kept], decimals) for matrix in matrices]))
     rows = []
     for i in labels.order:
         rows.append([labels.names[i], labels.networks[i], labels.hemispheres[i], *labels.values[i : i + 1]])

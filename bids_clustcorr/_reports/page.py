@@ -29,11 +29,17 @@ class Link(NamedTuple):
     address: str | None
 
 
+class Verdict(NamedTuple):
+    kind: str  # fine, plain, warned, flagged or none
+    headline: str
+    details: str = ""
+
+
 @dataclass(frozen=True)
 class PageTable:
     label: str
     columns: list[Column]
-    rows: list[Mapping[str, Any]]  # a row's `words`, `side` and `index` are what a search knows of it
+    rows: list[Mapping[str, Any]]  # a row's `words`, `name`, `side` and `index` are what a search knows of it
     is_sortable: bool = True
 
     @classmethod
@@ -51,6 +57,10 @@ class PageTable:
 
 def write_page(path: Path, template: str, **values: Any) -> None:
     write_file(path, _environment().get_template(template).generate(**values))
+
+
+def rendered(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
 
 
 @cache

@@ -23,7 +23,8 @@ from bids_clustcorr._outputs.verdicts import read_judged
 from bids_clustcorr._reliability.qc import MEANINGS, RULES, flags_alone, without_symptoms
 from bids_clustcorr._reports.charts import Figure
 from bids_clustcorr._reports.matrices import MOST_READABLE, connectomes, labels_of, region_table
-from bids_clustcorr._reports.page import Column, Link, PageTable, credits, shown, write_page
+from bids_clustcorr._reports.page import Column, Link, PageTable, Verdict, credits, shown, write_page
+from bids_clustcorr._reports.places import place_in_group
 from bids_clustcorr._reports.repeats import agreements
 from bids_clustcorr._reports.run_figures import (
     anatomy,
@@ -64,13 +65,6 @@ Detail = Literal["full", "signals", "none"]
 
 
 @dataclass(frozen=True)
-class Verdict:
-    kind: str  # fine, warned, flagged or none
-    headline: str
-    details: str = ""
-
-
-@dataclass(frozen=True)
 class RunSection:
     connectomes: Figure | None  # None where the report has no room
     regions: PageTable | None
@@ -87,7 +81,8 @@ def write_participant_report(root: Path, participant: str) -> None:
         state = _digest(records)
         if state == drawn or _shows(path, state):
             return
-        write_page(path, "participant.html", title=f"sub-{participant}", state=state, **_contents(root, records))
+        place = place_in_group(root, participant, records)
+        write_page(path, "participant.html", title=f"sub-{participant}", state=state, place=place, **_contents(records))
         drawn = state
 
 
@@ -103,7 +98,7 @@ def _shows(path: Path, state: str) -> bool:
     return False
 
 
-def _contents(root: Path, records: list[Record]) -> dict[str, Any]:
+def _contents(records: list[Record]) -> dict[str, Any]:
     finished = [record for record in records if record.reason is None]
     methods = []
     if finished:
@@ -114,7 +109,6 @@ def _contents(root: Path, records: list[Record]) -> dict[str, Any]:
     return {
         "agreements": list(agreements(finished)),
         "group": Link(names.GROUP_REPORT.name, names.GROUP_REPORT.name),
-        "has_group": (root / names.GROUP_REPORT).exists(),
         "runs": [(record, links[record.paths.name], _verdict(record)) for record in records],
         "treatments": treatments_of(cases_in(records)),
         "warnings": [(of_runs(runs), finding) for finding, runs in warnings],
@@ -177,7 +171,7 @@ def _verdict(record: Record) -> Verdict:
         return Verdict("flagged", "Flagged", " ".join(sentences))
     if sentences:
         return Verdict("warned", "Warning", " ".join(sentences))
-    return Verdict("fine", "No flag")
+    return Verdict("plain", "No flag")  # green is for the comparison with the group
 
 
 def flag_in_words(flag: str) -> str:

@@ -1,4 +1,4 @@
-"""How one participant's repeats agree, and whether their pattern or their strength differs."""
+"""How one participant's repeats agree, by each estimator. Only the group can tell whether that is well."""
 
 import math
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from bids_clustcorr._reports.page import Column, PageTable, shown
 from bids_clustcorr._study.reading import IN_THIS_PROCESS
 from bids_clustcorr._study.samples import Sample, samples_of
 from bids_clustcorr._study.selection import Criteria, choose_runs
+from bids_clustcorr._wording import joined
 
 _WELL = 0.8
 _COLUMNS = (
@@ -29,15 +30,16 @@ _COLUMNS = (
     Column("pearson_r", "Pattern (Pearson r)", ".2f"),
     Column("bias_factor", "Strength (bias factor)", ".2f"),
     Column("weakest", "Mean edge, lowest", ".2f"),
-    Column("strongest", "highest", ".2f"),
+    Column("strongest", "Mean edge, highest", ".2f"),
+    Column("strongest_repeat", "Highest in"),
+    Column("odd_one", "Agrees least"),
 )
 
 
 @dataclass(frozen=True)
 class RepeatAgreement:
     sample: str
-    headline: str
-    details: str
+    sentence: str
     table: PageTable
 
 
@@ -77,31 +79,27 @@ def _with_repeats(by_session: Sample) -> Sample:
 def _agreement(sample: Sample) -> Iterator[RepeatAgreement]:
     """Nothing, if the repeats share too few edges."""
     rows = [_compare(sample, estimator) for estimator in sample.estimators]
-    main = rows[0]
-    if np.isnan(main["pearson_r"]):
+    if np.isnan(rows[0]["pearson_r"]):
         return
-    labels = sample.repeats.labels
-    headline = (
-        f"The {len(labels)} {UNITS[sample.retest_by].several} agree at a {main['estimator']} CCC of "
-        f"{shown(main['ccc'])}."
-    )
-    extremes = sorted(np.argsort(main["strengths"])[[0, -1]])
-    change = " to ".join(f"{shown(main['strengths'][i])} in {labels[i]}" for i in extremes)
-    details = f"{pattern_or_strength(main['pearson_r'], main['bias_factor'])} The mean edge goes from {change}."
-    if len(labels) > 2:
-        details += f" These are means over all pairs, and {labels[main['odd_one']]} agrees least with the others."
-    yield RepeatAgreement(sample.name, headline, details, PageTable.of("Agreement", _COLUMNS, rows, is_sortable=False))
+    n_repeats = len(sample.repeats.labels)
+    cccs = joined(f"{shown(row['ccc'])} ({row['estimator']})" for row in rows)
+    sentence = f"The {n_repeats} {UNITS[sample.retest_by].several} agree at a CCC of {cccs}."
+    if n_repeats > 2:
+        sentence += " The values are means over all pairs."
+    yield RepeatAgreement(sample.name, sentence, PageTable.of("Agreement", _COLUMNS, rows, is_sortable=False))
 
 
 def _compare(sample: Sample, estimator: str) -> dict[str, Any]:
     connectomes = Connectomes.of(sample.connectomes(estimator, IN_THIS_PROCESS))
     compared = agreement(connectomes, connectomes)
     strengths = connectomes.origins[:, 0]  # each repeat's mean edge
+    labels = sample.repeats.labels
+    odd_one = labels[np.nansum(compared.ccc, axis=1).argmin()]
     return {
         "estimator": estimator,
         **{part: float(defined_mean(edges_of(getattr(compared, part)))) for part in PARTS},
-        "strengths": strengths,
         "weakest": strengths.min(),
         "strongest": strengths.max(),
-        "odd_one": np.nansum(compared.ccc, axis=1).argmin(),
+        "strongest_repeat": labels[strengths.argmax()],
+        "odd_one": odd_one if len(labels) > 2 else None,
     }

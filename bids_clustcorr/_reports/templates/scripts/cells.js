@@ -3,8 +3,8 @@
 const NO_VALUE = -32768;
 const parsed = new WeakMap();
 
-function cellsOf(matrix) {
-  const figure = matrix.closest("figure");
+function cellsOf(element) {
+  const figure = element.closest("figure");
   if (!parsed.has(figure)) parsed.set(figure, JSON.parse(figure.querySelector("script").textContent));
   return parsed.get(figure);
 }
@@ -15,15 +15,21 @@ async function inflate(packed) {
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
-// Each matrix's name, and its value in one cell as text.
+function textAt(bytes, place, decimals) {
+  const whole = ((bytes[place] | (bytes[place + bytes.length / 2] << 8)) << 16) >> 16;
+  const text = (whole / 10 ** decimals).toFixed(decimals).replace("-", "−");
+  return whole === NO_VALUE ? "n/a" : whole === NO_VALUE + 1 ? `≤ ${text}` : text;
+}
+
+// Each matrix's name, and its value in one cell as text, with the value's limits if it has any.
 async function valuesAt(cells, row, column) {
-  cells.planes ??= Promise.all(cells.values.map(([, packed]) => inflate(packed)));
+  cells.planes ??= Promise.all(cells.values.map(([, layers]) => Promise.all(layers.map(inflate))));
   const [long, short] = row > column ? [row, column] : [column, row];
   const place = cells.symmetric ? (long * (long + 1)) / 2 + short : row * cells.rows.length + column;
-  return (await cells.planes).map((bytes, i) => {
-    const whole = ((bytes[place] | (bytes[place + bytes.length / 2] << 8)) << 16) >> 16;
-    const text = (whole / 10 ** cells.decimals).toFixed(cells.decimals).replace("-", "−");
-    return [cells.values[i][0], whole === NO_VALUE ? "n/a" : whole === NO_VALUE + 1 ? `≤ ${text}` : text];
+  return (await cells.planes).map((layers, i) => {
+    const [value, ...limits] = layers.map((bytes) => textAt(bytes, place, cells.decimals));
+    const hasLimits = limits.length && ![value, ...limits].includes("n/a");
+    return [cells.values[i][0], hasLimits ? `${value} [${limits.join(", ")}]` : value];
   });
 }
 

@@ -1,39 +1,64 @@
-// Two regions' names give their edge's values, from every matrix of the section.
+// The search beside a figure's matrices. One name picks out regions, and two give their edge's values.
 
-// The rows that a name may stand for. A whole name, or a label value, is never ambiguous.
-function rowsNamed(matrix, typed) {
-  const exact = cellsOf(matrix).rows.map(([name, , , index]) => [folded(name), String(index)].includes(folded(typed)));
-  return (exact.includes(true) ? exact : matchingRows(matrix, matcher(typed))).flatMap((is, row) => (is ? [row] : []));
+const MOST_NAMED = 4;
+
+function fittingRegions(cells, typed) {
+  return fitting(cells.rows.map(([name, network, side, index]) => ({ text: `${name} ${network}`, name, side, index })), typed);
 }
 
-async function aboutEdge(matrices, typed) {
-  const { rows } = cellsOf(matrices[0]);
-  const found = typed.map((name) => rowsNamed(matrices[0], name));
-  const unclear = found.findIndex((own, i) => typed[i] && own.length !== 1);
-  if (unclear >= 0) {
-    const some = found[unclear].slice(0, 4).map((row) => rows[row][0]).join(", ");
-    return [some ? `“${typed[unclear]}” fits ${found[unclear].length} regions, such as ${some}.` : `No region fits “${typed[unclear]}”.`];
-  }
-  if (!typed.every(Boolean)) return [];
-  const [[row], [column]] = found;
+// Veil the other rows, and point at those that were found.
+function pickOut(matrix, found) {
+  const { x, y, side, cell } = gridOf(matrix);
+  const some = found.includes(true) && found.includes(false);
+  const outline = (wanted, shape) => found.map((is, row) => (some && is === wanted ? shape(y + row * cell) : "")).join("");
+  overlay(matrix, "veil", outline(false, (top) => `M${x} ${top}h${side}v${cell}h${-side}z`));
+  overlay(matrix, "found", outline(true, (top) => `M${x + side + 1} ${top + cell / 2}l7 -4v8z`));
+}
+
+function aboutRegions(cells, typed, found) {
+  const names = cells.rows.filter((_, row) => found[row]).map(([name]) => name);
+  if (!names.length) return `No region fits “${typed}”.`;
+  const more = names.length > MOST_NAMED ? " and others" : "";
+  return `“${typed}”, ${countFound(found)}: ${names.slice(0, MOST_NAMED).join(", ")}${more}`;
+}
+
+// The edge in this figure, and then in the section's other figures of regions.
+async function aboutEdge(figure, row, column) {
+  const { rows } = cellsOf(figure);
   const lines = [`${rows[row][0]} and ${rows[column][0]}`];
-  for (const figure of new Set(matrices.map((matrix) => matrix.closest("figure")))) {
-    const matrix = figure.querySelector("[data-matrix]");
-    const values = await valuesAt(cellsOf(matrix), row, column);
-    lines.push(`${figure.querySelector("h3").textContent}: ${values.map((pair) => pair.join(" ")).join(", ")}`);
-    places.set(figure, [row, column]);
-    drawCursors(matrix, row, column);
+  for (const each of new Set([figure, ...figure.closest("section").querySelectorAll("[data-kind=region]")])) {
+    const values = await valuesAt(cellsOf(each), row, column);
+    const listed = values.map((pair) => pair.join(" ")).join(", ");
+    lines.push(`${each.querySelector("h3").textContent}. ${cellsOf(each).measure}: ${listed}`);
+    places.set(each, [row, column]);
   }
+  drawCursors(figure, row, column);
   return lines;
 }
 
-for (const reader of document.querySelectorAll(".edge")) {
-  const [inputs, matrices] = [[...reader.querySelectorAll("input")], regionMatrices(reader)];
-  let latest;
-  reader.hidden = !matrices.length;
-  reader.addEventListener("input", async () => {
-    const asked = (latest = inputs.map((input) => input.value.trim()));
-    const lines = await aboutEdge(matrices, asked);
-    if (asked === latest) reader.querySelector("[role=status]").replaceChildren(...lines.map((line) => node("p", "", line)));
+for (const search of document.querySelectorAll(".edge")) {
+  const figure = search.closest("figure");
+  const inputs = [...search.querySelectorAll("input")];
+  const matrices = [...figure.querySelectorAll("[data-matrix]")];
+  let found = [[], []];
+  search.hidden = false;
+  search.addEventListener("input", async () => {
+    const cells = cellsOf(figure);
+    const typed = inputs.map((input) => input.value.trim());
+    const asked = (found = typed.map((text) => fittingRegions(cells, text)));
+    for (const matrix of matrices) pickOut(matrix, found[0]);
+    let lines = typed.flatMap((text, i) => (text ? [aboutRegions(cells, text, found[i])] : []));
+    if (found.every((each) => each.filter(Boolean).length === 1)) {
+      lines = await aboutEdge(figure, found[0].indexOf(true), found[1].indexOf(true));
+    }
+    if (asked === found) search.querySelector("[role=status]").replaceChildren(...lines.map((line) => node("p", "", line)));
+  });
+  search.addEventListener("keydown", (event) => {
+    const row = found[0].indexOf(true);
+    if (event.key !== "Enter" || event.isComposing || row < 0) return;
+    const column = found[1].findIndex((fits, other) => fits && other !== row);
+    const matrix = matrices.find((each) => each.getClientRects().length);
+    matrix.focus();
+    point(matrix, row, column);
   });
 }

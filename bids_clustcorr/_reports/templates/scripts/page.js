@@ -12,7 +12,7 @@ if (copy) {
 
 let unfolded = [];
 addEventListener("beforeprint", () => {
-  unfolded = [...document.querySelectorAll("details:not([open])")].filter((each) => !each.closest("[data-searched]"));
+  unfolded = [...document.querySelectorAll("details:not([open])")];
   for (const each of unfolded) each.open = true;
 });
 addEventListener("afterprint", () => unfolded.forEach((each) => (each.open = false)));

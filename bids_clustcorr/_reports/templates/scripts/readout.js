@@ -45,7 +45,8 @@ async function point(matrix, wantedRow, wantedColumn) {
   const lines = values.map(([name, value]) =>
     node("div", name === matrix.dataset.matrix ? "value own" : "value", node("span", "", name), node("span", "", value)),
   );
-  readout.replaceChildren(described(cells.rows[row]), described(cells.rows[column]), node("hr", ""), ...lines);
+  const names = [described(cells.rows[row]), described(cells.rows[column])];
+  readout.replaceChildren(...names, node("hr", ""), node("div", "measure", cells.measure), ...lines);
   drawCursors(matrix, row, column);
   placeReadout(matrix, row, column);
 }
