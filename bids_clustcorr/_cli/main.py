@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 INTERRUPTED = 130
 BROKEN_PIPE = 141
 TERMINATED = 143
-_SECONDS_BETWEEN_LINES = 30  # of progress, in a log
+_SECONDS_BETWEEN_LINES = 20  # of progress, in a log
 _signals: list[int] = []  # that this process has received
 _GO_ON = "Finished results are kept: run the same command again to go on."
 

@@ -33,6 +33,7 @@ from bids_clustcorr._outputs.sharing import without_folders
 from bids_clustcorr._outputs.treatments import cases_in, treatments_of
 from bids_clustcorr._outputs.withdrawal import remove_traces
 from bids_clustcorr._reliability.summary import cautions
+from bids_clustcorr._reports.places import update_places
 from bids_clustcorr._scheduling.resources import Resources
 from bids_clustcorr._study.phenotypes import DEFAULT_TABLE, Phenotypes, grouping_columns, read_levels, sites_among
 from bids_clustcorr._study.reading import WarningLog, Workers, common_settings
@@ -180,6 +181,7 @@ def _save(
     keep_exclusions(root, choice.exclusions.rules)
     keep_accepted(root, command.accept)
     update_citation(root, group_paragraph=call.methods[-1])
+    update_places(root)  # with --no-reports too, or a page could keep the label of someone who has withdrawn
 
 
 def _sidecar_fields(command: Command, choice: RunChoice, call: GroupCall) -> dict[str, Any]:

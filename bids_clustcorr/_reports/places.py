@@ -29,7 +29,8 @@ logger = logging.getLogger(__name__)
 Row = dict[str, str | None]
 _START = b"<!-- group -->"
 _END = b"<!-- /group -->"
-_FAR_BELOW = 0.1  # of the median CCC
+_FAR_BELOW = 0.1  # in CCC, from the group's median
+_NEAR_BASELINE = 0.2  # of the way from the baseline to 1
 
 
 class Rank(NamedTuple):
@@ -83,6 +84,11 @@ class StoredSample:
         """How many participants have each visit. Dates, and the halves of a run, are no visits."""
         visits = _items(self.summary, "aligned_repeats")
         return Counter(visit for runs in self.runs.values() for visit in visits if _runs_of(visit, runs))
+
+
+def is_near_baseline(ccc: float, baseline: float) -> bool:
+    """Whether repeats agree hardly better than different people do. Only then do they agree poorly."""
+    return ccc - baseline < _NEAR_BASELINE * (1 - baseline)
 
 
 def place_in_group(root: Path, participant: str, records: Sequence[Record]) -> str:
@@ -140,12 +146,13 @@ def _read_samples(root: Path) -> list[StoredSample]:
         for row in rows:
             runs[str(row["participant_id"])].append(row)
         by_label = {str(row["participant_id"]): row for row in participants[name]}
-        samples.append(StoredSample(name, unit, next(iter(summaries[name]), {}), by_label, runs))
+        leading = next((row for row in summaries[name] if row["leads"] == "true"), {})
+        samples.append(StoredSample(name, unit, leading, by_label, runs))
     return samples
 
 
 def _rows_by_sample(root: Path, table: str) -> dict[str, list[Row]]:
-    """A study without repeats has only the table of runs."""
+    """A table without rows has no file."""
     rows = defaultdict(list)
     if group_table(root, table).exists():
         for row in read_rows(group_table(root, table)):
@@ -159,10 +166,6 @@ def _number(row: Row, column: str) -> float:
 
 def _items(row: Row, column: str) -> list[str]:
     return [item for item in (row.get(column) or "").split(", ") if item]
-
-
-def _is_included(run: Row) -> bool:
-    return str(run["included"]).lower() == "true"
 
 
 def _runs_of(visit: str, runs: list[Row]) -> list[Row]:
@@ -191,14 +194,12 @@ def _place(root: Path, participant: str, sample: StoredSample) -> Place:
 def _verdict(participant: str, sample: StoredSample) -> Verdict:
     row = sample.participants[participant]
     repeats = f"The {sample.unit.several} of {participant}"
-    if "low_ccc" in _items(row, "flags"):
-        return Verdict("flagged", "Poor", f"{repeats} agree poorly: hardly better than different people do.")
+    if is_near_baseline(sample.value(participant, "ccc"), _number(sample.summary, "ccc_between")):
+        return Verdict("flagged", "Poor", f"{repeats} agree poorly: little or no better than different people do.")
     if _is_far_below(participant, sample):
-        return Verdict("warned", "Low", f"{repeats} agree much less than most participants' do.")
+        return Verdict("warned", "Low", f"{repeats} agree clearly less than most participants' do.")
     if row.get("best_match"):
-        return Verdict(
-            "warned", "Mistaken", f"{repeats} agree as most participants' do, but one was taken for another's."
-        )
+        return Verdict("warned", "Mistaken", f"{repeats} agree as usual, but one is more like someone else's.")
     return Verdict("fine", "Usual", f"{repeats} agree about as well as most participants' do, or better.")
 
 
@@ -215,7 +216,7 @@ def _identity(root: Path, participant: str, sample: StoredSample) -> Iterator[st
             f"Taken for {other}: by the Pearson r of the {sample.estimator} edges, a connectome of {participant} is "
             f"more like one of {other} than like its own repeat."
         )
-    elif "best_match" in sample.participants[participant] and sample.summary.get("identification_accuracy"):
+    elif sample.summary.get("identification_accuracy"):
         yield f"By the Pearson r of the {sample.estimator} edges, {participant} was taken for nobody else."
 
 
@@ -246,7 +247,7 @@ def _run_notes(participant: str, sample: StoredSample) -> Iterator[str]:
     for run in sample.runs[participant]:
         words = [word for word in str(run["run"]).split("_")[1:] if word not in sample.name.split("_")]
         name = " ".join(words) or "the run"
-        if not _is_included(run):
+        if run["included"] != "true":
             left_out.append(name)
             continue
         for flag in without_symptoms(_items(run, "flags") + _items(run, "comparability_flags")):

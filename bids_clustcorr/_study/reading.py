@@ -2,7 +2,6 @@
 
 import logging
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -30,7 +29,6 @@ _SECONDS_A_PARTICIPANT = 0.003
 _WORKER_BYTES = 160 * MB  # a process that reads, or a thread that compares one tile of scans
 _SECONDS_TO_START = 2.0  # less work than this is done before new processes would be ready
 _SECONDS_A_BATCH = 0.1
-_SECONDS_BETWEEN_LINES = 20
 _FEWEST_SHOWN = 200  # fewer small files take no time even on a slow disk, and their bars would only be clutter
 Warn = Callable[[Finding], None]
 
@@ -73,15 +71,9 @@ class Workers:
             pool.shutdown(wait=False, cancel_futures=True)
 
     def _shown(self, results: Iterable[R], total: int, doing: str) -> Iterator[R]:
-        """A bar on a terminal, and now and then a line in a log."""
         if total > 1:
             results = self.progress(results, total, doing)
-        last = time.monotonic()
-        for done, result in enumerate(results, start=1):
-            if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-                logger.info("%s: %d of %d.", doing, done, total)
-                last = time.monotonic()
-            yield result
+        yield from results
 
 
 # For a user's script, which new processes would import again, and for work that is itself in a worker.

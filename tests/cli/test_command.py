@@ -46,7 +46,8 @@ def test_one_launchers_command_line_serves_both_levels(study):
 
 def test_a_terminal_gets_a_bar_and_a_log_plain_lines(study):
     study.add()
-    assert "\x1b" not in process(*study.arguments()).expect(0, "[1/1]").text
+    log = process(*study.arguments()).expect(0, "1 done").text
+    assert "\x1b" not in log and "[1/1]" not in log
     ours, theirs = pty.openpty()
     environment = {"TERM": "xterm", "PYTHONUTF8": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
     with subprocess.Popen([*COMMAND, *study.arguments("--overwrite")], stderr=theirs, env=environment):

@@ -16,7 +16,7 @@ MNI, FSL = "MNI152NLin2009cAsym", "MNI152NLin6Asym"
 
 
 def planned(study, *options):
-    return re.findall(r"^sub-\S+$", study.run("--dry-run", *options).expect(0).text, flags=re.MULTILINE)
+    return re.findall(r"^sub-\S+$", study.run("--dry-run", "-v", *options).expect(0).text, flags=re.MULTILINE)
 
 
 def runs_in_tree(real_data, folder, tree, atlas="atlas.nii.gz", space=None):

@@ -15,7 +15,7 @@ def test_results_do_not_depend_on_the_workers_and_their_errors_are_ours(study, m
     monkeypatch.setattr(workers, "_SECONDS_TO_START", 0)
     monkeypatch.setattr(workers, "_SECONDS_A_BATCH", 0)
     monkeypatch.setattr(workers, "_FEWEST_SHOWN", 0)
-    monkeypatch.setattr(workers, "_SECONDS_BETWEEN_LINES", -1)
+    monkeypatch.setattr("bids_clustcorr._cli.main._SECONDS_BETWEEN_LINES", -1)
     study.group("--nprocs", 2, "--save-sessions").expect(0, "Reading clustered: 6 of 6", "Comparing regional: 6 of 6")
     assert contents(study.out / "group") == alone
     path = only(study.out, "sub-2_ses-a*clustered_relmat.tsv")

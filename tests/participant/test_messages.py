@@ -90,3 +90,25 @@ def test_a_source_is_marked_as_gone_until_it_is_back(study):
 def test_the_group_s_ways_of_leaving_out_say_that_they_do_nothing_here(study):
     study.add()
     study.run("--max-fd", 0.001).expect(0, "--max-fd leaves runs out at the group level only", "1 done")
+
+
+def test_a_dry_run_of_many_runs_is_a_summary_with_the_problems(study):
+    for participant in range(12):
+        study.add(f"sub-{participant}_task-rest", seed=participant, tr=3.0 if participant == 9 else 2.0)
+    study.path("desc-preproc_bold.nii.gz", "sub-7_task-rest").write_bytes(b"")
+    summary = study.run("--dry-run").expect(65, "sub-7_task-rest", "3 s (1 run)", "12 participants", "11 would be")
+    assert len(summary.text.splitlines()) < 30 and "sub-5" not in summary.text
+    study.run("--dry-run", "--verbose").expect(65, "sub-5_task-rest")
+
+
+def test_a_dry_run_foretells_the_disk_and_names_the_option_for_many_atlases(study):
+    rng = np.random.default_rng(0)
+    for n_regions in (100, 150, 200, 250):
+        header = "\t".join(f"area{i}x" for i in range(n_regions))
+        path = study.path(f"atlas-Toy{n_regions}_timeseries.tsv")
+        np.savetxt(path, rng.standard_normal((150, n_regions)), delimiter="\t", header=header, comments="")
+    words = [study.root, study.out, "participant", "--retest-by", "half"]
+    assert not command(*words, "--dry-run", "--atlas", "Toy100").expect(0).tells("--atlas")
+    foretold = re.search(r"(\d+) MB of disk", command(*words, "--dry-run").expect(0, "--atlas", "4 atlases").text)[1]
+    command(*words).expect(0)
+    assert sum(map(len, contents(study.out).values())) == pytest.approx(1e6 * int(foretold), rel=0.25)

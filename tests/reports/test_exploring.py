@@ -1,17 +1,17 @@
 """Both reports in a real browser, against the tables that they are drawn from."""
 
-import os
 import re
-import shutil
-import subprocess
-import threading
+from importlib.resources import files
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.reports.firefox import CONTROL, ENTER, FIREFOX, firefox
 from tests.reports.pages import HOSTILE, NETWORKS, ORDER, SIDES, number
 from tests.studies import ESTIMATORS, Study, bold, only, read, save
+
+TEMPLATES = files("bids_clustcorr._reports") / "templates"
 
 
 def matrix_in(page, title, estimator="clustered", nth=0):
@@ -27,7 +27,7 @@ def hover(matrix, row, column, n):
 def readout(page, *names):
     """The values, once the readout gives these two names."""
     expect(page.locator("#readout .name")).to_have_text(list(names))
-    return [number(text) for text in page.locator("#readout .value span:last-child").all_inner_texts()]
+    return [number(text.split()[0]) for text in page.locator("#readout .value span:last-child").all_inner_texts()]
 
 
 def described(row):
@@ -87,11 +87,11 @@ def test_networks_are_read_as_their_table_has_them(reported, visit):
 def test_the_keyboard_alone_finds_a_region_and_walks_its_row(reported, visit):
     page, tables = visit(reported.out / "sub-1.html"), stored(reported.out, "sub-1_ses-0*stat-{}_relmat.tsv")
     section = page.locator("section").first
-    matrix_in(page, "The three connectomes", "voxelwise").focus()
-    page.keyboard.press("Tab")
+    matrix_in(page, "The three connectomes").focus()
+    for _ in range(2):
+        page.keyboard.press("Shift+Tab")
     page.keyboard.type("cerebellum LEFT")
-    expect(section.locator("output")).to_have_text("1 of 4 found")
-    assert section.locator("tbody tr:visible td:nth-child(2)").all_inner_texts() == [HOSTILE[3]]
+    expect(section.locator(".edge [role=status]")).to_contain_text(f"1 of 4 found: {HOSTILE[3]}")
     cells, mark = (section.locator(part).first.bounding_box() for part in (".cells", ".found"))
     assert (mark["y"] + mark["height"] / 2 - cells["y"]) / cells["height"] == pytest.approx(2.5 / 4, abs=0.02)
     page.keyboard.press("Enter")
@@ -104,8 +104,9 @@ def test_the_keyboard_alone_finds_a_region_and_walks_its_row(reported, visit):
 
 def test_a_search_takes_any_text(reported, visit):
     page = visit(reported.out / "group.html")
+    page.get_by_text("Table of the 4 regions").click()
     for query, count in (("海馬", 1), ("</script>", 1), ("front", 2), ("(.*", 0)):
-        page.get_by_label("Find a region").fill(query)
+        page.get_by_label("Find a row").fill(query)
         expect(page.locator("[data-searched=region] tbody tr:visible")).to_have_count(count)
 
 
@@ -167,23 +168,36 @@ def test_the_contents_stay_in_view_and_one_press_copies_the_methods(reported, vi
     contents.get_by_role("link", name="Methods").click()
     expect(contents).to_be_in_viewport()
     page.get_by_role("button", name="Copy").click()
-    assert page.evaluate("navigator.clipboard.readText()").split() == page.locator("#methods-text").inner_text().split()
+    copied = page.evaluate("navigator.clipboard.readText()")
+    assert copied.split() == page.locator("#methods-text").inner_text().split()
+    assert "Lbath" in copied.partition("References")[2] and "atlas-test" in copied.partition("Atlases")[2]
 
 
-def test_a_phone_shows_a_run_beside_its_reason(reported, visit):
-    page = visit(reported.out / "group.html", viewport={"width": 390, "height": 700})
-    reason = page.get_by_role("region", name="Runs to look at").locator("td", has_text="motion").bounding_box()
-    assert reason["x"] + reason["width"] <= 390
+@pytest.mark.parametrize("report", ["sub-0.html", "group.html"])
+def test_no_table_is_cut_off(reported, visit, report):
+    page = visit(reported.out / report)
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    for width in (1280, 390):
+        page.set_viewport_size({"width": width, "height": 700})
+        fits = "box => box.scrollWidth <= box.clientWidth"
+        page.wait_for_function(f"[...document.querySelectorAll('.rows')].every({fits})", timeout=10_000)
+    row = page.get_by_role("region", name="Regions").first.locator("tbody tr").first
+    assert "Network" in row.locator("td").nth(2).evaluate("cell => getComputedStyle(cell, '::before').content")
 
 
 @pytest.mark.parametrize("report", ["sub-0.html", "group.html"])
 def test_print_has_whole_tables_and_no_controls(reported, visit, report):
     page = visit(reported.out / report, viewport={"width": 700, "height": 1000})  # A4 within its margins
+    page.get_by_text("Table of the 4 regions").first.click()
+    for label in ("Find a row", "Find a region"):
+        page.get_by_label(label).locator("visible=true").first.fill("cerebellum")
     page.emulate_media(media="print")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    tables = page.locator("[data-searched=region]")
+    assert tables.locator("tbody tr:visible").count() == 4 * tables.count()
     assert page.locator("figure:visible").count() == page.locator("figure").count()
     assert max(table.bounding_box()["width"] for table in page.locator("table:visible").all()) <= 700
-    assert page.locator("input:visible, nav:visible, #copy:visible").count() == 0
+    assert page.locator("input:visible, nav:visible, .veil:visible, #copy:visible").count() == 0
 
 
 @pytest.fixture(scope="module")
@@ -212,8 +226,9 @@ def test_a_search_takes_sides_label_values_and_pasted_names(schaefer, visit):
         "right default": list(range(176, 201)),
         "150": [150],
     }
+    page.get_by_text("Table of the 200 regions").click()
     for query, indices in regions.items():
-        page.get_by_label("Find a region").fill(query)
+        page.get_by_label("Find a row").fill(query)
         expect(page.locator("[data-searched=region] tr:visible td:first-child")).to_have_text(list(map(str, indices)))
     runs = {"sub-14_ses-2": "sub-14", "sub-1_ses-2": "sub-1", "out/sub-2/sub-2_ses-1_task-rest_relmat.tsv": "sub-2"}
     for query, participant in runs.items():
@@ -221,49 +236,73 @@ def test_a_search_takes_sides_label_values_and_pasted_names(schaefer, visit):
         expect(page.locator("[data-searched=participant] tr:visible td:first-child")).to_have_text([participant])
 
 
-def test_two_names_read_an_edge_and_the_matrix_keeps_the_place(schaefer, visit):
-    page, wanted = visit(schaefer.out / "group.html"), stored(schaefer.out, "*stat-{}_desc-mean_relmat.tsv")[:, 6, 149]
-    first, second = page.locator(".edge input").all()
+def test_a_search_prefers_exact_names_and_whole_words(reported, visit):
+    page = visit(reported.out / "sub-0.html")
+    names = [
+        "RH_SomMotB_S2_1",
+        "RH_SomMotB_S2_2",
+        "lh-cuneus",
+        "lh-precuneus",
+        "LH_DefaultA_1",
+        "LH_DefaultB_1",
+        "V1",
+        "V1_d",
+    ]
+    wanted = {
+        "RH_SomMotB_S2_2": [1],
+        "sommotb s2 2": [1],
+        "left cuneus": [2],
+        "cune": [2, 3],
+        "default a": [4],
+        "v1": [6],
+    }
+    page.add_script_tag(content=(TEMPLATES / "scripts/search.js").read_text("utf-8"))
+    for query, places in wanted.items():
+        found = page.evaluate(
+            "([items, query]) => fitting(items, query)", [[{"name": n, "text": n} for n in names], query]
+        )
+        assert np.flatnonzero(found).tolist() == places, query
+
+
+@pytest.mark.parametrize(
+    ("title", "desc", "measure", "precision"),
+    [("The mean connectome", "mean", "correlation", 0.001), ("Edgewise ICC(2,1)", "icc21", "ICC(2,1)", 0.01)],
+)
+def test_two_names_read_an_edge_and_lead_to_the_matrix_beside_them(schaefer, visit, title, desc, measure, precision):
+    page = visit(schaefer.out / "group.html")
+    wanted = stored(schaefer.out, f"*stat-{{}}_desc-{desc}_relmat.tsv")[:, 6, 149]
+    figure = page.locator("figure:visible", has=page.locator("h3", has_text=title))
+    first, second = figure.locator(".edge input").all()
     first.fill("vis 7")
-    expect(page.locator(".edge [role=status]")).to_contain_text("2 regions")
+    expect(figure.locator(".edge [role=status]")).to_contain_text("2 of 200")
     first.fill("left vis 7")
     second.fill("150")
-    line = page.locator(".edge p", has_text="The mean connectome").inner_text()
-    np.testing.assert_allclose(list(map(number, re.findall(r"−?\d\.\d+", line))), wanted, atol=5.01e-4)
-    for _ in range(2):
-        page.get_by_label("Find a region").focus()
-        page.keyboard.press("Shift+Tab")
-        values = readout(page, "7Networks_LH_Vis_7 (Vis, left)", "7Networks_RH_SomMot_25 (SomMot, right)")
-        np.testing.assert_allclose(values, wanted, atol=5.01e-4)
-
-
-FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
-ASK = """<script type="module">
-const typed = { ".search input": "LH Vis 7", ".edge input": "7", ".edge label + label input": "150" };
-for (const [selector, text] of Object.entries(typed)) {
-  const input = document.querySelector(selector);
-  input.value = text;
-  input.dispatchEvent(new Event("input", { bubbles: true }));
-}
-const answer = (selector) => document.querySelector(selector).textContent;
-const tell = () => dump(`ANSWER ${answer("output")} ${answer(".edge div")}\\n`);
-setInterval(() => answer(".edge div").includes("clustered") && tell(), 50);
-</script>"""
+    line = figure.locator(".edge p", has_text=title).inner_text()
+    values = [number(re.search(rf"{estimator} (−?[\d.]*\d)", line)[1]) for estimator in ESTIMATORS]
+    np.testing.assert_allclose(values, wanted, atol=0.501 * precision)
+    second.press("Enter")
+    assert readout(page, "7Networks_LH_Vis_7 (Vis, left)", "7Networks_RH_SomMot_25 (SomMot, right)") == values
+    expect(page.locator("#readout .measure")).to_contain_text(measure)
+    expect(figure.locator("[data-matrix]:focus")).to_be_in_viewport()
 
 
 @pytest.mark.skipif(not FIREFOX, reason="Firefox is not installed")
-def test_both_reports_answer_in_firefox(schaefer, tmp_path):
-    settings = ("browser.dom.window.dump.enabled", "network.dns.disabled")
-    for report in ("sub-1.html", "group.html"):
-        (profile := tmp_path / f"{report}.profile").mkdir()
-        (profile / "user.js").write_text("".join(f'user_pref("{name}", true);\n' for name in settings))
-        (page := tmp_path / report).write_text((schaefer.out / report).read_text("utf-8") + ASK, "utf-8")
-        words = [FIREFOX, "--headless", "--offline", "--no-remote", "--profile", profile, page.as_uri()]
-        with subprocess.Popen(
-            words, stdout=subprocess.PIPE, encoding="utf-8", env=os.environ | {"HOME": str(tmp_path)}
-        ) as job:
-            (limit := threading.Timer(90, job.kill)).start()
-            answer = next((line for line in job.stdout if line.startswith("ANSWER")), "")
-            limit.cancel()
-            job.kill()
-        assert "1 of 200" in answer and "7Networks_LH_Vis_7 and 7Networks_RH_SomMot_25" in answer
+def test_both_reports_answer_and_copy_in_firefox(schaefer, tmp_path):
+    reports = {
+        "sub-1.html": ("sub-1_ses-1*stat-{}_relmat.tsv", "correlation", 0.001),
+        "group.html": ("*stat-{}_desc-icc21_relmat.tsv", "ICC(2,1)", 0.01),
+    }
+    with firefox(tmp_path) as page:
+        for report, (pattern, measure, precision) in reports.items():
+            page.ask("Navigate", url=(schaefer.out / report).as_uri())
+            page.at(".edge input", "ElementSendKeys", text="LH Vis 7")
+            page.at(".edge label + label input", "ElementSendKeys", text="150" + ENTER)
+            assert measure in page.at("#readout .measure", "GetElementText")
+            text = page.at("#readout", "GetElementText")
+            values = [number(re.search(rf"{estimator}\s*(\S+)", text)[1]) for estimator in ESTIMATORS]
+            np.testing.assert_allclose(values, stored(schaefer.out, pattern)[:, 6, 149], atol=0.501 * precision)
+
+            page.at("#copy", "ElementClick")
+            page.ask("Navigate", url="data:text/html,<textarea></textarea>")
+            page.at("textarea", "ElementSendKeys", text=CONTROL + "v")
+            assert "Lbath" in page.at("textarea", "GetElementProperty", name="value").partition("References")[2]

@@ -7,7 +7,7 @@ import numpy as np
 
 from bids_clustcorr._reports.participant import write_participant_report
 from tests.reports.pages import figure, images, number, words
-from tests.studies import LABELS, bold, confounds, only, read, save
+from tests.studies import ESTIMATORS, LABELS, bold, confounds, only, read, save
 
 
 def test_it_opens_with_each_runs_verdict_by_the_groups_rules(reported):
@@ -106,10 +106,10 @@ def test_a_run_with_schaefer200_takes_under_a_megabyte(real_data, study, monkeyp
 
 def test_it_opens_with_how_the_repeats_agree_as_the_group_measures_it(reported):
     row, text = read(reported.out / "group/participants.tsv").iloc[3], words(reported.out / "sub-3.html")
-    found = re.search(r"CCC of (\S+)\. .*? r is (\S+), and the bias factor (\S+)\. ", text).groups()
-    wanted = row[["ccc_clustered", "pearson_r_clustered", "bias_factor_clustered"]].astype(float)
-    np.testing.assert_allclose(list(map(number, found)), wanted, atol=0.0051)
-    assert "none yet" in text
+    for estimator in ESTIMATORS:
+        found = re.search(rf" {estimator} (\S+) (\S+) (\S+) \S+ \S+ ses-", text).groups()
+        wanted = row[[f"{part}_{estimator}" for part in ("ccc", "pearson_r", "bias_factor")]].astype(float)
+        np.testing.assert_allclose(list(map(number, found)), wanted, atol=0.0051)
 
 
 def test_ten_runs_of_a_thousand_regions_can_be_mailed(study):
@@ -133,4 +133,4 @@ def test_a_renamed_scan_is_not_compared_with_itself(study):
     shutil.rmtree(study.root / "sub-01")
     study.add("sub-01_ses-01_task-rest")
     study.run(reports=True).expect(0)
-    assert "CCC" not in words(study.out / "sub-01.html")
+    assert "CCC of" not in words(study.out / "sub-01.html")
