@@ -220,7 +220,7 @@ def _add_usual_options(add: Add) -> None:
         help="use the data as they are despite these findings, which a message names in brackets; OUTPUT_DIR keeps "
         "them until you give none",
     )
-    add("--dry-run", **_SWITCH, help="list the runs and their problems, and write nothing")
+    add("--dry-run", **_SWITCH, help="sum up the runs, their problems and the disk needed, and write nothing")
 
 
 def _add_run_options(add: Add) -> None:
@@ -403,7 +403,7 @@ def _add_execution_options(add: Add) -> None:
     add("--scheduler", metavar="ADDRESS", help="send runs to this Dask scheduler")
     add("--overwrite", **_SWITCH, help="recompute the selected runs; other settings need every result to be selected")
     add("--no-reports", **_SWITCH, help="write no HTML reports")
-    add("--verbose", "-v", action="count", default=0, help="say more, and show where an error arose")
+    add("--verbose", "-v", action="count", default=0, help="tell of each run, and show where an error arose")
 
 
 def _add_idle_options(add: Add) -> None:

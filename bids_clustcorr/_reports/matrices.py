@@ -149,7 +149,7 @@ def _panel(name: str, matrix: Floats, labels: Labels, scale: Scale, axis: Axis) 
     ]
     height = top + side + 6 + BAR_HEIGHT_WITH_HISTOGRAM
     label = f"{name}: {axis.label} of each pair of {labels.kind}s"
-    return svg.Panel(label, THIRD, height, parts, matrix=name if len(matrix) <= MOST_READABLE else "")
+    return svg.Panel(label, THIRD, height, parts, matrix=name, estimator=name)
 
 
 def _numbers(matrix: Floats, scale: Scale, left: float, top: float, side: float) -> list[Markup]:

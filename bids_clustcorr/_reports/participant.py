@@ -14,9 +14,12 @@ from bids_clustcorr._findings import tally
 from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.accepted import accepted_causes
-from bids_clustcorr._outputs.files import locked, read_columns
+from bids_clustcorr._outputs.fetching import is_there
+from bids_clustcorr._outputs.files import read_columns
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.methods import participant_methods
 from bids_clustcorr._outputs.records import Record, stored_warnings
+from bids_clustcorr._outputs.report_state import results_mark
 from bids_clustcorr._outputs.run_files import read_regions, read_report_arrays
 from bids_clustcorr._outputs.treatments import cases_in, treatments_of
 from bids_clustcorr._outputs.verdicts import read_judged
@@ -74,16 +77,16 @@ class RunSection:
 def write_participant_report(root: Path, participant: str) -> None:
     """Draw the report unless it is up to date, and again if another job added results in the meantime."""
     path = root / names.participant_report(participant)
-    with locked(root, participant):  # whose file tells the group level that there has been a report
-        drawn = None
-    while True:
-        records = read_judged(root, participant, accepted_causes(root))
-        state = _digest(records)
-        if state == drawn or _shows(path, state):
-            return
-        place = place_in_group(root, participant, records)
-        write_page(path, "participant.html", title=f"sub-{participant}", state=state, place=place, **_contents(records))
-        drawn = state
+    drawn = None
+    with locked(root, participant):  # whose file also tells the group level that there has been a report
+        while True:  # on a file system without locks, another job may add results meanwhile
+            records = read_judged(root, participant, accepted_causes(root))
+            state = f"{results_mark(records)} {_digest(records)}"
+            if state == drawn or _shows(path, state):
+                return
+            contents = _contents(records) | {"place": place_in_group(root, participant, records)}
+            write_page(path, "participant.html", title=f"sub-{participant}", state=state, **contents)
+            drawn = state
 
 
 def _digest(records: list[Record]) -> str:
@@ -227,7 +230,7 @@ def _outputs_note(record: Record) -> str:
 def _run_section(record: Record, detail: Detail) -> RunSection:
     figures = []
     arrays = None
-    if detail != "none" and record.paths.report_arrays.exists():
+    if detail != "none" and is_there(record.paths.report_arrays):
         arrays = read_report_arrays(record.paths.report_arrays)
         unit = "voxel" if record.has_voxels else "region"
         figures += [time_course(arrays, record.settings.fd_limit, unit), anatomy(arrays)]

@@ -17,8 +17,9 @@ from bids_clustcorr._entities import join
 from bids_clustcorr._errors import DataError, OutputError
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import read_own_json, read_rows, write_file
-from bids_clustcorr._outputs.group_call import check_outdated
+from bids_clustcorr._outputs.group_call import check_outdated, reading_group
 from bids_clustcorr._outputs.group_files import SAMPLE_KEYS, group_table
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.repeat_words import UNITS, Unit
 from bids_clustcorr._reliability.qc import MEANINGS, without_symptoms
@@ -27,8 +28,8 @@ from bids_clustcorr._wording import counted, joined, listing
 
 logger = logging.getLogger(__name__)
 Row = dict[str, str | None]
-_START = b"<!-- group -->"
-_END = b"<!-- /group -->"
+_START = "<!-- group -->"
+_END = "<!-- /group -->"
 _FAR_BELOW = 0.1  # in CCC, from the group's median
 _NEAR_BASELINE = 0.2  # of the way from the baseline to 1
 
@@ -96,9 +97,10 @@ def place_in_group(root: Path, participant: str, records: Sequence[Record]) -> s
     samples: list[StoredSample] = []
     is_outdated = check_outdated(root, records, are_all=False) is not None
     if not is_outdated:
-        with suppress(DataError, LookupError, OSError):  # there may be no group results, or those of an old release
-            stored = group_table(root, "runs").stat()
-            samples = _cached_samples(root, (stored.st_ino, stored.st_mtime_ns))
+        # There may be no group results, or those of an earlier release.
+        with suppress(DataError, LookupError, OSError), reading_group(root) as holder:
+            stored = group_table(holder, "runs").stat()
+            samples = _cached_samples(holder, (stored.st_ino, stored.st_mtime_ns))
     return _marked_part(root, f"sub-{participant}", samples, is_outdated)
 
 
@@ -108,27 +110,32 @@ def update_places(root: Path) -> None:
     unwritten = []
     for path in sorted(root.glob(names.participant_report("*").name)):
         try:
-            page = path.read_bytes()
-        except OSError:  # such as a link whose file DataLad has not fetched
-            continue
-        before, _, rest = page.partition(_START)
-        earlier, end, after = rest.partition(_END)
-        part = _marked_part(root, path.stem, samples).encode(errors="backslashreplace")
-        if end and part != _START + earlier + _END:
-            try:
-                write_file(path, before + part + after, sweep=False)
-            except OutputError:
-                unwritten.append(path.name)
+            with locked(root, path.stem.removeprefix("sub-")):
+                _replace_part(path, _marked_part(root, path.stem, samples))
+        except OutputError:
+            unwritten.append(path.name)
     if unwritten:
         logger.warning(
             f"These reports cannot be written, and keep an earlier place in the group: {listing(unwritten)}."
         )
 
 
+def _replace_part(path: Path, part: str) -> None:
+    try:
+        page = path.read_bytes()
+    except OSError:  # such as a link whose file DataLad has not fetched
+        return
+    before, _, rest = page.partition(_START.encode())
+    _, end, after = rest.partition(_END.encode())
+    updated = before + part.encode(errors="backslashreplace") + after
+    if end and updated != page:
+        write_file(path, updated, sweep=False)
+
+
 def _marked_part(root: Path, participant: str, samples: list[StoredSample], is_outdated: bool = False) -> str:
     places = [_place(root, participant, sample) for sample in samples if participant in sample.runs]
     text = rendered("place.html", places=places, has_group=bool(samples), is_outdated=is_outdated)
-    return _START.decode() + text + _END.decode()
+    return _START + text + _END
 
 
 @lru_cache(maxsize=1)  # a worker draws many reports

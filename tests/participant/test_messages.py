@@ -1,9 +1,13 @@
 """What the participant level says, and what it keeps of that."""
 
 import json
+import re
+
+import numpy as np
+import pytest
 
 from bids_clustcorr._outputs.records import read_records
-from tests.studies import LABELS, bold, save
+from tests.studies import LABELS, bold, command, contents, save
 
 
 def test_a_warning_that_many_runs_share_is_given_once_with_their_count(study):

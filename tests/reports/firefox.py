@@ -48,7 +48,10 @@ def firefox(profile):
                 if port.exists() and port.read_text():
                     break
                 time.sleep(0.1)
-            with socket.create_connection(("127.0.0.1", int(port.read_text())), 90) as link, link.makefile("rwb") as stream:
+            with (
+                socket.create_connection(("127.0.0.1", int(port.read_text())), 90) as link,
+                link.makefile("rwb") as stream,
+            ):
                 yield Firefox(stream)
         finally:
             job.kill()
