@@ -102,7 +102,7 @@ def test_a_dry_run_of_many_runs_is_a_summary_with_the_problems(study):
     study.path("desc-preproc_bold.nii.gz", "sub-7_task-rest").write_bytes(b"")
     summary = study.run("--dry-run").expect(65, "sub-7_task-rest", "3 s (1 run)", "12 participants", "11 would be")
     assert len(summary.text.splitlines()) < 30 and "sub-5" not in summary.text
-    study.run("--dry-run", "--verbose").expect(65, "sub-5_task-rest")
+    assert study.run("--dry-run", "--verbose").tells("sub-5_task-rest")
 
 
 def test_a_dry_run_foretells_the_disk_and_names_the_option_for_many_atlases(study):

@@ -40,7 +40,7 @@ class Firefox:
 @contextmanager
 def firefox(profile):
     (profile / "user.js").write_text('user_pref("marionette.port", 0);\nuser_pref("network.dns.disabled", true);\n')
-    words = [FIREFOX, "--headless", "--marionette", "--no-remote", "--profile", profile]
+    words = [FIREFOX, "--headless", "--marionette", "--offline", "--no-remote", "--profile", profile]
     port = profile / "MarionetteActivePort"
     with subprocess.Popen(words, env=os.environ | {"HOME": str(profile)}) as job:
         try:

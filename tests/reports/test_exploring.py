@@ -292,6 +292,8 @@ def test_both_reports_answer_and_copy_in_firefox(schaefer, tmp_path):
         "sub-1.html": ("sub-1_ses-1*stat-{}_relmat.tsv", "correlation", 0.001),
         "group.html": ("*stat-{}_desc-icc21_relmat.tsv", "ICC(2,1)", 0.01),
     }
+    paper = tmp_path / "paper.html"
+    paper.write_text("<textarea></textarea>")
     with firefox(tmp_path) as page:
         for report, (pattern, measure, precision) in reports.items():
             page.ask("Navigate", url=(schaefer.out / report).as_uri())
@@ -303,6 +305,6 @@ def test_both_reports_answer_and_copy_in_firefox(schaefer, tmp_path):
             np.testing.assert_allclose(values, stored(schaefer.out, pattern)[:, 6, 149], atol=0.501 * precision)
 
             page.at("#copy", "ElementClick")
-            page.ask("Navigate", url="data:text/html,<textarea></textarea>")
+            page.ask("Navigate", url=paper.as_uri())
             page.at("textarea", "ElementSendKeys", text=CONTROL + "v")
             assert "Lbath" in page.at("textarea", "GetElementProperty", name="value").partition("References")[2]

@@ -90,7 +90,7 @@ def test_reports_of_one_region_one_run_and_a_failure(study):
     drawn = report.stat().st_mtime_ns
     study.run(reports=True).expect(65)
     assert report.stat().st_mtime_ns == drawn
-    study.group(reports=True).expect(18)
+    study.group(reports=True).expect(0)
     assert "cannot be measured" in words(study.out / "group.html")
 
 

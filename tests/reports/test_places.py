@@ -38,7 +38,7 @@ def cohort(tmp_path_factory):
 @pytest.fixture
 def own(cohort, tmp_path):
     study = Study(tmp_path)
-    study.root = cohort.root
+    shutil.copytree(cohort.root, study.root, dirs_exist_ok=True)
     shutil.copytree(cohort.out, study.out)
     return study
 
@@ -80,5 +80,7 @@ def test_a_withdrawn_label_leaves_every_page_and_a_page_without_marks_stays(own)
 
 
 def test_a_page_of_newer_results_has_no_place_among_the_older(own):
-    level(own, "participant", "--overwrite", "--dummy-scans", 5, "--participant-label", 6)
+    path = own.path("atlas-Toy_timeseries.tsv", "sub-6_ses-2_task-rest")
+    read(path)[:200].to_csv(path, sep="\t", index=False)
+    level(own, "participant", "--participant-label", 6)
     assert "rank" not in words(own.out / "sub-6.html")
