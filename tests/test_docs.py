@@ -144,6 +144,26 @@ def test_the_recipes_for_withdrawing_and_sharing(workplace):
     assert list(read_results("shared-results").matrices()[1].participant_id) == ["sub-01"] * 2
 
 
+def test_the_recipe_for_one_persons_change(study, tmp_path, monkeypatch):
+    study.name_regions(["NA", "007", "c", "d"])
+    for seed, scan in enumerate([*SCANS, "03_ses-1", "03_ses-2", "04_ses-1", "04_ses-2", "05_ses-1", "new_ses-1"]):
+        study.add(f"sub-{scan}_task-rest", seed=seed)
+    changed = bold(9)
+    changed[LABELS == 1] = 2000 - changed[LABELS == 1]
+    study.add("sub-new_ses-2_task-rest", changed)
+    monkeypatch.chdir(tmp_path)
+    for folder, labels in (("results", ["new"]), ("pilot", ["01", "02", "03", "04", "05"])):
+        study.out = tmp_path / folder
+        study.run("--participant-label", *labels).expect(0)
+    study.group().expect(0)
+    names = {}
+    exec(blocks("docs/recipes.md", "python")[0], names)
+    changes = names["changes"].iloc[0]
+    assert list(changes.index[changes < -1]) == ["NA ~ 007", "NA ~ c", "NA ~ d"]
+    assert names["share"] == 0.5 > names["healthy"].max()
+    assert list(names["healthy"].index) == ["sub-01", "sub-02", "sub-03", "sub-04"]
+
+
 def test_the_recipe_for_the_cut(workplace):
     run([["fmriprep", "results", "participant"], *recipe("Does my finding depend on the cut?")])
     assert list(read("results/group/comparison.tsv").analysis[:3]) == ["results", "cut-low", "cut-high"]
@@ -210,7 +230,7 @@ def test_the_pandas_recipe_keeps_a_region_named_na(saved, monkeypatch):
     folder, expected = saved
     monkeypatch.chdir(folder)
     names = {}
-    for block in blocks("docs/recipes.md", "python"):
+    for block in blocks("docs/recipes.md", "python")[1:]:
         exec(block, names)
     assert list(names["matrices"][0].index) == list(names["matrices"][0]) == AWKWARD_NAMES
     np.testing.assert_allclose(names["matrices"], expected, atol=1e-7)

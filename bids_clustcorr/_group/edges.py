@@ -1,14 +1,12 @@
 """`--save-edges`: tables for statistics, with a row for each participant and session. They are written row by row."""
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bids_clustcorr._arrays import Floats, defined_mean
+from bids_clustcorr._arrays import Floats, defined_mean, positions_by_label
 from bids_clustcorr._command import Command, ProgressBar
 from bids_clustcorr._outputs.edge_files import NETWORK_MEAN_COLUMNS, NETWORK_MEANS, VALUE_COLUMNS, edge_table
 from bids_clustcorr._outputs.files import array_lines, json_text, table_lines, write_file
@@ -85,17 +83,12 @@ def _value_lines(rows: pd.DataFrame, headings: list[str], edges: Iterator[Floats
 
 
 def _network_means(sample: Sample, progress: ProgressBar) -> Iterator[dict[str, Any]]:
-    """Each pair of networks once. Regions that belong to none have the code -1, and are in no row."""
-    codes, networks = pd.Series([region.network or None for region in sample.common.regions]).factorize()
-    ends = np.sort(codes[np.array(np.triu_indices(len(codes), 1))], axis=0)
-    pairs = {}
-    for first, second in combinations_with_replacement(range(len(networks)), 2):
-        pairs[networks[first], networks[second]] = np.flatnonzero((ends[0] == first) & (ends[1] == second))
-
+    pair_of_edge, pairs = sample.network_pairs()
+    edges_of_pairs = positions_by_label(pair_of_edge + 1, len(pairs))
     rows = session_rows(sample).to_dict("records")
     for estimator in sample.estimators:
         sessions = progress(session_edges(sample, estimator), len(rows), "Averaging networks")
         for row, edges in zip(rows, sessions, strict=True):
-            for (first, second), places in pairs.items():
+            for (first, second), places in zip(pairs, edges_of_pairs, strict=True):
                 r_mean = defined_mean(edges[places])
                 yield {**row, "estimator": estimator, "first": first, "second": second, "r_mean": r_mean}
