@@ -161,6 +161,9 @@ def test_the_recipe_for_one_persons_change(study, tmp_path, monkeypatch):
     changes = names["changes"].iloc[0]
     assert list(changes.index[changes < -1]) == ["NA ~ 007", "NA ~ c", "NA ~ d"]
     assert names["share"] == 0.5 > names["healthy"].max()
+    results = read_results("pilot")
+    np.testing.assert_allclose(results.group_table("edges").query("estimator == 'clustered'").sdc, names["sdc"])
+    assert results.group_table().leads.sum() == 1
     assert list(names["healthy"].index) == ["sub-01", "sub-02", "sub-03", "sub-04"]
 
 

@@ -8,7 +8,13 @@ import pandas as pd
 
 from bids_clustcorr._arrays import Floats, defined_mean, positions_by_label
 from bids_clustcorr._command import Command, ProgressBar
-from bids_clustcorr._outputs.edge_files import NETWORK_MEAN_COLUMNS, NETWORK_MEANS, VALUE_COLUMNS, edge_table
+from bids_clustcorr._outputs.edge_files import (
+    NETWORK_MEAN_COLUMNS,
+    NETWORK_MEANS,
+    VALUE_COLUMNS,
+    edge_sidecar,
+    edge_table,
+)
 from bids_clustcorr._outputs.files import array_lines, json_text, table_lines, write_file
 from bids_clustcorr._outputs.group_files import group_table
 from bids_clustcorr._outputs.names import sidecar_of
@@ -44,7 +50,7 @@ def save_edges(
     samples = samples_of(included)
     columns = _phenotype_columns(list(phenotypes))
     meanings = {column: f"The column {heading} of the table of phenotypes." for column, heading in columns.items()}
-    about = {"Description": _DESCRIPTION, **described(VALUE_COLUMNS | meanings), "Phenotypes": list(columns)}
+    about = {"Description": _DESCRIPTION, **edge_sidecar(VALUE_COLUMNS | meanings), "Phenotypes": list(columns)}
     for sample in samples:
         rows = session_rows(sample)
         for column, heading in columns.items():

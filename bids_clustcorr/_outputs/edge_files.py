@@ -1,12 +1,15 @@
 """The names of the group level's tables of edges, and what the columns of `--save-edges` mean."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from bids_clustcorr._entities import Entities, join, parse
 from bids_clustcorr._outputs.names import GROUP
+from bids_clustcorr._outputs.records import described
 from bids_clustcorr._settings import ESTIMATORS
 
 NETWORK_MEANS = "network_means"
+_NAME_PARTS = {"task", "space", "atlas", "stat", "desc", "suffix", "extension"}
 SESSION_COLUMNS = {
     "task": "The task.",
     "space": "The space; n/a if native.",
@@ -34,6 +37,11 @@ def edge_table(root: Path, entities: Entities, estimator: str, kind: str) -> Pat
     return root / GROUP / f"{join({**entities, 'stat': estimator, 'desc': kind})}_edges.tsv"
 
 
+def edge_sidecar(columns: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Describe a table's columns. pybids refuses a folder if a sidecar has a key that is part of its file's name."""
+    return described({column: meaning for column, meaning in columns.items() if column not in _NAME_PARTS})
+
+
 def is_edge_table(name: str) -> bool:
     """Whether a file in `group/` is a table of edges or its sidecar, and not the user's own."""
     entities, ending = parse(name)
@@ -41,5 +49,5 @@ def is_edge_table(name: str) -> bool:
         ending in ("edges.tsv", "edges.json")
         and entities.get("stat") in ESTIMATORS
         and entities.get("desc") in ("values", "reliability")
-        and entities.keys() <= {"task", "space", "atlas", "stat", "desc"}
+        and entities.keys() <= _NAME_PARTS
     )

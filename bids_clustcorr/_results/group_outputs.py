@@ -7,21 +7,24 @@ import numpy as np
 import pandas as pd
 
 from bids_clustcorr._arrays import Floats
+from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError, MissingInputError
-from bids_clustcorr._outputs.edge_files import NETWORK_MEANS
+from bids_clustcorr._outputs.edge_files import NETWORK_MEANS, is_edge_table
 from bids_clustcorr._outputs.files import matrix_lines, read_rows
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, GROUP_MATRICES, group_matrix, group_table
+from bids_clustcorr._outputs.names import GROUP
 from bids_clustcorr._results.choices import check_choice, check_estimator
 from bids_clustcorr._study.run_table import RUN_LABELS, with_text_columns
 from bids_clustcorr._study.samples import Sample
 from bids_clustcorr._wording import listing
 
-_TABLES = sorted([*GROUP_COLUMNS, NETWORK_MEANS])
+_TABLES = sorted([*GROUP_COLUMNS, NETWORK_MEANS, "edges"])
 # What the group level needs to write a table or a matrix, where that is not just repeats.
 _NEEDS = {
     "networks": "an atlas with networks",
     NETWORK_MEANS: "--save-edges, and an atlas with networks",
     "durations": "repeats, and --durations at the participant level",
+    "planning": "repeats, in a study that is large and long enough to project from",
     "comparison": "repeats, and --compare",
     "repeat_pairs": "three repeats or more",
     "subgroups": "--group-by",
@@ -33,20 +36,27 @@ _TEXT_COLUMNS = (
     *RUN_LABELS,
     *("estimator", "first", "second", "analysis", "name", "network", "hemisphere", "voxel_size", "variable", "level"),
     *("best_match", "cause", "reason", "notes", "aligned_repeats", "flags", "comparability_flags"),
+    *("first_network", "second_network", "leading_estimator"),
 )
 
 
 def tables_in(root: Path) -> list[str]:
-    return [name for name in _TABLES if group_table(root, name).exists()]
+    return [name for name in _TABLES if _files_of(root, name)]
 
 
 def read_group_table(root: Path, name: str) -> pd.DataFrame:
     check_choice("name", name, _TABLES)
-    path = group_table(root, name)
-    _check_written(root, path, name)
-    table = with_text_columns(pd.DataFrame(read_rows(path)), _TEXT_COLUMNS)
-    if "included" in table:
-        table["included"] = table["included"].str.lower() == "true"
+    paths = _files_of(root, name)
+    if not paths:
+        raise _not_written(root, f"{name}.tsv", name)
+    rows = []
+    for path in paths:
+        entities, _ = parse(path.name)
+        estimator = {"estimator": entities["stat"]} if name == "edges" else {}
+        rows += [row | estimator for row in read_rows(path)]
+    table = with_text_columns(pd.DataFrame(rows), _TEXT_COLUMNS)
+    for column in table.filter(["included", "leads"]):
+        table[column] = table[column].str.lower() == "true"
     for column in table.columns.difference(_TEXT_COLUMNS):
         with suppress(ValueError, TypeError):  # a column of the user's own remarks
             table[column] = pd.to_numeric(table[column])
@@ -58,7 +68,8 @@ def read_group_matrix(root: Path, sample: Sample, estimator: str, desc: str) -> 
     check_estimator(sample, estimator)
     check_choice("desc", desc, GROUP_MATRICES)
     path = group_matrix(root, sample.entities, estimator, desc)
-    _check_written(root, path, desc)
+    if not path.exists():
+        raise _not_written(root, path.name, desc)
 
     names = sample.common.names
     matrix = np.full((len(names), len(names)), np.nan)
@@ -77,13 +88,19 @@ def read_group_matrix(root: Path, sample: Sample, estimator: str, desc: str) -> 
     return matrix
 
 
-def _check_written(root: Path, path: Path, name: str) -> None:
-    if path.exists():
-        return
+def _files_of(root: Path, name: str) -> list[Path]:
+    """A table is one file, but that of the edges' reliability has one for each sample and estimator."""
+    if name == "edges":
+        return sorted(path for path in (root / GROUP).glob("*_desc-reliability_edges.tsv") if is_edge_table(path.name))
+    path = group_table(root, name)
+    return [path] if path.exists() else []
+
+
+def _not_written(root: Path, what: str, name: str) -> MissingInputError:
     present = tables_in(root)
     if not present:
-        raise MissingInputError(f"{root} has no group results.", "Run the group level first.")
-    raise MissingInputError(
-        f"The group level has not written {path.name}. Its tables are {listing(present, 20)}.",
+        return MissingInputError(f"{root} has no group results.", "Run the group level first.")
+    return MissingInputError(
+        f"The group level has not written {what}. Its tables are {listing(present, 20)}.",
         f"Run it again, on all runs. For this file it needs {_NEEDS.get(name, 'repeats')}.",
     )

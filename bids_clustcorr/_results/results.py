@@ -227,7 +227,8 @@ class Results:
         ----------
         name : str, default "summary"
             "summary", "differences", "concordance", "participants", "runs", "overlap", "networks", "homogeneity",
-            "repeat_pairs", "subgroups", "durations", "comparison" or "network_means".
+            "repeat_pairs", "subgroups", "durations", "comparison", "planning" or "network_means". "edges" gives the
+            rows of all the ``desc-reliability_edges.tsv`` files, with a column ``estimator``.
 
         Returns
         -------

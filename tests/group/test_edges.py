@@ -112,7 +112,9 @@ def test_a_named_table_is_copied_whole_as_a_spreadsheet_saves_it(study):
     assert table[added].iloc[0].tolist() == [-1.5, 7, 8, "x", "+"]
     np.testing.assert_array_equal(saved(study.out).score, [-1.5, -1.5, np.nan, np.nan])
     assert (table.mean_fd < 1).all()
-    assert set(OURS + added) <= set(json.loads(only(study.out, "*clustered_desc-values_edges.json").read_text("utf-8")))
+    assert set(OURS[3:] + added) <= set(
+        json.loads(only(study.out, "*clustered_desc-values_edges.json").read_text("utf-8"))
+    )
 
 
 def test_phenotypes_may_differ_between_sessions(study):

@@ -25,5 +25,5 @@ def full(tmp_path_factory):
         study.add(run, bold(seed, length), seed=seed, mask=LABELS != 4 if seed == 1 or seed == 6 else None)
     extras = ["--save-distributions", "--save-uncertainty", "--threshold", "density=0.5", "--retest-by", "half"]
     study.run(*extras, "--durations", 120, "--min-time", 60, "--dummy-scans", 2, reports=True).expect(0)
-    study.group("--save-sessions", reports=True).expect(0)
+    study.group("--save-sessions", "--save-edges", reports=True).expect(0)
     return study.out
