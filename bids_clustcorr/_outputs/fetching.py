@@ -15,7 +15,10 @@ is_there = os.path.lexists  # `Path.exists` takes a link that is not fetched for
 def open_own(path: Path) -> BufferedReader:
     """Open one of our files. One that is not fetched is unavailable, and one that is absent a FileNotFoundError."""
     path.lstat()
-    return open_file(path)
+    try:
+        return open_file(path)
+    except UnavailableError as error:
+        raise error.reworded(f"In {path.parent}, {error.fact}") from error
 
 
 def is_unavailable(path: Path) -> bool:

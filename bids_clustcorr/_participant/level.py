@@ -41,7 +41,7 @@ from bids_clustcorr._participant.checks import check_listed_runs
 from bids_clustcorr._participant.compute import Compute, RunTask
 from bids_clustcorr._participant.earlier_results import check_earlier_results
 from bids_clustcorr._participant.forgotten_options import check_forgotten_options, warn_of_default_atlas
-from bids_clustcorr._participant.outcomes import Fail, Outcome, Skip, record_outcome
+from bids_clustcorr._participant.outcomes import Fail, Outcome, Skip, keeps_earlier_result, record_outcome
 from bids_clustcorr._participant.planning import CheckTask, RunPlan, require_room
 from bids_clustcorr._scheduling.dask import connect
 from bids_clustcorr._scheduling.local import LocalScheduler
@@ -244,7 +244,8 @@ def _compute(
     n_runs = len(waiting)
     runs_left = Counter[str]()
     for plan in plans:
-        runs_left[plan.pair.run.entities["sub"]] += plan.task is not None
+        if not all(map(keeps_earlier_result, plan.results)):  # such runs are no reason to draw a report
+            runs_left[plan.pair.run.entities["sub"]] += plan.task is not None
     reports = {}
     if not command.no_reports:
         n_regions = max(plan.n_regions for plan in plans)

@@ -95,6 +95,10 @@ def has_result(outcome: Outcome) -> bool:
     return isinstance(outcome, Done | Skip | Incomplete)
 
 
+def keeps_earlier_result(outcome: object) -> bool:
+    return isinstance(outcome, Postpone) and not is_absent(outcome.paths.record)
+
+
 def explained(error: Exception) -> AppError:
     """An error as the user is told of it. One that stops the whole command is raised again."""
     if isinstance(error, AnalysisReplacedError | CancelledError):
@@ -124,7 +128,7 @@ def record_outcome(outcome: Outcome, command: Command) -> None:
             remove([paths.report, paths.left_out])
         return
     assert isinstance(outcome, Exclude | Fail)
-    if isinstance(outcome, Postpone) and not is_absent(paths.record):
+    if keeps_earlier_result(outcome):
         return
     if is_there(paths.record):
         crashed = isinstance(outcome, Fail) and isinstance(outcome.error, CrashError)
