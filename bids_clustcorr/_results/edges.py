@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bids_clustcorr._outputs.edge_files import VALUE_COLUMNS, edge_table
+from bids_clustcorr._outputs.fetching import is_there, open_own
 from bids_clustcorr._outputs.files import _FORMULA_GUARD, read_own_json, reading
 from bids_clustcorr._outputs.names import sidecar_of
 from bids_clustcorr._results.choices import check_estimator
@@ -20,7 +21,7 @@ def read_edges(group_root: Path, sample: Sample, estimator: str) -> pd.DataFrame
     check_estimator(sample, estimator)
     rows = session_rows(sample)
     saved = edge_table(group_root, sample.entities, estimator, "values")
-    if saved.exists():
+    if is_there(saved):
         rows = rows.merge(_saved_phenotypes(saved), how="left", on=_KEYS)
     headings = edge_headings(sample)
     edges = np.fromiter(session_edges(sample, estimator), (float, (len(headings),)), len(rows))
@@ -29,10 +30,10 @@ def read_edges(group_root: Path, sample: Sample, estimator: str) -> pd.DataFrame
 
 def _saved_phenotypes(path: Path) -> pd.DataFrame:
     """The folder holds phenotypes nowhere else, so Python sees only those that the user has chosen to save."""
-    with reading(path):
+    with reading(path), open_own(path) as file:
         phenotypes = read_own_json(sidecar_of(path))["Phenotypes"]
         columns = [*VALUE_COLUMNS, *phenotypes]
-        table = pd.read_table(path, usecols=range(len(columns)), keep_default_na=False, na_values="n/a")
+        table = pd.read_table(file, usecols=range(len(columns)), keep_default_na=False, na_values="n/a")
     table.columns = columns
     table = table[[*_KEYS, *phenotypes]].replace(_FORMULA_GUARD, "", regex=True)
     return with_text_columns(table, _KEYS)

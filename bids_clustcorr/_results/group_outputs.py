@@ -10,6 +10,7 @@ from bids_clustcorr._arrays import Floats
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError, MissingInputError
 from bids_clustcorr._outputs.edge_files import NETWORK_MEANS, is_edge_table
+from bids_clustcorr._outputs.fetching import is_there, open_own
 from bids_clustcorr._outputs.files import matrix_lines, read_rows
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, GROUP_MATRICES, group_matrix, group_table
 from bids_clustcorr._outputs.names import GROUP
@@ -24,11 +25,13 @@ _NEEDS = {
     "networks": "an atlas with networks",
     NETWORK_MEANS: "--save-edges, and an atlas with networks",
     "durations": "repeats, and --durations at the participant level",
-    "planning": "repeats, in a study that is large and long enough to project from",
+    "planning": "ten participants with two sessions",
     "comparison": "repeats, and --compare",
     "repeat_pairs": "three repeats or more",
     "subgroups": "--group-by",
     "homogeneity": "runs with voxels",
+    "summary": "nothing more",
+    "participants": "nothing more",
     "runs": "nothing more",
     "mean": "nothing more",
 }
@@ -68,8 +71,9 @@ def read_group_matrix(root: Path, sample: Sample, estimator: str, desc: str) -> 
     check_estimator(sample, estimator)
     check_choice("desc", desc, GROUP_MATRICES)
     path = group_matrix(root, sample.entities, estimator, desc)
-    if not path.exists():
+    if not is_there(path):
         raise _not_written(root, path.name, desc)
+    open_own(path).close()  # which tells if it is not fetched
 
     names = sample.common.names
     matrix = np.full((len(names), len(names)), np.nan)
@@ -93,7 +97,7 @@ def _files_of(root: Path, name: str) -> list[Path]:
     if name == "edges":
         return sorted(path for path in (root / GROUP).glob("*_desc-reliability_edges.tsv") if is_edge_table(path.name))
     path = group_table(root, name)
-    return [path] if path.exists() else []
+    return [path] if is_there(path) else []
 
 
 def _not_written(root: Path, what: str, name: str) -> MissingInputError:

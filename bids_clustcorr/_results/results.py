@@ -14,7 +14,7 @@ from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError
 from bids_clustcorr._findings import STOP, Finding, warn_caller
 from bids_clustcorr._outputs.accepted import accepted_causes
-from bids_clustcorr._outputs.group_call import Exclusions, check_outdated, group_root, read_call
+from bids_clustcorr._outputs.group_call import Exclusions, check_outdated, group_root, read_call, reading_group
 from bids_clustcorr._outputs.group_files import SAMPLE_KEYS
 from bids_clustcorr._outputs.names import ANALYSIS, ResultPaths
 from bids_clustcorr._outputs.records import Record, reason_json, record_of_note, record_of_result, to_json
@@ -196,7 +196,8 @@ class Results:
             r under a heading such as ``"A ~ B"``. It has phenotypes only if the latest ``group`` call saved them with
             ``--save-edges``, since no table outside the folder is read.
         """
-        return read_edges(group_root(self._root), self._sample(atlas, task, space), estimator)
+        with reading_group(self._root) as holder:
+            return read_edges(holder, self._sample(atlas, task, space), estimator)
 
     def timeseries(
         self, atlas: str | None = None, task: str | None = None, *, space: str | None = None, clusters: bool = False
@@ -240,7 +241,9 @@ class Results:
         FileNotFoundError
             If the group level has not written it.
         """
-        return read_group_table(self._group_root(), name)
+        with reading_group(self._root) as holder:
+            self._warn_if_outdated()
+            return read_group_table(holder, name)
 
     def group_matrix(
         self,
@@ -276,7 +279,9 @@ class Results:
         if task == ALL_TASKS and not any(sample.entities.get("task") == task for sample in samples):
             samples = samples_of(self._choice.included, "task")
         sample = only_sample(matching_samples(samples, atlas, task, space))
-        return read_group_matrix(self._group_root(), sample, estimator, desc)
+        with reading_group(self._root) as holder:
+            self._warn_if_outdated()
+            return read_group_matrix(holder, sample, estimator, desc)
 
     @cached_property
     def _choice(self) -> RunChoice:
@@ -305,12 +310,10 @@ class Results:
     def _samples(self) -> list[Sample]:
         return samples_of(self._choice.included)
 
-    def _group_root(self) -> Path:
-        """Where the group's results are read from, with a warning if they are out of date."""
+    def _warn_if_outdated(self) -> None:
         outdated = check_outdated(self._root, self._found)
         if outdated:
             warn_caller(outdated)
-        return group_root(self._root)
 
     def _sample(self, atlas: str | None, task: str | None, space: str | None) -> Sample:
         return only_sample(matching_samples(self._samples, atlas, task, space))
