@@ -34,6 +34,7 @@ class Command:
     datasets: tuple[str, ...] = ()
 
     retest_by: RetestBy = "session"
+    expects_repeats: bool = False  # whether --retest-by was typed
     random_seed: int = 0
     max_fd: float | None = None
     exclude: Path | None = None

@@ -111,7 +111,7 @@ def test_an_image_gets_the_same_atlas_file_by_path_and_in_memory(tmp_path):
 def test_a_name_like_a_formula_reads_back_the_same_from_every_table(study):
     study.table.write_text("index\tname\tnetwork\n" + "".join(f"{i}\tr{i}\t=2+2\n" for i in range(1, 5)))
     study.add()
-    study.run().expect(0), study.group().expect(18)
+    study.run().expect(0), study.group().expect(0)
     results = read_results(study.out)
     assert {*results.regions().network, *results.group_table("networks")["first"]} == {"=2+2"}
 

@@ -101,7 +101,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Clustering-based functional connectomes from preprocessed fMRI, and their test-retest "
         "reliability. Every option is accepted at both levels.",
         epilog="The spellings of XCP-D and fMRIPrep work too, such as --atlases, --fd-thresh and --nthreads. "
-        "Exit codes: 0 done, 1 a fault in the app, 2 wrong usage, 18 nothing selected or no repeats, "
+        "Exit codes: 0 done, 1 a fault in the app, 2 wrong usage, 18 nothing selected or expected repeats missing, "
         "65 unusable data, 66 missing input, 73 output not writable.",
         formatter_class=_Help,
         allow_abbrev=False,  # an abbreviation would stop working when an option is added
@@ -134,6 +134,7 @@ def parse_command(words: Sequence[str]) -> Command:
     return Command(
         **_values_for(Command, arguments),
         words=tuple(words),
+        expects_repeats=arguments.retest_by is not None,
         selection=_selection(arguments),
         settings=Settings(**settings),
         optional_outputs=_optional_outputs(arguments),
@@ -210,8 +211,7 @@ def _add_usual_options(add: Add) -> None:
     add(
         "--retest-by",
         choices=get_args(RetestBy),
-        default="session",
-        help="what counts as a repeat; give half at both levels for split-half reliability (default: %(default)s)",
+        help="what counts as a repeat; give half at both levels for split-half reliability (default: session)",
     )
     add(
         "--accept",

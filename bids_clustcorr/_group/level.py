@@ -19,6 +19,7 @@ from bids_clustcorr._group.terminal import census, headlines
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.accepted import accepted_causes, keep_accepted
 from bids_clustcorr._outputs.description import remove_old_paths
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.folder import Inputs, stored_analysis
 from bids_clustcorr._outputs.group_call import StoredCall, group_root, keep_exclusions, states_of, write_call
 from bids_clustcorr._outputs.group_files import group_table
@@ -29,6 +30,7 @@ from bids_clustcorr._outputs.methods import participant_methods, update_citation
 from bids_clustcorr._outputs.provenance import command_text, record_call
 from bids_clustcorr._outputs.records import provenance, stored_warnings
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE, UNITS
+from bids_clustcorr._outputs.report_state import remove_outdated_reports
 from bids_clustcorr._outputs.sharing import without_folders
 from bids_clustcorr._outputs.treatments import cases_in, treatments_of
 from bids_clustcorr._outputs.withdrawal import remove_traces
@@ -40,6 +42,7 @@ from bids_clustcorr._study.reading import WarningLog, Workers, common_settings
 from bids_clustcorr._study.request import choose_as_asked, exclusions_line, selection_methods, selection_sidecar
 from bids_clustcorr._study.samples import Sample, samples_of
 from bids_clustcorr._study.selection import RunChoice, warn_of_wider_results
+from bids_clustcorr._study.sources import warn_of_deleted_sources
 from bids_clustcorr._wording import joined
 
 logger = logging.getLogger(__name__)
@@ -63,6 +66,7 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     if not choice.included:
         raise no_halves(command, choice.records)
     warn_of_absent_participants(command, inputs, choice.found, warn)
+    warn_of_deleted_sources(command.bids_dir, choice.included, warn)
     warn_of_idle_options(command, choice.included)
 
     # Form the samples, and refuse whatever cannot be done before any matrix is read.
@@ -73,10 +77,9 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
             warn(finding.about(name))
     has_repeats = any(sample.repeats.pairs for sample in samples)
     # A call that finds no repeats must not replace the results of one that did.
-    keeps_earlier = not has_repeats and group_table(group_root(root), "concordance").exists()
-    is_typed = any(word.startswith("--retest") for word in command.words)  # TRANSITION: command.retest_by_is_typed
+    keeps_earlier = not has_repeats and is_there(group_table(group_root(root), "concordance"))
     error = None
-    if keeps_earlier or (is_typed and not has_repeats):
+    if keeps_earlier or (command.expects_repeats and not has_repeats):
         error = no_repeats(command, choice.included, keeps_earlier)
     compared = []
     if command.compare and not has_repeats:
@@ -165,6 +168,7 @@ def _save(
     root = command.output_dir
     origin = provenance(common_settings(choice.included))
     sidecar = origin | _sidecar_fields(command, choice, call)
+    remove_outdated_reports(root, choice.found, command.settings.accept)
     with replacing_group(root) as aside:
         write_group(aside, results, sidecar)
         write_call(aside, StoredCall(choice.exclusions, command.selection, states_of(choice.found)))

@@ -18,7 +18,7 @@ from bids_clustcorr._study.samples import Sample
 _FEWEST_VOLUMES = 40  # in a run, each half of which must give correlations
 _FEWEST_SECONDS = 120  # in a session
 # The shares are means over participants and edges, for which so many are enough.
-_MOST_PARTICIPANTS = 48
+_MOST_PARTICIPANTS = 36
 _MOST_EDGES = 20_000
 
 
@@ -80,7 +80,8 @@ def _shares(sample: Sample, icc: EdgewiseIcc) -> tuple[float, float]:
         for position, part in enumerate(parts):
             series = _series(sample, part.record)
             row[position] = len(runs)
-            runs.append(planning.correlations(series)[edges].astype(np.float32))
+            if table.shape[1] > 1:  # or no session has runs to compare
+                runs.append(planning.correlations(series)[edges].astype(np.float32))
             differences.append(planning.difference_of_halves(series)[edges].astype(np.float32))
             runs_in_session.append(len(parts))
 

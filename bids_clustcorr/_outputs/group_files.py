@@ -6,6 +6,7 @@ from pathlib import Path
 from bids_clustcorr._entities import Entities, join, parse
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._outputs.edge_files import NETWORK_MEANS, is_edge_table
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.names import GROUP, GROUP_CALL, GROUP_REPORT, sidecar_of
 from bids_clustcorr._outputs.records import ESTIMATOR_MEANINGS, REGION_COLUMNS
 from bids_clustcorr._settings import ESTIMATORS
@@ -284,7 +285,7 @@ def group_files(root: Path) -> list[Path]:
     """The files that the group level has written. The user's own files in `group/` are not among them."""
     tables = [group_table(root, name) for name in (*GROUP_COLUMNS, NETWORK_MEANS)]
     candidates = [root / GROUP_REPORT, root / GROUP_CALL, *tables, *map(sidecar_of, tables)]
-    files = [path for path in candidates if path.exists()]
+    files = [path for path in candidates if is_there(path)]
     for folder in (root / GROUP, root / GROUP_SESSIONS):
         files += [folder / name for name in names_in(folder) if _is_matrix(name) or is_edge_table(name)]
     folder = root / GROUP_FIGURES

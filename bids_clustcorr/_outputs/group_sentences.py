@@ -51,14 +51,13 @@ def level_sentences(result: GroupResult) -> list[str]:
     for variable, levels in result.levels(estimator):
         if variable in result.entangled or not levels.edge_difference_ci_low.count():
             continue
-        differing = levels[edge_differs(levels)]
-        if differing.empty:
-            sentences.append(f"The mean {estimator} edge differs by {variable} no more than chance would give.")
-            continue
-        row = differing.loc[differing.edge_difference.abs().idxmax()]
+        margins = levels.edge_difference.abs() / (levels.edge_difference_ci_high - levels.edge_difference_ci_low)
+        clearest = margins.round(6).fillna(-1).idxmax()
+        row = levels.loc[clearest]
+        verdict = "more than chance" if edge_differs(levels)[clearest] else "within chance"
         sentences.append(
             f"The mean {estimator} edge of {variable} {row.level} differs from the others' by "
             f"{row.edge_difference:+.3f} (95% interval {row.edge_difference_ci_low:+.3f} to "
-            f"{row.edge_difference_ci_high:+.3f})."
+            f"{row.edge_difference_ci_high:+.3f}), which is {verdict}."
         )
     return sentences

@@ -130,7 +130,7 @@ def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapp
         measures = np.array(np.broadcast_arrays(*_measures(stacked)))
         n_having = np.broadcast_to(stacked.participants[0], measures.shape[2:])
         is_rare = n_having < min(n, _FEWEST_FOR_EDGE)
-        measures[:3, :, is_rare] = np.nan
+        measures[:, :, is_rare] = np.nan
         is_averaged = (2 * n_having >= n) & ~is_rare
         entering = measures[:5, :, is_averaged]
         return measures[:, 0].copy(), is_averaged, np.nansum(entering, axis=2), (~np.isnan(entering)).sum(axis=2)
@@ -152,7 +152,7 @@ def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapp
 
 def icc31_within(groups: list[EdgewiseIcc], is_averaged: Bools) -> float:
     """The mean ICC(3,1) within groups of participants, whose means and session effects may all differ."""
-    between, error = Anova(*np.sum([group.anova for group in groups], axis=0)).variances()
+    between, error = Anova(*np.nansum([group.anova for group in groups], axis=0)).variances()
     return float(defined_mean(_share(between, error)[is_averaged]))
 
 

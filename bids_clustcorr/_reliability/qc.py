@@ -68,7 +68,7 @@ RULES = {
     "high_intra_r": Rule("intra_region_r", 1, np.inf, 0.05, "voxels of a region correlate unusually well"),
     "low_heterogeneity": Rule("heterogeneity", -1, -np.inf, 0.05, "its regions are unusually uniform"),
     "high_heterogeneity": Rule("heterogeneity", 1, np.inf, 0.05, "its regions are unusually heterogeneous"),
-    "low_ccc": Rule("ccc", -1, 0.2, 0.1, "the connectome reproduces poorly"),
+    "low_ccc": Rule("ccc", -1, 0.2, 0.1, "the participant's CCC is low for this group, or below 0.2"),
     "smoothed": Rule("neighbour_r", 1, 0.75, np.inf, "the data look smoothed, or resampled to a finer grid"),
 }
 MEANINGS = {flag: rule.meaning for flag, rule in RULES.items()} | {

@@ -25,11 +25,12 @@ def network_means(connectomes: Floats, networks: Ints, n_networks: int, typical:
     Someone who lacks a weak edge would seem to have a stronger network, at every visit. So what is averaged is the
     edges' deviations from `typical`, the group's connectome, and the network's mean in that is added back.
     """
+    codes = networks + 1
 
     def means_of(edges: Floats) -> Floats:
-        counts = (networks >= 0) & ~np.isnan(edges)
-        codes = networks[counts]
-        return ratio(np.bincount(codes, edges[counts], n_networks), np.bincount(codes, minlength=n_networks))
+        is_defined = ~np.isnan(edges)
+        sums = np.bincount(codes, np.where(is_defined, edges, 0), n_networks + 1)
+        return ratio(sums, np.bincount(codes, is_defined, n_networks + 1))[1:]
 
     deviations = np.array([means_of(connectome - typical) for connectome in connectomes])
     return deviations + means_of(typical)

@@ -13,7 +13,8 @@ def test_a_sound_study_gets_its_figures_alone(study):
     for session in (1, 2):
         study.add(f"sub-01_ses-{session}_task-rest", bold() + 0.1 * bold(session))
     study.run().expect(0)
-    assert [line.split()[0] for line in study.group().expect(0).text.splitlines()[1:]] == ["Mean", "The"]
+    text = study.group().expect(0, "Mean CCC").text
+    assert "Warning" not in text and "[" not in text and "ICC(2,1)" not in text
 
 
 @pytest.mark.parametrize(("n_regions", "said"), [(2, "more than 1 of the atlas's 6 edges"), (3, None)])

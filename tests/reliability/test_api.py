@@ -37,6 +37,8 @@ def test_with_any_gaps_the_iccs_are_hendersons(seed, n, k, lost):
     values[np.random.default_rng(seed).random(values.shape) < lost] = np.nan
     result = reliability(values, people, sessions, accept=["scans_swapped", "two_participants"])
     literal = np.transpose([reference.henderson(edge, people, sessions) for edge in values.T])
+    n_having = np.array([(np.bincount(people, ~np.isnan(edge)) > 1).sum() for edge in values.T])
+    literal[:, n_having < min(3, (np.bincount(people) > 1).sum())] = np.nan
     assert_allclose([getattr(result, name) for name in EDGEWISE], literal, atol=1e-8)
 
 
