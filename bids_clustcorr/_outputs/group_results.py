@@ -11,7 +11,7 @@ import pandas as pd
 from bids_clustcorr._arrays import Floats, edges_of, matrix_of
 from bids_clustcorr._entities import Entities, join
 from bids_clustcorr._findings import Finding
-from bids_clustcorr._outputs.edge_files import edge_table
+from bids_clustcorr._outputs.edge_files import edge_sidecar, edge_table
 from bids_clustcorr._outputs.files import json_text, matrix_lines, table_lines, write_file
 from bids_clustcorr._outputs.group_files import (
     EDGE_COLUMNS,
@@ -191,7 +191,7 @@ def write_group(root: Path, results: Sequence[GroupResult], sidecar: Mapping[str
 def _write_edge_tables(root: Path, result: GroupResult, sidecar: Mapping[str, Any]) -> None:
     for estimator in result.estimators:
         path = edge_table(root, result.entities, estimator, "reliability")
-        write_file(sidecar_of(path), json_text({**described(EDGE_COLUMNS), **sidecar}))
+        write_file(sidecar_of(path), json_text({**edge_sidecar(EDGE_COLUMNS), **sidecar}))
         write_table(path, result.edge_table(estimator))
 
 
