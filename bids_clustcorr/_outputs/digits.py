@@ -1,6 +1,6 @@
-"""Reading our own matrices by arithmetic on their digits.
+"""Reading our own matrices by looking up their digits, two at a time.
 
-The group level reads thousands of matrices. This gives the same values as `np.loadtxt`, four times as fast.
+The group level reads thousands of matrices. This gives the same values as `np.loadtxt`, several times as fast.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,20 @@ from bids_clustcorr._arrays import Floats, Ints
 
 MISSING = "n/a"
 _READ_AT_ONCE = 2**16  # cells
-_PLACES = np.array([0, 1e8, 0, 1e7, 1e6, 1e5, 1e4, 1e3, 100, 10, 1])  # of the characters of "-0.12345678"
-_WIDTH = len(_PLACES)
+_WIDTH = len("\t-0.12345678")
+_PLACES = np.array([1e6, 1e4, 100, 1])  # of the four pairs of decimals
+
+
+def _meanings(of_pairs: dict[bytes, int]) -> Floats:
+    """A table in which any two characters can be looked up. Those that mean nothing give NaN."""
+    table = np.full(2**16, np.nan, dtype=np.float32)
+    table[np.frombuffer(b"".join(of_pairs), np.uint16)] = list(of_pairs.values())
+    return table
+
+
+_SIGNS = _meanings({b"\t-": -1} | {b"%c\t" % character: 1 for character in range(256)})
+_WHOLES = _meanings({b"0.": 0, b"1.": 10**8})
+_DECIMALS = _meanings({b"%02d" % number: number for number in range(100)})
 
 
 def correlations_in(data: bytes, labels: list[bytes], cells: Callable[[Any], Any] = np.ravel) -> Floats | None:
@@ -30,33 +42,27 @@ def correlations_in(data: bytes, labels: list[bytes], cells: Callable[[Any], Any
     if not column_labels == row_labels == labels:
         return None
 
-    before = cells(ends[1:, :-1])
-    after = cells(ends[1:, 1:])
-    blocks = [slice(start, start + _READ_AT_ONCE) for start in range(0, len(after), _READ_AT_ONCE)]
+    stops = cells(ends[1:, 1:])
+    blocks = [stops[start : start + _READ_AT_ONCE] for start in range(0, len(stops), _READ_AT_ONCE)]
     try:
-        return np.concatenate([_decimals(data, before[block], after[block]) for block in blocks])
+        return np.concatenate([_numbers(data, block) for block in blocks])
     except ValueError:
         return None
 
 
-def _decimals(data: bytes, before: Ints, after: Ints) -> Floats:
-    """The numbers of some cells, from the places of the tabs around each. A cell in another form is a ValueError."""
-    lengths = after - before - 1
-    windows = np.ndarray(len(data) - _WIDTH + 1, f"S{_WIDTH}", data, strides=(1,))
-    cells = windows[after - _WIDTH]  # each number, after its sign or a tab
-
-    missing = np.flatnonzero(lengths == len(MISSING))
-    if not np.char.endswith(cells[missing], MISSING.encode()).all():
+def _numbers(data: bytes, stops: Ints) -> Floats:
+    """The numbers of the cells that end at `stops`. A cell in another form is a ValueError."""
+    signs, wholes = _pairs_before(data, stops - 8, 2).T
+    units = _WHOLES.take(wholes) + _DECIMALS.take(_pairs_before(data, stops, 4)) @ _PLACES
+    values = _SIGNS.take(signs) * units / 1e8
+    others = stops[~(np.abs(values) <= 1)]
+    if _pairs_before(data, others, 2).tobytes() != f"\t{MISSING}".encode() * len(others):
         raise ValueError
-    cells[missing] = b"\t0.00000000"
-    lengths[missing] = _WIDTH - 1
-
-    is_negative = cells.view(np.uint8)[::_WIDTH] == ord("-")
-    lowest = np.frombuffer(b"\t0.00000000" * len(cells), np.uint8)
-    highest = np.frombuffer(b"-1.99999999" * len(cells), np.uint8)
-    digits = cells.view(np.uint8) - lowest
-    values = digits.reshape(-1, _WIDTH) @ _PLACES / np.where(is_negative, -1e8, 1e8)
-    if (digits > highest - lowest).any() or (lengths != _WIDTH - 1 + is_negative).any() or (np.abs(values) > 1).any():
-        raise ValueError
-    values[missing] = np.nan
     return values
+
+
+def _pairs_before(data: bytes, stops: Ints, n_pairs: int) -> Ints:
+    """The last characters before each stop, two to a number: (n_stops, n_pairs)."""
+    size = 2 * n_pairs
+    windows = np.ndarray(len(data) - size + 1, f"u{size}", data, strides=(1,))
+    return windows[stops - size].view(np.uint16).reshape(-1, n_pairs)

@@ -114,6 +114,11 @@ class ResultPaths:
     def report_arrays(self) -> Path:
         return self.root / f"sub-{self.participant}" / "figures" / f"{self.name}_report.npz"
 
+    @property
+    def edge_copy(self) -> Path:
+        """Private, and not listed in the record, since nothing is lost without it."""
+        return self.report_arrays.with_name(f"{self.name}_edges.bin")
+
     def matrix(self, estimator: str, desc: str | None = None) -> Path:
         """The connectome or, by `desc`, that of a segment of the run, or its edges' se, p or adjacency."""
         if desc:
@@ -158,7 +163,8 @@ class ResultPaths:
             *map(self.clusters, (".nii.gz", ".dlabel.nii", ".tsv")),
         ]
         notes = self.left_out, self.source_gone, self.later_warnings
-        return list(dict.fromkeys([self.record, *files, *map(sidecar_of, files), self.report_arrays, *notes]))
+        arrays = self.report_arrays, self.edge_copy
+        return list(dict.fromkeys([self.record, *files, *map(sidecar_of, files), *arrays, *notes]))
 
     def shared_files(self) -> list[Path]:
         """The files that serve all the atlases of the run."""

@@ -22,6 +22,7 @@ from bids_clustcorr._denoising.design import Design
 from bids_clustcorr._io.grids import Grayordinates, Grid, Voxels
 from bids_clustcorr._options import OUTPUT_KINDS
 from bids_clustcorr._outputs import legacy
+from bids_clustcorr._outputs.edge_copies import write_copy
 from bids_clustcorr._outputs.fetching import is_there, open_own
 from bids_clustcorr._outputs.files import (
     Content,
@@ -129,6 +130,7 @@ def write_result(record: Record, files: Sequence[ResultFile]) -> None:
         sizes[paths.listed(path)] = written.size
         if path.suffix == ".tsv":
             checksums[path.name] = written.checksum
+    write_copy(record, contents, checksums)
     _write_record(record, sizes, checksums)
 
 

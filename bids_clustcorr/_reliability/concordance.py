@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean, edges_of, ratio
 from bids_clustcorr._errors import UsageError
 from bids_clustcorr._pickles import public
 
 _VALUES_AT_ONCE = 2**19
+# Beyond so many patterns, it is quicker to take the lacking edges from the sum of all, if they are this small a share.
+_MANY_PATTERNS = 100
+_FEW_LACKING = 0.1
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class Agreement:
     def transposed(self) -> "Agreement":
         return Agreement(self.ccc.T, self.pearson_r.T, self.bias_factor.T, self.distance.T, self.n_edges.T)
 
+    def put(self, rows: Ints, columns: Ints, part: "Agreement") -> None:
+        for name, values in vars(part).items():
+            getattr(self, name)[np.ix_(rows, columns)] = values
+
 
 @dataclass(frozen=True)
 class Connectomes:
@@ -32,35 +39,48 @@ class Connectomes:
 
     edges: Floats  # (n, n_edges), in which NaN marks an undefined edge
     rows: Ints  # (n_scans,): the scans among those, which are not copied
-    origins: Floats  # (n_scans, 1): their means. Moments about these lose no digits
-    # Most scans lack the same edges, or none, so sums over the defined ones are taken once for each pattern.
-    patterns: Bools  # (n_patterns, n_edges): the edges that are defined
+    origins: Floats  # (n_scans, 1): their means, in the precision of the edges. Moments about these lose no digits
+    # Most scans lack the same edges, or none, so sums over the lacking ones are taken once for each pattern.
+    patterns: Bools  # (n_patterns, n_edges): the edges that are lacking. The first pattern lacks none
     pattern_of: Ints  # (n_scans,)
 
     @classmethod
     def of(cls, edges: Floats, rows: ArrayLike | None = None) -> "Connectomes":
         """Some rows of `edges`, or all."""
         chosen = np.arange(len(edges)) if rows is None else np.asarray(rows)
-        numbers: dict[bytes, int] = {}
-        patterns: list[Bools] = []
+        patterns = [np.zeros(edges.shape[1], dtype=bool)]
+        numbers = {np.packbits(patterns[0]).tobytes(): 0}
         pattern_of = []
-        means = []
-        for row in chosen:
-            is_defined = ~np.isnan(edges[row])
-            number = numbers.setdefault(np.packbits(is_defined).tobytes(), len(numbers))
+        origins = np.zeros((len(chosen), 1), dtype=edges.dtype)
+        for origin, row in zip(origins, chosen, strict=True):
+            is_lacking = np.isnan(edges[row])
+            number = numbers.setdefault(np.packbits(is_lacking).tobytes(), len(numbers))
             if number == len(patterns):
-                patterns.append(is_defined)
+                patterns.append(is_lacking)
             pattern_of.append(number)
-            means.append(defined_mean(edges[row]))
-        return cls(edges, chosen, np.nan_to_num(means)[:, None], np.array(patterns), np.array(pattern_of))
+            if not is_lacking.all():
+                origin[:] = defined_mean(edges[row])
+        return cls(edges, chosen, origins, np.array(patterns), np.array(pattern_of))
 
-    def block(self, columns: slice) -> tuple[Floats, Floats]:
-        """Some edges in double precision, centred and with 0 for NaN; and the patterns as 0 and 1."""
-        values = self.edges[self.rows, columns] - self.origins
-        defined = self.patterns[:, columns]
-        if not defined.all():
+    def block(self, columns: slice, precision: DTypeLike) -> Floats:
+        """Some edges, centred and with 0 for NaN."""
+        values = self.edges[self.rows, columns].astype(precision, copy=False)
+        values -= self.origins
+        if self.patterns[:, columns].any():
             values[np.isnan(values)] = 0
-        return values, defined.astype(float)
+        return values
+
+    def sums_by_pattern(self, columns: slice, *blocks: Floats) -> list[Floats]:
+        """The rows of each block of those `columns`, summed over the edges that each pattern has."""
+        lacking = self.patterns[:, columns]
+        precision = blocks[0].dtype
+        if len(lacking) < _MANY_PATTERNS or np.count_nonzero(lacking) > _FEW_LACKING * lacking.size:
+            defined = (~lacking).astype(precision)
+            return [block @ defined.T for block in blocks]
+        from scipy.sparse import csr_array  # slow to load, and few studies come here
+
+        few = csr_array(lacking, dtype=precision)
+        return [(block.sum(axis=1) - few @ block.T).T for block in blocks]
 
 
 @public
@@ -100,8 +120,12 @@ def concordance(first: ArrayLike, second: ArrayLike) -> float:
     return float(agreement(both, both).ccc[0, 1])
 
 
-def agreement(first: Connectomes, second: Connectomes) -> Agreement:
-    """Compare each of the first scans with each of the second."""
+def agreement(first: Connectomes, second: Connectomes, precision: DTypeLike = np.float64) -> Agreement:
+    """Compare each of the first scans with each of the second.
+
+    Single precision takes half the time, and errs by less than 1e-6. It gives no r where the edges that two scans
+    share hold little of either's variance, since it would err by more there.
+    """
     counts = np.zeros((len(first.patterns), len(second.patterns)))
     products = np.zeros((len(first.rows), len(second.rows)))
     x_moments = np.zeros((2, len(first.rows), len(second.patterns)))
@@ -109,17 +133,19 @@ def agreement(first: Connectomes, second: Connectomes) -> Agreement:
     width = max(1, _VALUES_AT_ONCE // sum(products.shape))
     for start in range(0, first.edges.shape[1], width):
         columns = slice(start, start + width)
-        x, x_defined = block = first.block(columns)
-        y, y_defined = block if second is first else second.block(columns)
-        counts += x_defined @ y_defined.T
+        x = first.block(columns, precision)
+        y = x if second is first else second.block(columns, precision)
         products += x @ y.T  # BLAS takes half the time if they are one array
-        moments = (x @ y_defined.T, x**2 @ y_defined.T)
+        x_defined = (~first.patterns[:, columns]).astype(precision)
+        n_shared, *moments = second.sums_by_pattern(columns, x_defined, x, x**2)
+        counts += n_shared
         x_moments += moments
-        y_moments += moments if second is first else (y @ x_defined.T, y**2 @ x_defined.T)
+        y_moments += moments if second is first else first.sums_by_pattern(columns, y, y**2)
     counts = counts[np.ix_(first.pattern_of, second.pattern_of)]
     n = np.where(counts > 1, counts, np.nan)
-    x_means, x_variances = _mean_and_variance(x_moments[:, :, second.pattern_of] / n)
-    y_means, y_variances = _mean_and_variance(y_moments[:, :, first.pattern_of].transpose(0, 2, 1) / n)
+    least_share = 0.25 if precision == np.float32 else 1e-12
+    x_means, x_variances = _mean_and_variance(x_moments, second.pattern_of, n, least_share)
+    y_means, y_variances = (each.T for each in _mean_and_variance(y_moments, first.pattern_of, n.T, least_share))
     spreads = np.sqrt(x_variances * y_variances)
     covariances = np.clip(products / n - x_means * y_means, -spreads, spreads)
     total = x_variances + y_variances + (x_means + first.origins - (y_means + second.origins.T)) ** 2
@@ -134,8 +160,9 @@ def agreement(first: Connectomes, second: Connectomes) -> Agreement:
     )
 
 
-def _mean_and_variance(moments: Floats) -> tuple[Floats, Floats]:
-    means, squares = moments
+def _mean_and_variance(moments: Floats, pattern_of: Ints, n: Floats, least_share: float) -> tuple[Floats, Floats]:
+    """Over the edges that each other scan has. Less than `least_share` of the whole variance is taken for rounding."""
+    means, squares = moments[:, :, pattern_of] / n
     variances = squares - means**2
-    variances[variances < 1e-12 * squares] = 0  # constant, but for rounding
+    variances[variances * n < least_share * moments[1, :, :1]] = 0
     return means, variances

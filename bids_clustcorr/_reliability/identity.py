@@ -1,6 +1,7 @@
 """Fingerprinting: whether connectomes resemble their own participant more than others, and whom else if not.
 
 Every connectome is compared with every other, one tile of that table at a time, so that the table is never in memory.
+A tile is computed in the precision of the connectomes, and whatever rounding could decide is settled in double.
 Identification and the baseline take each two aligned repeats, with the participants who have both.
 """
 
@@ -17,6 +18,7 @@ from bids_clustcorr._reliability.swaps import Mistakes, Swap, find_swaps
 
 TILE = 512  # connectomes along a side
 _TIE = 1e-12  # correlations that differ by less are equal
+_NEAR_TIE = 1e-5  # over ten times what single precision errs by
 _DISTANCE_DIGITS = 9
 
 
@@ -139,12 +141,25 @@ def _tally_all(connectomes: Floats, matches: _SelfMatches, mapper: Mapper) -> _T
     sides = [slice(start, start + TILE) for start in range(0, len(connectomes), TILE)]
     prepared = [Connectomes.of(connectomes[side]) for side in sides]
 
+    def tally_side(compared: Agreement, rows: slice, columns: slice) -> tuple[slice, _Tally]:
+        tally = _tally(compared, rows, columns, matches)
+        if connectomes.dtype == np.float64:
+            return rows, tally
+        first, second = map(np.unique, np.nonzero(_in_doubt(compared, tally, rows, columns, matches)))
+        if not first.size:
+            return rows, tally
+        settled = agreement(
+            Connectomes.of(connectomes, rows.start + first), Connectomes.of(connectomes, columns.start + second)
+        )
+        compared.put(first, second, settled)
+        return rows, _tally(compared, rows, columns, matches)
+
     def tally_tile(tile: tuple[int, int]) -> list[tuple[slice, _Tally]]:
         i, j = tile
-        compared = agreement(prepared[i], prepared[j])
-        tallies = [(sides[i], _tally(compared, sides[i], sides[j], matches))]
+        compared = agreement(prepared[i], prepared[j], connectomes.dtype)
+        tallies = [tally_side(compared, sides[i], sides[j])]
         if i != j:
-            tallies.append((sides[j], _tally(compared.transposed(), sides[j], sides[i], matches)))
+            tallies.append(tally_side(compared.transposed(), sides[j], sides[i]))
         return tallies
 
     total = _Tally.empty(len(connectomes), matches)
@@ -174,8 +189,34 @@ def _tally(compared: Agreement, rows: slice, columns: slice, matches: _SelfMatch
     r = np.where(others & ~np.isnan(compared.pearson_r), compared.pearson_r, -np.inf)
     tally.nearest_r[:] = r.max(axis=1)
     tally.nearest[:] = columns.start + r.argmax(axis=1)
-    distances = np.where(others, compared.distance, np.nan).round(_DISTANCE_DIGITS)
+    distances = np.sort(np.where(others, compared.distance, np.nan).round(_DISTANCE_DIGITS))  # NaN sorts last
     tally.n_distances[:] = (~np.isnan(distances)).sum(axis=1)
-    for place, distance in enumerate(matches.distance[rows].T[:, :, None]):
-        tally.farther[:, place] = (distances > distance).sum(axis=1) + (distances == distance).sum(axis=1) / 2
+    for row, own in enumerate(matches.distance[rows]):
+        n_nearer = (distances[row].searchsorted(own, "left") + distances[row].searchsorted(own, "right")) / 2
+        tally.farther[row] = tally.n_distances[row] - n_nearer
     return tally
+
+
+def _in_doubt(compared: Agreement, tally: _Tally, rows: slice, columns: slice, matches: _SelfMatches) -> Bools:
+    """The pairs for which single precision is not enough.
+
+    These are the best matches, unless a connectome's own is clearly better; those about as far apart as two of its
+    participant's repeats; and those that it gave no value for.
+    """
+    r = compared.pearson_r
+    own_r = matches.pearson_r[rows]
+    second = matches.repeat[columns]
+    leads = r - own_r[:, second]
+    is_rival = (leads >= -_NEAR_TIE) & (np.abs(leads - tally.lead[:, second]) <= _NEAR_TIE)
+    is_nearest = r >= np.maximum(tally.nearest_r, np.fmax.reduce(own_r, axis=1))[:, None] - _NEAR_TIE
+
+    # A squared distance errs in proportion to the denominator of the CCC.
+    squared = compared.distance**2
+    slack = _NEAR_TIE * ratio(squared, 1 - compared.ccc) + 2 * compared.distance * 10**-_DISTANCE_DIGITS
+    is_as_far = np.empty(r.shape, dtype=bool)
+    for row, own in enumerate(np.sort(matches.distance[rows]) ** 2):
+        is_as_far[row] = own.searchsorted(squared[row] - slack[row]) != own.searchsorted(squared[row] + slack[row])
+
+    is_unknown = np.isnan(r + slack) & (compared.n_edges > 1)
+    others = matches.participant[rows, None] != matches.participant[columns]
+    return others & (is_rival | is_nearest | is_as_far | is_unknown)

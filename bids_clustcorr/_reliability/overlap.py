@@ -1,52 +1,40 @@
 """Binary networks: which edges they keep, and how well those repeat, by Dice's coefficient."""
 
-from collections import Counter
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean, ratio
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.intervals import ends, mean_interval
 
 DENSITIES = (0.02, 0.05, 0.1, 0.2)
+Bits = NDArray[np.uint8]  # (n_networks, n_edges / 8): the edges that each keeps, eight to a byte
 
 
-class _Pool:
-    """The networks of two aligned repeats, summed by repeat and size.
+class _Pool(NamedTuple):
+    """Networks, summed by their size.
 
     Dice's coefficient is linear in either network once the two sizes are fixed. So these sums give its total over all
     pairs of participants, without a visit to each pair.
     """
 
-    def __init__(self) -> None:
-        self.sums: dict[tuple[int, int], Ints] = {}
-        self.counts: Counter[tuple[int, int]] = Counter()
-        self.within: list[float] = []  # of the pairs that are one participant's
+    sizes: Ints
+    sums: Ints  # (n_sizes, n_edges)
+    n_networks: int  # that have an edge
 
-    def add(self, first: Bools, second: Bools) -> None:
-        dice = _dice(first, second)
-        if not np.isnan(dice):
-            self.within.append(dice)
-        for repeat, network in enumerate((first, second)):
-            size = int(np.count_nonzero(network))
-            if size:
-                if (repeat, size) not in self.sums:
-                    self.sums[repeat, size] = np.zeros(len(network), dtype=np.int32)
-                self.sums[repeat, size] += network
-                self.counts[repeat, size] += 1
+    @classmethod
+    def of(cls, networks: Bits) -> "_Pool":
+        sizes, places = np.unique(_sizes(networks), return_inverse=True)
+        sums = np.zeros((len(sizes), 8 * networks.shape[1]), dtype=np.min_scalar_type(len(networks)))
+        for place, network in zip(places, networks, strict=True):
+            sums[place] += np.unpackbits(network)
+        return cls(sizes, sums, np.count_nonzero(sizes[places]))
 
-    def between(self) -> tuple[float, int]:
-        """The total over pairs of different participants, and their number."""
-        total = 0.0
-        n_pairs = 0
-        for first, second in combinations(self.sums, 2):
-            first_repeat, first_size = first
-            second_repeat, second_size = second
-            if first_repeat != second_repeat:
-                total += 2 * (self.sums[first].astype(float) @ self.sums[second]) / (first_size + second_size)
-                n_pairs += self.counts[first] * self.counts[second]
-        return round(total - sum(self.within), 10), n_pairs - len(self.within)
+    def total_dice(self, other: "_Pool") -> float:
+        shared = np.einsum("ae,be->ab", self.sums, other.sums, dtype=float)
+        return float(np.nansum(ratio(2 * shared, self.sizes[:, None] + other.sizes)))
 
 
 def strongest(edges: Floats, density: float) -> Bools:
@@ -71,15 +59,18 @@ def discoveries(edges: Floats, p_values: Floats, rate: float) -> Bools:
 
 def overlap(connectomes: Floats, repeats: Repeats, density: float) -> dict[str, float]:
     """The overlap of two repeats' networks, within participants and between them."""
-    pools = {pair: _Pool() for pair, both in repeats.column_pairs.items() if both.sum() > 1}
-    within = np.empty(len(repeats.pairs))
-    for i, (participant, pairs) in enumerate(repeats.pairs.items()):
-        networks = {row: strongest(connectomes[row], density) for row in repeats.rows[participant]}
-        within[i] = defined_mean([_dice(networks[first], networks[second]) for first, second in pairs])
-        for (a, b), pool in pools.items():
-            if repeats.column_pairs[a, b][i]:
-                pool.add(networks[repeats.aligned[i, a]], networks[repeats.aligned[i, b]])
-    total, n_pairs = np.sum([(0, 0), *(pool.between() for pool in pools.values())], axis=0)
+    networks = np.array([np.packbits(strongest(edges, density)) for edges in connectomes])
+    within = np.array([defined_mean(_dice(networks, *np.transpose(pairs))) for pairs in repeats.pairs.values()])
+    total = 0.0
+    n_pairs = 0
+    for pair, have_both in repeats.column_pairs.items():
+        if have_both.sum() < 2:
+            continue
+        table = repeats.aligned[have_both][:, pair].T
+        first, second = (_Pool.of(networks[rows]) for rows in table)
+        of_own = _dice(networks, *table)
+        total += round(first.total_dice(second) - np.nansum(of_own), 10)
+        n_pairs += first.n_networks * second.n_networks - int((~np.isnan(of_own)).sum())
     return {
         "density": density,
         "dice_mean": float(defined_mean(within)),
@@ -89,7 +80,13 @@ def overlap(connectomes: Floats, repeats: Repeats, density: float) -> dict[str, 
     }
 
 
-def _dice(first: Bools, second: Bools) -> float:
-    """Dice's coefficient, or NaN if a network has no edge."""
-    sizes = np.count_nonzero(first), np.count_nonzero(second)
-    return float(2 * np.count_nonzero(first & second) / sum(sizes)) if all(sizes) else np.nan
+def _dice(networks: Bits, first: Ints, second: Ints) -> Floats:
+    """Dice's coefficient of each two rows, or NaN if one has no edge."""
+    a = networks[first]
+    b = networks[second]
+    sizes = np.array([_sizes(a), _sizes(b)])
+    return ratio(2 * _sizes(a & b), sizes.sum(axis=0) * sizes.all(axis=0))
+
+
+def _sizes(networks: Bits) -> Ints:
+    return np.asarray(np.bitwise_count(networks).sum(axis=1, dtype=int))

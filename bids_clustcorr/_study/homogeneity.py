@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bids_clustcorr._arrays import Floats, ratio
-from bids_clustcorr._errors import DataError
+from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._findings import INFORM, Cause
 from bids_clustcorr._outputs.files import damaged, read_columns
 from bids_clustcorr._outputs.records import Record
@@ -103,5 +103,7 @@ def _read_measures(record: Record) -> Floats:
 def _read_if_sound(record: Record) -> Floats | None:
     try:
         return _read_measures(record)
+    except UnavailableError:  # it may be sound, and the means must not shrink for that
+        raise
     except DataError:
         return None

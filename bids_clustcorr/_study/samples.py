@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bids_clustcorr._arrays import Floats, Ints, defined_mean, edges_of
+from bids_clustcorr._arrays import Floats, Ints, defined_mean, edges_of, matrix_of
 from bids_clustcorr._entities import SPATIAL, fields_apart, join, without
-from bids_clustcorr._outputs.files import read_matrix, read_upper_triangle
+from bids_clustcorr._outputs.edge_copies import read_copy
+from bids_clustcorr._outputs.files import read_matrix, read_table_bytes, read_upper_triangle
 from bids_clustcorr._outputs.group_files import SAMPLE_KEYS
 from bids_clustcorr._outputs.names import HALVES, Segment
 from bids_clustcorr._outputs.records import Record, VolumeMetrics
@@ -112,28 +113,42 @@ class StoredMatrix:
     places: Ints | None  # of its regions among the common ones, unless they are the same
     weight: float
     checksum: str | None
+    copy: tuple[Path, int] | None  # the file that may hold its edges in binary, and their block in it
 
     @classmethod
     def of(cls, part: RunPart, estimator: str, common: CommonRegions, desc: str | None = None) -> "StoredMatrix":
         record = part.record
         path = record.paths.matrix(estimator, part.segment.name if part.segment else desc)
         places = common.places.get(record.paths.name)
-        return cls(path, record.region_names, places, part.volumes.volumes_kept, record.checksums.get(path.name))
+        checksum = record.checksums.get(path.name)
+        copy = None
+        if not (part.segment or desc):
+            copy = record.paths.edge_copy, record.estimators.index(estimator)
+        return cls(path, record.region_names, places, part.volumes.volumes_kept, checksum, copy)
 
     def read(self, n_regions: int) -> Floats:
         """The matrix on the common regions, of which it may lack some."""
-        matrix = read_matrix(self.path, self.names, self.checksum)
+        return self._placed(read_matrix(self.path, self.names, self.checksum), n_regions)
+
+    def edges(self, n_regions: int) -> Floats:
+        """The upper triangle of what `read` gives."""
+        edges = None
+        if self.copy and self.checksum:
+            edges = read_copy(*self.copy, self.names, self.checksum)
+        if edges is None:
+            edges = read_upper_triangle(self.path, self.names, self.checksum)
+        else:
+            read_table_bytes(self.path, self.checksum)  # which refuses a table that has been edited
+        if self.places is None:
+            return edges
+        return edges_of(self._placed(matrix_of(edges, len(self.names)), n_regions))
+
+    def _placed(self, matrix: Floats, n_regions: int) -> Floats:
         if self.places is None:
             return matrix
         placed = np.full((n_regions, n_regions), np.nan)
         placed[np.ix_(self.places, self.places)] = matrix
         return placed
-
-    def edges(self, n_regions: int) -> Floats:
-        """The upper triangle of what `read` gives."""
-        if self.places is None:
-            return read_upper_triangle(self.path, self.names, self.checksum)
-        return edges_of(self.read(n_regions))
 
 
 def sample_entities(record: Record, retest_by: str = "session") -> dict[str, str]:
