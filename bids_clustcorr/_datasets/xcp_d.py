@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._datasets.listed_files import sidecars_of
@@ -107,6 +106,8 @@ def _volumes(run: Run) -> Floats:
 
 def _starts_or_ends_with(whole: Floats, part: Floats) -> bool:
     """Whatever the scale of each column, since XCP-D z-scores the parts from version 26."""
+    import pandas as pd  # slow to import, and only a concatenation needs it
+
     for stretch in (whole[: len(part)], whole[-len(part) :]):
         with np.errstate(all="ignore"):  # a constant column has no correlation
             correlations = pd.DataFrame(stretch).corrwith(pd.DataFrame(part)).dropna()
