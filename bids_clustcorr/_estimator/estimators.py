@@ -87,14 +87,13 @@ def profiles_of(regions: Sequence[RegionSummary | None], estimator: str) -> list
 
 def connectome(regions: Sequence[RegionSummary | None], estimator: str) -> Floats:
     """One estimator's matrix (n_regions, n_regions). A region that is None has NaN in its row and column."""
-    matrix = np.full((len(regions), len(regions)), np.nan)
     profiles = {i: region.profiles[estimator] for i, region in enumerate(regions) if region}
-    defined = [i for i, profile in profiles.items() if not np.isnan(profile).any()]
-    if defined:
-        stacked = np.array([profiles[i] for i in defined])
-        matrix[np.ix_(defined, defined)] = np.clip(stacked @ stacked.T, -1, 1)
-        matrix[defined, defined] = 1
-    return matrix
+    stacked = np.full((len(regions), max(map(len, profiles.values()), default=1)), np.nan)
+    for i, profile in profiles.items():
+        stacked[i] = profile
+    matrix = stacked @ stacked.T
+    np.fill_diagonal(matrix, np.where(np.isnan(matrix.diagonal()), np.nan, 1))
+    return matrix.clip(-1, 1, out=matrix)
 
 
 def cluster_means(signals: Floats, clusters: Ints) -> Floats:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice, takewhile
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from bids_clustcorr._arrays import Floats
@@ -19,6 +20,7 @@ from bids_clustcorr._io.text import read_text
 
 _HASH = re.compile(r"_hash-[0-9A-Za-z+]+$")  # it ends every heading in XCP-D's multiverse layout
 _DECIMALS = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")
+_JSON_ROW = msgspec.json.Decoder(list[float | None])
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d?[.,]\d{3}")
 
 
@@ -53,13 +55,34 @@ def read_numbers(path: Path, check_size: Callable[[Path, list[str], int], None] 
     if check_size:
         check_size(path, header, n_columns)
 
-    with suppress(ValueError):  # NumPy is several times as fast, but reads only plain numbers and names no line
-        body = {line: text.replace("n/a", "nan") for line, text in table.lines if line >= first.line}
-        delimiter = None if table.delimiter == WHITESPACE else table.delimiter
-        values = np.loadtxt(body.values(), delimiter=delimiter, comments=None, max_rows=len(body))
+    with suppress(ValueError):  # several times as fast, but it reads only plain numbers and names no line
+        body = {line: text for line, text in table.lines if line >= first.line}
+        values = _plain_numbers(list(body.values()), table.delimiter)
         return _with_thousands(NumberTable(table, header, values.reshape(len(body), n_columns), list(body), {}), ".")
     numbers = _read_cells(table, header, chain(first_rows, rows), n_columns)
     return _with_thousands(_with_thousands(numbers, ","), ".")
+
+
+def _plain_numbers(lines: list[str], delimiter: str) -> Floats:
+    """NumPy is slow on numbers of 17 digits, as pandas writes them. As JSON, they are read three times as fast."""
+    with suppress(ValueError):
+        return np.array([_as_json(line, delimiter) for line in lines])
+    lines = [line.replace("n/a", "nan") for line in lines]
+    return np.loadtxt(
+        lines, delimiter=None if delimiter == WHITESPACE else delimiter, comments=None, max_rows=len(lines)
+    )
+
+
+def _as_json(line: str, delimiter: str) -> Floats:
+    if delimiter != "," and "," in line:
+        raise ValueError("JSON has no decimal commas")
+    if "/" in line:  # far faster than looking for three characters
+        line = line.replace("n/a", "null")
+    cells = _JSON_ROW.decode("[" + line.replace(delimiter, ",") + "]")
+    values = np.fromiter(cells, float, len(cells))
+    if not values.all():
+        raise ValueError("JSON loses the sign of -0")
+    return values
 
 
 def _with_thousands(numbers: NumberTable, mark: str) -> NumberTable:

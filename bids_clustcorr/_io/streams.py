@@ -3,40 +3,49 @@
 import io
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, TypeVar
 
 from isal import igzip, isal_zlib
 
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.files import open_file
 
+T = TypeVar("T")
 _BEST_GZIP_RATIO = 1032
 
 
 class _GzipFile(igzip.IGzipFile):
     """A gzip that may be followed by stray bytes. isal fails on them just as it does on a broken stream."""
 
+    _buffer: io.BufferedReader
+
     def __init__(self, file: io.BufferedReader) -> None:
         super().__init__(fileobj=file)  # type: ignore[no-untyped-call]
         self._file = file
-
-    readinto = io.BufferedIOBase.readinto  # which calls `read`
 
     def fileno(self) -> int:
         return self._file.fileno()
 
     def read(self, size: int | None = -1) -> bytes:
+        return self._despite_stray_bytes(lambda: self._buffer.read(size))
+
+    def readinto(self, buffer: Any) -> int:
+        """Inflate straight into the buffer. The inherited method would copy."""
+        return self._despite_stray_bytes(lambda: self._buffer.readinto(buffer))
+
+    def _despite_stray_bytes(self, read: Callable[[], T]) -> T:
         position = self.tell()
         try:
-            return super().read(size)
+            return read()
         except (EOFError, igzip.BadGzipFile):
             complete = io.BytesIO(_first_gzip(self._file))
             super().__init__(mode="rb", fileobj=complete)  # type: ignore[no-untyped-call]
-            if self.seek(position) != position:  # type: ignore[no-untyped-call]
+            if self.seek(position) != position:
                 raise
-            return super().read(size)
+            return read()
 
 
 def _first_gzip(file: io.BufferedReader) -> bytes:
