@@ -41,7 +41,14 @@ from bids_clustcorr._participant.checks import check_listed_runs
 from bids_clustcorr._participant.compute import Compute, RunTask
 from bids_clustcorr._participant.earlier_results import check_earlier_results
 from bids_clustcorr._participant.forgotten_options import check_forgotten_options, warn_of_default_atlas
-from bids_clustcorr._participant.outcomes import Fail, Outcome, Skip, keeps_earlier_result, record_outcome
+from bids_clustcorr._participant.outcomes import (
+    Fail,
+    Outcome,
+    Skip,
+    keeps_earlier_result,
+    record_outcome,
+    warn_of_unfetched,
+)
 from bids_clustcorr._participant.planning import CheckTask, RunPlan, require_room
 from bids_clustcorr._scheduling.dask import connect
 from bids_clustcorr._scheduling.local import LocalScheduler
@@ -118,6 +125,7 @@ def run_participant_level(command: Command, progress: ProgressBar) -> ClosingMes
             return messages.dry_run(plans, command)
         messages.announce(plans, command)
         outcomes = [outcome for plan in plans for outcome in plan.settled]
+        warn_of_unfetched(outcomes)
         if not any(plan.task for plan in plans) and _must_leave_folder(outcomes, root, analysis):
             return messages.closing(outcomes, errors, command.settings.accept)
 

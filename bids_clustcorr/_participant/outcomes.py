@@ -22,6 +22,7 @@ from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.files import remove
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import VolumeMetrics, mark_left_out
+from bids_clustcorr._wording import counted, listing
 
 logger = logging.getLogger(__name__)
 
@@ -29,6 +30,12 @@ EARLIER_FILES_REMAIN = Cause(
     "earlier_files_remain",
     INFORM,
     "A run that had a result has since failed or been excluded. Its files stay, but do not count.",
+)
+RESULT_NOT_FETCHED = Cause(
+    "result_not_fetched",
+    INFORM,
+    "A result is up to date, but some of its files are not fetched or may not be read. It is kept as it is.",
+    "To use those files, fetch them with `datalad get` or `git lfs pull`, or check their permissions.",
 )
 
 
@@ -54,6 +61,7 @@ class Done(Outcome):
 class Skip(Outcome):
     """The result is up to date."""
 
+    is_all_here: bool = True
     status = "skipped"
 
 
@@ -118,6 +126,13 @@ def failure(paths: ResultPaths, error: Exception, volumes: VolumeMetrics | None 
     if isinstance(error, UnavailableError | OutputForbiddenError):
         return Postpone(paths, error, volumes)
     return Fail(paths, error, volumes)
+
+
+def warn_of_unfetched(outcomes: list[Outcome]) -> None:
+    names = [outcome.paths.name for outcome in outcomes if isinstance(outcome, Skip) and not outcome.is_all_here]
+    if names:
+        fact = f"Some files of {counted(len(names), 'finished result')} are not fetched, or may not be read"
+        logger.warning(RESULT_NOT_FETCHED.found(f"{fact}: {listing(names, 4)}."))
 
 
 def record_outcome(outcome: Outcome, command: Command) -> None:

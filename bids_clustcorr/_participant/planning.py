@@ -9,7 +9,7 @@ from bids_clustcorr._atlases.sources import AtlasFiles
 from bids_clustcorr._command import Command
 from bids_clustcorr._connectome import Footprint, MaskedAtlas, footprint, image_bytes, points_of
 from bids_clustcorr._errors import AppError, DataError
-from bids_clustcorr._findings import INFORM, Cause, Finding
+from bids_clustcorr._findings import INFORM, Finding
 from bids_clustcorr._options import OptionalOutputs
 from bids_clustcorr._outputs.folder import Analysis
 from bids_clustcorr._outputs.names import ResultPaths
@@ -25,13 +25,6 @@ from bids_clustcorr._scheduling.workers import ThreadShare
 
 Plan = Compute | AddOutputs | Skip | Exclude | Fail
 _USUAL_CHECK_BYTES = 50 * MB  # a mask and an atlas on the run's grid
-
-RESULT_NOT_FETCHED = Cause(
-    "result_not_fetched",
-    INFORM,
-    "A result is up to date, but some of its files are not fetched or may not be read. It is kept as it is.",
-    "To use those files, fetch them with `datalad get` or `git lfs pull`, or check their permissions.",
-)
 
 
 @dataclass
@@ -134,15 +127,13 @@ class CheckTask:
             run_plan.warnings += check_uncertainty(wanted, checked.was_denoised, accepted)
         if stored.record is None:
             return Compute(paths, files, wanted | stored.stale_outputs, self.command.overwrite)
-        if stored.unavailable:
-            run_plan.warnings.append(RESULT_NOT_FETCHED.found(RESULT_NOT_FETCHED.meaning))
         run_plan.stored_findings += stored.record.warnings
         lacking = (wanted - stored.record.optional_outputs) | stored.stale_outputs
         if any(finding.cause == DOUBTFUL_UNCERTAINTY for finding in judged_today(stored.record, accepted).warnings):
             lacking = allowed_outputs(lacking, was_denoised=True, accepted=accepted)
         if lacking:
             return AddOutputs(paths, files, lacking)
-        return Skip(paths)
+        return Skip(paths, stored.is_all_here)
 
     def _footprint(
         self, checked: CheckedRun, work: Sequence[Work], atlases: dict[AtlasFiles, MaskedAtlas]

@@ -24,7 +24,7 @@ class Stored(NamedTuple):
 
     record: Record | None = None  # None unless the result is finished and up to date
     stale_outputs: OptionalOutputs = OptionalOutputs()  # it had these, and they must be made again
-    unavailable: tuple[Path, ...] = ()  # its files that are not fetched, or may not be read
+    is_all_here: bool = True  # False if some of its files are not fetched, or may not be read
 
 
 def check_stored(
@@ -51,8 +51,8 @@ def check_stored(
     if not record.checksums and legacy.used_empty_volumes(paths):
         return Stored(None, outputs)
     if record.segments_outdated:
-        return Stored(record, OptionalOutputs(halves=outputs.halves, durations=outputs.durations), unverified)
-    return Stored(record, unavailable=unverified)
+        return Stored(record, OptionalOutputs(halves=outputs.halves, durations=outputs.durations))
+    return Stored(record, is_all_here=not unverified)
 
 
 def fingerprint(checked: CheckedRun, atlas: Atlas) -> str:
@@ -78,7 +78,7 @@ def _spelled(settings: Settings) -> str:
     return f"Settings({', '.join(words)}){legacy.corrections_to(settings)}"
 
 
-def _unverified_files(record: Record) -> tuple[Path, ...]:
+def _unverified_files(record: Record) -> list[Path]:
     """Its files that cannot be shown to be as they were written."""
     paths = record.paths
     unverified = [path for path in paths.shared_files() if not path.exists()]
@@ -87,7 +87,7 @@ def _unverified_files(record: Record) -> tuple[Path, ...]:
             if record.verified(paths.root / name).stat().st_size == size:
                 continue
         unverified.append(paths.root / name)
-    return tuple(unverified)
+    return unverified
 
 
 def _outputs_on_disk(paths: ResultPaths) -> OptionalOutputs:

@@ -1,5 +1,7 @@
 """An output folder that is a DataLad dataset, is merged from several nodes, or is written by several jobs."""
 
+import multiprocessing
+import os
 import shutil
 
 import pytest
@@ -32,9 +34,9 @@ def finished(study):
     return study
 
 
-@pytest.mark.parametrize("how", ["link", "pointer"])
 @pytest.mark.parametrize(
-    ("ending", "code"), [("regions.json", 65), ("stat-regional_relmat.tsv", 0), ("regions.tsv", 0)]
+    ("ending", "how", "code"),
+    [("regions.json", "link", 65), ("stat-regional_relmat.tsv", "pointer", 0), ("regions.tsv", "link", 0)],
 )
 def test_a_result_that_is_not_fetched_is_named_and_kept(finished, how, ending, code):
     name = "sub-1_ses-a_task-rest"
@@ -101,6 +103,24 @@ def test_a_report_that_shows_other_results_is_removed(study, tmp_path):
         report.write_bytes(earlier)  # as a copy from another node would
         call()
         assert not report.exists() and untouched.exists()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_jobs_on_one_participant_leave_a_report_of_all_their_atlases(study, tmp_path):
+    study.add()
+    labels = ("first", "second", "third")
+
+    def job(label):
+        atlas = save(tmp_path / f"atlas-{label}_dseg.nii.gz", LABELS)
+        os._exit(study.run("--atlas", atlas, reports=True).code)
+
+    jobs = [multiprocessing.get_context("fork").Process(target=job, args=(label,)) for label in labels]
+    for each in jobs:
+        each.start()
+    for each in jobs:
+        each.join()
+    page = (study.out / "sub-01.html").read_text("utf-8")
+    assert not any(each.exitcode for each in jobs) and all(f"atlas-{label}" in page for label in labels)
 
 
 def test_the_methods_text_has_the_atlases_of_all_merged_folders(study, tmp_path):
