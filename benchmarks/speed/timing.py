@@ -1,5 +1,6 @@
 """The wall time and the peak memory of a command, with all its processes."""
 
+import compileall
 import io
 import random
 import shutil
@@ -9,11 +10,14 @@ import sys
 import tarfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 from benchmarks.speed.data import Dataset
 
 LAST_RELEASE = "c2827e7"  # its commit
+RIVALS = SimpleNamespace(release=False, nilearn=True)  # which are timed too, as the command line says
 
 # A child's peak memory starts at its parent's, so a small parent of its own starts it and reports. The system knows the
 # exact peak of the largest process. The sum over all processes has to be sampled.
@@ -64,7 +68,16 @@ def last_release(work: Path) -> Path:
         archive = subprocess.check_output(["git", "archive", LAST_RELEASE, "bids_clustcorr"])
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(checkout, filter="data")
+    for package in (checkout / "bids_clustcorr", "bids_clustcorr"):  # or one side might be compiled at every start
+        compileall.compile_dir(package, quiet=1)
     return checkout
+
+
+def beside_release(work: Path, case: Callable[..., Cost]) -> dict[str, Callable[[], Cost]]:
+    """The same case with the last release as its `checkout`, if --beside-release asks for that."""
+    if not RIVALS.release:
+        return {}
+    return {"the last release": partial(case, checkout=last_release(work))}
 
 
 def compare(title: str, cases: Mapping[str, Callable[[], Cost]], repeats: int) -> None:
