@@ -116,7 +116,8 @@ def test_every_column_is_described_and_the_seed_decides_only_the_permutations(st
     first = contents(study.out / "group")
     for path in (study.out / "group").glob("*.tsv"):
         sidecar = json.loads(path.with_suffix(".json").read_text("utf-8"))
-        described = [sidecar] if "relmat" in path.name else [sidecar[column] for column in read(path)]
+        in_name = {"task", "space", "atlas"} if "_edges" in path.name else set()  # pybids refuses these keys there
+        described = [sidecar] if "relmat" in path.name else [sidecar[column] for column in set(read(path)) - in_name]
         assert all(entry["Description"] for entry in described)
     study.group().expect(0)
     assert contents(study.out / "group") == first
