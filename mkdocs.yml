@@ -43,7 +43,7 @@ plugins:
 nav:
   - Home: README.md
   - Learn: [tutorial.md, results.md, planning.md, recipes.md, case-control.md, time-series.md, seeds-and-subcortex.md, glossary.md]
-  - Run: [usage.md, inputs.md, atlases.md, tables.md, denoising.md, checks.md, findings.md, slurm-and-dask.md, containers.md, performance.md]
+  - Run: [usage.md, inputs.md, atlases.md, tables.md, denoising.md, checks.md, findings.md, slurm-and-dask.md, shared-folders.md, containers.md, performance.md]
   - Use the results: [reports.md, outputs.md, group-outputs.md, python.md, reference.md]
   - How it works: [method.md, reliability.md, uncertainty.md, validation.md]
   - The project: [CHANGELOG.md, CONTRIBUTING.md, architecture.md]
