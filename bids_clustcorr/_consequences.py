@@ -38,9 +38,15 @@ def enforce(findings: Iterable[Finding], accepted: Collection[str]) -> list[Find
 
 
 def would_act(name: str, accepted: Collection[str]) -> bool:
-    """Whether a finding of this cause would repair, withhold or stop if it were made today."""
-    cause = DECLARED.get(name) or all_causes().get(name)
+    """Whether a run's stored finding of this cause would repair or withhold if it were made today."""
+    cause = cause_of_run(name)
     return cause is not None and cause.consequence is not INFORM and name not in accepted
+
+
+def cause_of_run(name: str) -> Cause | None:
+    """The cause of a finding that a result has stored. None if only an earlier release made such findings."""
+    import_module("bids_clustcorr._participant.level")  # which imports every check of a run
+    return DECLARED.get(name)
 
 
 def check_accepted(names: Iterable[str]) -> None:
