@@ -1,34 +1,34 @@
 """A sample's results on the brain: each region's reliability, heterogeneity and coverage, and the strongest edges."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Floats, Ints, defined_median
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._outputs.group_results import GroupResult, centroids_of
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.run_files import read_report_arrays
-from bids_clustcorr._reports import svg
+from bids_clustcorr._reports import human_brain, svg
 from bids_clustcorr._reports.charts import Axis, Chart, Figure, colour_bar
-from bids_clustcorr._reports.group_figures import REGION_NAMES, Figures, GroupFigure, page_table
+from bids_clustcorr._reports.group_figures import Figures, GroupFigure
+from bids_clustcorr._reports.group_tables import page_table
 from bids_clustcorr._reports.page import Column, shown
-from bids_clustcorr._reports.svg import BLUE, GREY, INK, Scale, picture
+from bids_clustcorr._reports.svg import BLUE, GREY, INK, MISSING, Scale, picture
 from bids_clustcorr._wording import counted
 
 _WIDTH = 900
-_KEY_WIDTH = 190
+_KEY_WIDTH = 160
 _MOST_EDGES = 100
+_MOST_TIPS = 300  # regions that name themselves under the pointer
 
 # Adult templates only: those of infants and children are smaller than nilearn's outline.
 _ADULT_MNI = re.compile(r"MNI(152.*|305|Colin27)?", re.IGNORECASE)
-_MNI_LOWEST = (-80, -115, -75)
-_MNI_HIGHEST = (80, 80, 90)
+_MNI_BOX = np.array([(-80, -115, -75), (80, 80, 90)])
 _LEAST_HUMAN_RADIUS = 30  # mm
 _LEAST_HUMAN_VOXEL = 0.5  # mm
 
@@ -44,7 +44,7 @@ class Brain:
 
     @property
     def can_be_drawn(self) -> bool:
-        return bool(self.meshes) or not np.isnan(self.centroids).all()
+        return not np.isnan(self.centroids).all()
 
 
 def brain_of(result: GroupResult, regions: pd.DataFrame) -> Brain:
@@ -60,8 +60,11 @@ def brain_of(result: GroupResult, regions: pd.DataFrame) -> Brain:
         with suppress(DataError):  # the measures do not need this file, so its loss costs only the surface
             arrays = read_report_arrays(record.paths.report_arrays)
             meshes = {side: arrays[f"mesh_{side}"] for side in ("left", "right") if f"mesh_{side}" in arrays}
-    is_outside = (centroids < _MNI_LOWEST) | (centroids > _MNI_HIGHEST)
-    return Brain(regions, centroids, bool(_ADULT_MNI.fullmatch(space)) and not is_outside.any(), meshes)
+    if meshes:
+        vertices = pd.concat(pd.DataFrame(human_brain.vertex_places(side), meshes[side]) for side in meshes)
+        return Brain(regions, vertices.groupby(level=0).mean().reindex(regions["index"]).to_numpy(), True, meshes)
+    is_outside = (centroids < _MNI_BOX[0]) | (centroids > _MNI_BOX[1])
+    return Brain(regions, centroids, bool(_ADULT_MNI.fullmatch(space)) and not is_outside.any(), {})
 
 
 def _may_be_human(record: Record) -> bool:
@@ -72,127 +75,104 @@ def _may_be_human(record: Record) -> bool:
 
 
 def reliability_map(brain: Brain, estimator: str) -> Figures:
-    column = f"icc21_{estimator}"
-    if brain.regions[column].count():
+    values = brain.regions[f"icc21_{estimator}"]
+    if values.count():
         meaning = f"The mean ICC(2,1) of each region's {estimator} edges."
-        scale = Scale.of_iccs(brain.regions[column])
-        yield _region_map(brain, column, "regionIcc", "Reliability", "ICC(2,1)", meaning, scale)
+        measure = f"ICC(2,1), {estimator}"
+        yield _region_map(brain, values, "regionIcc", "Reliability", measure, meaning, Scale.of_iccs(values))
 
 
 def heterogeneity_map(brain: Brain) -> Figures:
-    if brain.regions.heterogeneity.count():
+    values = brain.regions.heterogeneity
+    if values.count():
         meaning = "How much more alike each region's voxels are within its clusters than overall."
-        axis = Axis.around("", brain.regions.heterogeneity)
+        axis = Axis.around("", values)
         scale = Scale(max(axis.low, 0), max(axis.high, 0.02))
-        yield _region_map(
-            brain, "heterogeneity", "regionHeterogeneity", "Heterogeneity", "heterogeneity", meaning, scale
-        )
+        yield _region_map(brain, values, "regionHeterogeneity", "Heterogeneity", "heterogeneity", meaning, scale)
 
 
 def coverage_map(brain: Brain) -> Figures:
-    if brain.regions.coverage.count():
+    values = brain.regions.coverage
+    if values.count():
         meaning = "Each region's usable share, on average over the runs."
-        yield _region_map(brain, "coverage", "regionCoverage", "Coverage", "usable share", meaning, Scale(0, 1))
+        yield _region_map(brain, values, "regionCoverage", "Coverage", "usable share", meaning, Scale(0, 1))
 
 
 def _region_map(
-    brain: Brain, column: str, name: str, title: str, measure: str, meaning: str, scale: Scale
+    brain: Brain, values: pd.Series, name: str, title: str, measure: str, meaning: str, scale: Scale
 ) -> GroupFigure:
-    values = brain.regions[column].to_numpy()
     if brain.meshes:
-        from bids_clustcorr._reports import human_brain
-
-        panels = [_panel(human_brain.surfaces(brain.meshes, brain.regions["index"].to_numpy(), values, scale), title)]
+        pixels = human_brain.surfaces(brain.meshes, dict(values.set_axis(brain.regions["index"])), scale)
+        height = _WIDTH * pixels.shape[0] / pixels.shape[1]
+        image = picture(pixels, (0, 0, _WIDTH, height), sharp=False)
+        panels = [svg.Panel(f"{title}, on the brain", _WIDTH, height, [image], has_text=False)]
         where = (
             f"The surface is inflated fsaverage5: the {' and then the '.join(brain.meshes)} hemisphere. Grey is n/a, "
             "or outside the atlas."
         )
-    elif brain.in_mni:
-        from bids_clustcorr._reports import human_brain
-
-        panels = [_panel(human_brain.markers(brain.centroids, values, scale), title)]
-        where = "Each disc lies at a region's centroid, in a transparent MNI brain."
     else:
-        panels = projected_markers(brain.centroids, values, scale, list(brain.regions["name"]))
+        panels = list(_discs(brain, values, scale))
         where = "Each disc lies at a region's centroid. There is no outline, as the space is not known to be human MNI."
+        if brain.in_mni:
+            where = "Each disc lies at a region's centroid, in a transparent MNI brain whose left is at negative x."
     caption = f"{meaning} {where}"
     n_unplaced = np.isnan(brain.centroids).any(axis=1).sum()
-    if n_unplaced and not brain.meshes:
+    if n_unplaced:
         caption += f" Only the table has the {counted(n_unplaced, 'region')} whose place is not known."
-    if np.nanmin(values) < 0:
+    if values.min() < 0:
         caption += " Values below 0 are coloured as 0."
     bar = colour_bar(scale, Axis(measure, scale.low, scale.high), 12, 28, _KEY_WIDTH - 24)
     panels.append(svg.Panel(measure, _KEY_WIDTH, 70, bar))
-    figure = Figure(f"{title} of each region", caption, panels)
-    return GroupFigure(name, figure, brain.regions, REGION_NAMES | {column: meaning})
+    columns = {"index": "The region's label value in the atlas.", "name": "The region's name.", values.name: meaning}
+    return GroupFigure(name, Figure(f"{title} of each region", caption, panels), brain.regions, columns)
+
+
+def _discs(brain: Brain, values: pd.Series, scale: Scale) -> Iterator[svg.Panel]:
+    radius = round(float(np.clip(45 / np.sqrt(len(values)), 3, 9)), 1)
+    discs = pd.DataFrame({"colour": scale.colours(values), "tip": brain.regions["name"] + ": " + values.map(shown)})
+    discs = discs.iloc[np.argsort(np.abs(values.to_numpy() - defined_median(values)))]  # the unusual ones on top
+    for chart, (across, up) in _views(brain):
+        for colour, alike in discs.groupby("colour", sort=False):
+            tips = list(alike.tip) if len(discs) <= _MOST_TIPS else []
+            chart.dots(across[alike.index], up[alike.index], colour, radius, tips, stroke=INK, stroke_width=0.5)
+        yield chart.panel()
 
 
 def strongest_edges_figure(result: GroupResult, brain: Brain) -> Figures:
     estimator = result.main_estimator
-    edges = result.estimators[estimator].mean
-    n_edges = int(np.count_nonzero(~np.isnan(edges)))
-    if not n_edges:
+    edges = result.edge_table(estimator).dropna(subset="r_mean")
+    if edges.empty:
         return
-    strongest = np.argsort(-edges, kind="stable")[: min(max(n_edges // 10, 1), _MOST_EDGES)]
-    pairs = np.transpose(np.triu_indices(len(result.regions), 1))[strongest]
-    title = "The strongest edges"
-    centroids = brain.centroids
-    if brain.meshes or brain.in_mni:
-        from bids_clustcorr._reports import human_brain
-
-        if brain.meshes:
-            centroids = human_brain.surface_centroids(brain.meshes, brain.regions["index"].to_numpy())
-        panels = [_panel(human_brain.connections(centroids, pairs), title)]
-    else:
-        panels = projected_connections(centroids, pairs, result.region_names)
-    caption = f"The highest {len(pairs)} of the {counted(n_edges, 'edge')} of the mean {estimator} connectome."
-    n_unplaced = np.isnan(centroids[pairs]).any(axis=(1, 2)).sum()
-    if n_unplaced:
-        caption += f" The table has {n_unplaced} that cannot be drawn, since a region's place is not known."
-    table = pd.DataFrame(np.array(result.region_names)[pairs], columns=["first", "second"])
-    table["r_mean"] = edges[strongest]
-    meanings = {"first": "A region.", "second": "Another region.", "r_mean": f"Their mean {estimator} correlation."}
-    columns = [Column("first", "Region"), Column("second", "With"), Column("r_mean", "Correlation", ".3f")]
-    yield GroupFigure("strongest", Figure(title, caption, panels), table, meanings, page_table(title, columns, table))
-
-
-def _panel(pixels: NDArray[np.uint8], label: str) -> svg.Panel:
-    height = _WIDTH * pixels.shape[0] / pixels.shape[1]
-    image = picture(pixels, (0, 0, _WIDTH, height), sharp=False)
-    return svg.Panel(f"{label}, on the brain", _WIDTH, height, [image], has_text=False)
-
-
-def projected_markers(centroids: Floats, values: Floats, scale: Scale, names: Sequence[str]) -> list[svg.Panel]:
-    colours = scale.colours(values)
-    radius = round(float(np.clip(45 / np.sqrt(len(values)), 3, 9)), 1)
-    order = np.argsort(np.abs(values - defined_median(values)))  # so that no usual region hides an unusual one
+    strongest = edges.nlargest(np.clip(len(edges) // 10, 1, _MOST_EDGES), "r_mean")
+    first, second = np.array(np.triu_indices(len(result.regions), 1))[:, strongest.index]
     panels = []
-    for chart, (across, up) in _views(centroids):
-        for i in order:
-            tips = [f"{names[i]}: {shown(values[i])}"]
-            chart.dots(across[i], up[i], colours[i], radius, tips, stroke=INK, stroke_width=0.5)
-        panels.append(chart.panel())
-    return panels
-
-
-def projected_connections(centroids: Floats, pairs: Ints, names: Sequence[str]) -> list[svg.Panel]:
-    first, second = pairs.T
-    panels = []
-    for chart, (across, up) in _views(centroids):
+    for chart, (across, up) in _views(brain):
         chart.segments((across[first], across[second]), (up[first], up[second]), BLUE, 1.3, stroke_opacity=0.75)
-        chart.dots(across, up, GREY, 3, names)
+        chart.dots(across, up, GREY, 2)
         panels.append(chart.panel())
-    return panels
+    title = "The strongest edges"
+    caption = f"The highest {len(strongest)} of the {counted(len(edges), 'edge')} of the mean {estimator} connectome."
+    if np.isnan(brain.centroids).any():
+        caption += " Only the table has those of a region whose place is not known."
+    meanings = {"first": "A region.", "second": "Another region.", "r_mean": f"Their mean {estimator} correlation."}
+    columns = [Column("first", "Region"), Column("second", "With"), Column("r_mean", f"Mean r, {estimator}", ".3f")]
+    beneath = page_table(title, columns, strongest)
+    yield GroupFigure("strongest", Figure(title, caption, panels), strongest, meanings, beneath)
 
 
-def _views(centroids: Floats) -> Iterator[tuple[Chart, Floats]]:
+def _views(brain: Brain) -> Iterator[tuple[Chart, Floats]]:
     """Charts on one scale, with the places (2, n_regions) across and up. One slice gets one view."""
-    low = np.nanmin(centroids, axis=0)
-    extent = np.nanmax(centroids, axis=0) - low
+    to_hold = _MNI_BOX if brain.in_mni else brain.centroids
+    low = np.nanmin(to_hold, axis=0)
+    extent = np.nanmax(to_hold, axis=0) - low
     middle = low + extent / 2
-    reach = 0.58 * extent.max() or 1
-    views = [[0, 2], [1, 2], [0, 1]]
-    wide_views = [view for view in views if extent[view].min() > 0.01 * reach]
+    reach = (0.5 if brain.in_mni else 0.58) * extent.max() or 1
+    views = [(0, 2), (1, 2), (0, 1)]
+    wide_views = [view for view in views if extent.take(view).min() > 0.01 * reach]
     for view in wide_views or views:
         x, y = (Axis(f"{'xyz'[i]} (mm)", middle[i] - reach, middle[i] + reach) for i in view)
-        yield Chart("", x, y, (290, 290)), centroids.T[view]
+        chart = Chart("", x, y, (300, 296))
+        if brain.in_mni:
+            across, up = human_brain.outline(view)
+            chart.curve(across, up, MISSING, 1)
+        yield chart, brain.centroids.take(view, axis=1).T

@@ -10,8 +10,8 @@ from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
 from bids_clustcorr._outputs.group_results import GroupCall, GroupResult
 from bids_clustcorr._reports import svg
 from bids_clustcorr._reports.charts import THIRD, Axis, Chart, Figure
-from bids_clustcorr._reports.group_figures import Figures, GroupFigure, bars_sentence, dot_plot, page_table
-from bids_clustcorr._reports.matrices import fitted
+from bids_clustcorr._reports.group_figures import Figures, GroupFigure, bars_sentence, dot_plots
+from bids_clustcorr._reports.group_tables import table_with_intervals, with_interval
 from bids_clustcorr._reports.page import Column, is_known, shown
 from bids_clustcorr._reports.svg import COLOURS, GREY, INK
 from bids_clustcorr._settings import command_words
@@ -21,19 +21,16 @@ _COLUMNS = (
     Column("analysis", "Folder"),
     Column("estimator", "Estimator"),
     Column("ccc_mean", "CCC", ".3f"),
-    Column("ccc_difference", "Difference", "+.3f"),
-    Column("ci_low", "95% from", "+.3f"),
-    Column("ci_high", "to", "+.3f"),
+    Column("ccc_difference", "Difference in CCC", "+.3f"),
     Column("icc21_mean", "ICC(2,1)", ".3f"),
-    Column("icc21_difference", "Difference", "+.3f"),
-    Column("icc21_difference_ci_low", "95% from", "+.3f"),
-    Column("icc21_difference_ci_high", "to", "+.3f"),
+    Column("icc21_difference", "Difference in ICC", "+.3f"),
     Column("edge_mean", "Mean edge", ".3f"),
     Column("voxels_per_cluster", "Voxels in a cluster", ",.1f"),
     Column("motion_r_median_abs", "QC-FC", ".3f"),
     Column("degrees_of_freedom_mean", "Degrees of freedom", ",.0f"),
 )
 _CURVES = {"edge_mean": "mean edge", "ccc_mean": "CCC", "icc21_mean": "ICC(2,1), mean over edges"}
+_CCC_LIMITS = {"ci_low": "ccc_difference_ci_low", "ci_high": "ccc_difference_ci_high"}
 
 
 def comparison_figure(result: GroupResult, call: GroupCall) -> Figures:
@@ -41,53 +38,49 @@ def comparison_figure(result: GroupResult, call: GroupCall) -> Figures:
     if table.empty:
         return
     draw = _cut_curve if _is_of_cuts(table, call) else _side_by_side
-    beneath = page_table("The comparison", _COLUMNS, table)
-    yield GroupFigure("comparison", draw(table, call), table, GROUP_COLUMNS["comparison"], beneath)
+    renamed = table.rename(columns=_CCC_LIMITS)
+    beneath = table_with_intervals("The comparison", _COLUMNS, renamed)
+    yield GroupFigure("comparison", draw(renamed, call), table, GROUP_COLUMNS["comparison"], beneath)
 
 
 def comparison_sentences(result: GroupResult, call: GroupCall) -> Iterator[str]:
-    """A sentence for each other folder, on the first estimator that they all have, or one for all the cuts."""
-    table = result.tables["comparison"]
+    """Sentences for each other folder, or one for all the cuts. A folder of time series has only `regional`."""
+    table = result.tables["comparison"].rename(columns=_CCC_LIMITS)
     if table.empty:
         return
-    rows = _first_estimator(table)
     if _is_of_cuts(table, call):
+        rows = table[table.estimator == "clustered"]
         yield (
             f"Over {len(rows)} cut heights, the mean clustered edge ranges from {_range(rows.edge_mean)}, and its CCC "
             f"from {_range(rows.ccc_mean)}."
         )
         return
-    base, *others = rows.itertuples()
-    for row in others:
-        if not is_known(row.ccc_difference):
-            continue
-        sentence = f"In the folder “{row.analysis}”"
-        settings = _distinguishing_settings(row.analysis, call)
-        if settings:
-            sentence += f" ({settings})"
-        sentence += (
-            f", the CCC of {row.estimator} changes by {shown(row.ccc_difference, '+.3f')} in "
-            f"{counted(row.n_participants, 'participant')} ({interval_words(row.ci_low, row.ci_high, '+.3f')})"
+    estimator = result.main_estimator if result.main_estimator in set(table.estimator) else "regional"
+    chance = result.estimators[estimator].measures["motion_r_chance_high"]
+    base, *others = table[table.estimator == estimator].dropna(subset="ccc_difference").to_dict("records") or [{}]
+    for other in others:
+        verdict = "repeats no better or worse than chance allows"
+        if other["ccc_difference_ci_low"] > 0:
+            verdict = "repeats better"
+        elif other["ccc_difference_ci_high"] < 0:
+            verdict = "repeats worse"
+        elif not is_known(other["ccc_difference_ci_low"]):
+            verdict = "has too few participants to tell whether it repeats better"
+        difference = with_interval(other, "ccc_difference", "+.3f", "95% interval ")
+        yield (
+            f"Compared with this folder, “{other['analysis']}” ({_distinguishing_settings(other['analysis'], call)}) "
+            f"{verdict}: the {estimator} CCC changes by {difference} in "
+            f"{counted(other['n_participants'], 'participant')}."
         )
-        before = base.motion_r_median_abs
-        after = row.motion_r_median_abs
-        if is_known(before + after):
-            sentence += f", and its median |QC-FC| goes from {shown(before)} to {shown(after)}"
-        yield f"{sentence}."
-
-
-def interval_words(low: float, high: float, form: str) -> str:
-    if not is_known(low):
-        return "no interval"
-    return f"95% interval {shown(low, form)} to {shown(high, form)}"
+        here = base["motion_r_median_abs"]
+        there = other["motion_r_median_abs"]
+        if is_known(here + there + chance):
+            verdict = "both are within chance" if max(here, there) <= chance else f"chance gives up to {shown(chance)}"
+            yield f"Its median |QC-FC| is {shown(there)} against {shown(here)} here, and {verdict}."
 
 
 def _range(values: pd.Series) -> str:
     return f"{shown(values.min())} to {shown(values.max())}"
-
-
-def _first_estimator(table: pd.DataFrame) -> pd.DataFrame:
-    return table.drop_duplicates("analysis")
 
 
 def _is_of_cuts(table: pd.DataFrame, call: GroupCall) -> bool:
@@ -109,35 +102,33 @@ def _distinguishing_settings(folder: str, call: GroupCall) -> str:
             words.append(f"no {flag(name)}")
         else:
             words.append(" ".join(command_words({flag(name): value})))
-    return ", ".join(words)
+    return ", ".join(words) or "the same settings"
 
 
 def _side_by_side(table: pd.DataFrame, call: GroupCall) -> Figure:
-    folders = _first_estimator(table).assign(estimator="")
-    base, *others = folders.analysis
-    label = f"CCC, less that of “{fitted([base], 140, 12)[0]}”"
-    panels = [dot_plot(table, "analysis", label, ["ccc_difference", "ci_low", "ci_high"])]
+    folders = table.analysis.drop_duplicates()
+    base, *others = folders
+    measures = {
+        "ccc_difference": "CCC, less that of the first folder",
+        "motion_r_median_abs": "QC-FC, median |r|",
+        "degrees_of_freedom_mean": "degrees of freedom left",
+    }
     caption = f"This folder is “{base}”."
     for name in others:
         caption += f" Compared with “{name}”: {'; '.join(call.differences[name]) or 'the settings are the same'}."
     caption += (
         f" All are measured on the {counted(table.n_participants[0], 'participant')} and the runs that they share. "
-        f"{bars_sentence(table.ci_low)}Motion repeats too, so denoising that leaves it in can be the more reliable."
+        f"{bars_sentence(table.ccc_difference_ci_low)}Motion repeats too, so denoising that leaves it in can be the "
+        "more reliable."
     )
-    if table.motion_r_median_abs.count():
-        panels.append(dot_plot(table, "analysis", "QC-FC, median |r|", ["motion_r_median_abs"]))
-    else:
-        caption += " Its effect on the edges could not be measured in this sample."
-    panels.append(dot_plot(folders, "analysis", "degrees of freedom left", ["degrees_of_freedom_mean"]))
-    panels.append(_key(folders.analysis, call))
-    return Figure("Comparison of settings", caption, panels)
+    return Figure("Comparison of settings", caption, [*dot_plots(table, "analysis", measures), _key(folders, call)])
 
 
 def _key(folders: pd.Series, call: GroupCall) -> svg.Panel:
     """Which folder has which settings, as part of the figure, so that it goes with it into a paper."""
     lines = []
     for name in folders:
-        lines += wrap(f"{name}: {_distinguishing_settings(name, call) or 'the same settings'}", 54)
+        lines += wrap(f"{name}: {_distinguishing_settings(name, call)}", 54)
     parts = [svg.text(line, 4, 10 + 16 * row, font_size=11) for row, line in enumerate(lines)]
     return svg.Panel("; ".join(lines), THIRD, 16 * len(lines) + 4, parts)
 

@@ -1,36 +1,34 @@
 """The figures of one sample, each with the table of what it shows."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from bids_clustcorr._arrays import Floats, matrix_of, means_by_region
+from bids_clustcorr._arrays import Floats, matrix_of
 from bids_clustcorr._entities import without
 from bids_clustcorr._outputs.files import json_text, write_file
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, SAMPLE_KEYS, group_figure, group_matrix
 from bids_clustcorr._outputs.group_results import GroupResult, as_table, edge_lengths, write_table
 from bids_clustcorr._outputs.records import described
 from bids_clustcorr._reports import svg
-from bids_clustcorr._reports.charts import DASHED, FULL, THIRD, Axis, Chart, Figure, cloud, shades, svg_file
+from bids_clustcorr._reports.charts import DASHED, FULL, HALF, THIRD, Axis, Chart, Figure, cloud, shades, svg_file
+from bids_clustcorr._reports.concerns import all_flags
+from bids_clustcorr._reports.group_tables import as_url, limits_of, page_table, table_with_intervals
 from bids_clustcorr._reports.matrices import Labels, connectomes, fitted, labels_of, matrix_figure
 from bids_clustcorr._reports.page import Column, Link, PageTable, shown
-from bids_clustcorr._reports.svg import COLOURS, GREY, INK, REDS, VERMILION, Scale
-from bids_clustcorr._wording import counted, listing
-
-SMALL_SAMPLE = 15  # with fewer participants than this, the report adds its cautions
-REGION_NAMES = {"index": "The region's label value in the atlas.", "name": "The region's name."}
+from bids_clustcorr._reports.svg import BLUE, COLOURS, GREY, INK, ORANGE, REDS, VERMILION, Scale
+from bids_clustcorr._wording import counted
 
 _MOST_MARKS = 400
 _MOST_TICKS = 40
 _MOST_TIPS = 300  # dots that name themselves under the pointer
 _MOST_PAIRS = 15  # of repeats; more are in their table alone
-_HEIGHT = 320
+_HEIGHT = 300
 _ICC_SCALE = Scale(0, 1, n_levels=41)
+_ICC_AXIS = "ICC(2,1), mean over edges"
 _QUALITY_AXES = {
     "mean_fd": "mean framewise displacement (mm)",
     "coverage": "mean coverage",
@@ -39,7 +37,7 @@ _QUALITY_AXES = {
 _LEVEL_COLUMNS = (
     Column("estimator", "Estimator"),
     Column("level", "Level"),
-    Column("n_participants", "Retested", "d"),
+    Column("n_included", "Participants", "d"),
     Column("ccc_mean", "CCC", ".3f"),
     Column("icc31_mean", "ICC(3,1)", ".3f"),
     Column("icc31_within", "ICC(3,1) within levels", ".3f"),
@@ -47,27 +45,27 @@ _LEVEL_COLUMNS = (
     Column("neighbour_r", "Neighbour r", ".2f"),
     Column("mean_fd", "Mean displacement (mm)", ".2f"),
 )
-_LENGTH_COLUMNS = (
-    Column("estimator", "Estimator"),
-    Column("minutes", "Minutes", ".1f"),
-    Column("ccc_mean", "CCC", ".3f"),
-    Column("ccc_ci_low", "95% from", ".3f"),
-    Column("ccc_ci_high", "to", ".3f"),
-    Column("icc21_mean", "ICC(2,1)", ".3f"),
-    Column("identification_accuracy", "Identified", ".0%"),
+_PLAN_COLUMNS = (
+    Column("sessions", "Sessions", "d"),
+    Column("multiple", "Times the present data in each", "g"),
+    Column("minutes", "Minutes in each", ".1f"),
+    Column("icc21_longer_runs", "ICC(2,1), regional, by longer runs", ".2f"),
+    Column("icc21_more_runs", "By more runs", ".2f"),
+    Column("n_correlation", "People, for a correlation of 0.2", ",.0f"),
+    Column("n_per_group", "People in each group, for a d of 0.5", ",.0f"),
 )
-_CCC = ["ccc_mean", "ccc_ci_low", "ccc_ci_high"]
 
 
 @dataclass(frozen=True)
 class GroupFigure:
-    """A figure with its values: `table`, which is written beside it, or else the group's matrices of its name."""
+    """A figure with its values: `table`, which is written beside it, or else the group's matrices of one `kind`."""
 
     name: str  # its `desc` in file names
     figure: Figure
     table: pd.DataFrame | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # those of `table` to write, with their meanings
     beneath: PageTable | None = None  # a table that the page shows with it
+    kind: str = "mean"
 
 
 Figures = Iterator[GroupFigure]  # none, if the sample lacks the values
@@ -81,7 +79,7 @@ def write_figure(root: Path, result: GroupResult, drawn: GroupFigure) -> list[Li
     files = {"SVG": image}
     if drawn.table is None:
         for estimator in result.estimators:
-            files[f"{estimator} table"] = group_matrix(root, result.entities, estimator, drawn.name)
+            files[f"{estimator} table"] = group_matrix(root, result.entities, estimator, drawn.kind)
     else:
         files["table"] = image.with_suffix(".tsv")
         write_table(files["table"], as_table(drawn.table, result.entities, [*SAMPLE_KEYS, *columns]))
@@ -92,69 +90,53 @@ def write_figure(root: Path, result: GroupResult, drawn: GroupFigure) -> list[Li
     return list(map(Link, files, map(as_url, addresses)))
 
 
-def as_url(name: str) -> str:
-    """A file's name need not be UTF-8."""
-    return quote(name, errors="surrogateescape")
-
-
-def page_table(label: str, columns: Iterable[Column], table: pd.DataFrame, is_sortable: bool = True) -> PageTable:
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    return PageTable.of(label, columns, rows, is_sortable)
-
-
 def concordance_figure(result: GroupResult) -> Figures:
     pairs = result.tables["concordance"]
-    is_of_pairs = len(result.repeats.pairs) == 1  # one participant's pairs say more than their one mean
-    if is_of_pairs:
+    item = "participant"
+    marks = pairs.participant_id
+    if len(result.repeats.pairs) == 1:  # one participant's pairs say more than their one mean
         item = f"pair of {result.unit.several}"
-        cccs = pairs.assign(pair=_pair_names(pairs)).pivot(index="pair", columns="estimator", values="ccc")
-        cccs = cccs[list(result.estimators)]
-    else:
-        item = "participant"
-        retested = result.tables["participants"].set_index("participant_id").loc[list(result.repeats.pairs)]
-        cccs = retested[[f"ccc_{name}" for name in result.estimators]].set_axis(list(result.estimators), axis=1)
+        marks = _pair_names(pairs)
+    cccs = pairs.groupby([marks, "estimator"]).ccc.mean().unstack()[list(result.estimators)]
     n_marks = len(cccs)
-    ranks = np.linspace(0, n_marks - 1, min(n_marks, _MOST_MARKS)).round().astype(int)
-    order = np.argsort(cccs.fillna(0).mean(axis=1).to_numpy(), kind="stable")
-    cccs = cccs.iloc[order[ranks]]
+    ranks = np.linspace(1, n_marks, min(n_marks, _MOST_MARKS)).round().astype(int)
+    cccs = cccs.sort_values(result.main_estimator, kind="stable").iloc[ranks - 1]
 
-    y = Axis.around(result.unit.ccc, cccs, result.tables["summary"][["ccc_between", *_CCC]], least_span=0.1)
-    label = f"{item}, from least to most reproducible"
-    x = Axis(f"rank of the {label}", 0.5, n_marks + 0.5, whole=True)
-    radius = 2.5 if n_marks < 150 else 1.75
+    summary = result.tables["summary"].set_index("estimator")
+    y = Axis.around(result.unit.ccc, cccs, summary[["ccc_between", *limits_of("ccc")]], least_span=0.1)
+    x = Axis(f"{item}, from the lowest {result.main_estimator} CCC to the highest", 0.5, n_marks + 0.5, whole=True)
+    radius = 2.0
     if n_marks <= _MOST_TICKS:
-        x = Axis(label, x.low, x.high, dict(enumerate(fitted(list(cccs.index), 100, 11), start=1)))
+        x = Axis(x.label, x.low, x.high, dict(enumerate(fitted(list(cccs.index), 100, 11), start=1)))
         radius = 4
-    ranked = Chart(f"by {item}", x, y, (FULL - THIRD - 16, _HEIGHT))
+    width = FULL - THIRD - 16
+    panels = []
     for name, values in cccs.items():
-        ranked.dots(
-            ranks + 1, values, COLOURS[name], radius, [f"{who}: {shown(v, '.3f')}" for who, v in values.items()]
-        )
-    ranked.legend(_colours(result.estimators))
-    panels = [_by_estimator(result, cccs.to_numpy().T, radius, ranked)]
-    if n_marks > 1:
-        panels.append(ranked.panel())
+        chart = Chart(name, x, y, (width, _HEIGHT))
+        chart.dots(ranks, values, COLOURS[name], radius, list(values.index + ": " + values.map(shown, form=".3f")))
+        chart.level(summary.ccc_between[name])
+        panels.append(chart.panel(name))
+    panels.insert(0, _by_estimator(summary, cccs.to_numpy().T, radius, chart))
 
-    caption = f"One mark for each {item} and estimator; 1 would mean identical connectomes. Black dots are means"
-    if not is_of_pairs:
-        caption += ", with 95% intervals where the sample allows"
-    if result.tables["summary"].ccc_between.count():
-        caption += ". Dashes are the CCC between different participants: only what lies above them is individual"
+    caption = f"One mark for each {item}; 1 would mean identical connectomes. Black dots are means. "
+    caption += bars_sentence(summary.ccc_ci_low)
+    if summary.ccc_between.count():
+        caption += "Dashes are the CCC between different participants: only what lies above them is individual. "
     if len(ranks) < n_marks:
-        caption += f". Of {n_marks:,} marks, {len(ranks)} are drawn, evenly from the lowest to the highest"
-    figure = Figure(f"Concordance (CCC) of each {item}", f"{caption}.", panels)
+        caption += f"Of {n_marks:,} marks, {len(ranks)} are drawn, evenly from the lowest to the highest."
+    figure = Figure(f"Concordance (CCC) of each {item}", caption.strip(), panels)
     yield GroupFigure("concordance", figure, pairs, GROUP_COLUMNS["concordance"])
 
 
-def _by_estimator(result: GroupResult, cccs: Floats, radius: float, beside_it: Chart) -> svg.Panel:
-    chart = Chart("by estimator", Axis.of_names("estimator", list(result.estimators)), beside_it.y, (THIRD, _HEIGHT))
+def _by_estimator(summary: pd.DataFrame, cccs: Floats, radius: float, beside_it: Chart) -> svg.Panel:
+    chart = Chart("by estimator", Axis.of_names("estimator", list(summary.index)), beside_it.y, (THIRD, _HEIGHT))
     chart.box = (*chart.box[:3], beside_it.box[3])  # so that equal values are at equal heights
     places = np.arange(len(cccs))[:, None]
     faintness = min(0.5, max(8 / cccs.shape[1], 0.15))
     chart.segments((places[:-1], places[1:]), (cccs[:-1], cccs[1:]), GREY, 0.6, stroke_opacity=faintness)
-    for place, row in enumerate(result.tables["summary"].itertuples()):
+    for place, row in enumerate(summary.itertuples()):
         beside = place + 0.2
-        chart.dots(place, cccs[place], COLOURS[row.estimator], radius, fill_opacity=0.8)
+        chart.dots(place, cccs[place], COLOURS[row.Index], radius, fill_opacity=0.8)
         chart.segments((beside, beside), (row.ccc_ci_low, row.ccc_ci_high), INK, 1.5)
         chart.dots(beside, row.ccc_mean, INK, 4)
         chart.segments((place - 0.3, place + 0.3), (row.ccc_between, row.ccc_between), INK, 1.2, **DASHED)
@@ -171,7 +153,7 @@ def repeat_scatter_figure(result: GroupResult) -> Figures:
         chart = Chart(name, x, y, (THIRD, THIRD))
         shades(chart, counts, COLOURS[name])
         chart.identity()
-        panels.append(chart.panel())
+        panels.append(chart.panel(name))
         centres = ((borders[:-1] + borders[1:]) / 2).round(4)
         i, j = counts.nonzero()
         filled = {"estimator": name, "first_r": centres[i], "second_r": centres[j], "n_edges": counts[i, j].astype(int)}
@@ -258,94 +240,82 @@ def mean_connectome_figure(result: GroupResult) -> Figures:
         yield GroupFigure("mean", connectomes("The mean connectome", opening, matrices, labels_of(result.regions)))
 
 
-def edge_icc_figures(result: GroupResult) -> Figures:
-    shift = f"shift between {result.unit.several}"
-    agreement = (
-        "Near 1, an edge tells participants apart. Near 0, or below it (coloured as 0), it does not. "
-        f"A {shift} counts against it."
-    )
-    yield from _icc_figure(result, "icc21", "ICC(2,1)", "agreement", agreement)
-    consistency = f"This ICC ignores a {shift}. Where it is well above ICC(2,1), there is such a shift."
-    yield from _icc_figure(result, "icc31", "ICC(3,1)", "consistency", consistency)
-
-
-def _icc_figure(result: GroupResult, kind: str, name: str, meaning: str, caption: str) -> Figures:
-    matrices = _matrices(result, kind)
-    if not matrices:
+def estimators_figure(result: GroupResult) -> Figures:
+    means = _edges(result, "mean")
+    if "clustered" not in means:
         return
-    if len(result.repeats.pairs) < SMALL_SAMPLE:
-        caption += f" With only {len(result.repeats.pairs)} participants, it is very uncertain."
-    labels = labels_of(result.regions)
-    yield GroupFigure(
-        kind, matrix_figure(f"Edgewise {name}: {meaning}", caption, matrices, labels, name, _ICC_SCALE, 2)
-    )
-
-
-def _matrices(result: GroupResult, kind: str) -> dict[str, Floats]:
-    """The matrix of this kind, of each estimator that has a value in it."""
-    edges = {name: each.edges[kind] for name, each in result.estimators.items()}
-    return {
-        name: matrix_of(values, len(result.regions)) for name, values in edges.items() if not np.isnan(values).all()
-    }
-
-
-def variance_figure(result: GroupResult) -> Figures:
-    variances = pd.DataFrame()
-    for name, each in result.estimators.items():
-        for kind in ("within_variance", "between_variance"):
-            variances[f"{kind}_{name}"] = means_by_region(each.assessed.icc.averaged(kind), len(result.regions))
-    if variances.isna().all(axis=None):
-        return
-    tips = result.region_names if len(variances) <= _MOST_TIPS else []
+    clustered = means.pop("clustered")
+    x = Axis.around("mean r, clustered", 0, clustered, *means.values())
     panels = []
-    for name, each in result.estimators.items():
-        within = variances[f"within_variance_{name}"]
-        between = variances[f"between_variance_{name}"]
-        if not within.count():
-            continue
-        x = Axis.around("variance within participants", 0, within, between, least_span=1e-4)
-        y = Axis("variance between participants", x.low, x.high)
-        chart = Chart(f"{name}: I2C2 = {shown(each.measures['i2c2'])}", x, y, (THIRD, THIRD), left=66)
-        chart.dots(within, between, COLOURS[name], 3, tips)
+    for name, values in means.items():
+        chart = Chart(f"{name} against clustered", x, Axis(f"mean r, {name}", x.low, x.high), (THIRD, THIRD))
+        cloud(chart, clustered, values, COLOURS[name])
         chart.identity()
         panels.append(chart.panel())
     caption = (
-        "Each dot is the mean of a region's edges. Above the dashed line, people differ more from each other than from "
-        "themselves. A low ICC can come from noise (to the right) or from a sample of similar people (low down). "
-        "I2C2 is the share of all edges' variance that lies between participants."
+        "Each point is an edge of the group's mean connectome. On the dashed line, two estimators agree. The distance "
+        "from it grows with a region's heterogeneity and with the voxels' noise, so it cannot tell which one is right."
     )
-    columns = REGION_NAMES | {key: f"The mean of {key} over its edges." for key in variances}
-    figure = Figure("Variance within and between participants (I2C2)", caption, panels)
-    yield GroupFigure("variance", figure, result.region_means.join(variances), columns)
+    yield GroupFigure("estimators", Figure("The estimators against each other", caption, panels))
 
 
-def network_strength_figure(result: GroupResult) -> Figures:
-    values = result.tables["networks"].r_mean.dropna()
-    if len(values):
-        yield _network_figure(result, "r_mean", "Strength", "correlation", "The mean edge", _shared_if_high(values))
+def agreement_figure(result: GroupResult) -> Figures:
+    matrices = _matrices(result, "icc21")
+    if not matrices:
+        return
+    caption = (
+        "Near 1, an edge tells participants apart. Near 0, or below it (coloured as 0), it does not. A shift between "
+        f"{result.unit.several} counts against it. Reading an edge also gives its 95% limits."
+    )
+    lows = _matrices(result, "icc21_ci_low")
+    highs = _matrices(result, "icc21_ci_high")
+    limits = {name: (lows[name], highs[name]) for name in lows}
+    labels = labels_of(result.regions)
+    figure = matrix_figure("Edgewise ICC(2,1): agreement", caption, matrices, labels, "ICC(2,1)", _ICC_SCALE, 2, limits)
+    yield GroupFigure("icc21", figure, kind="icc21")
 
 
-def network_reliability_figure(result: GroupResult) -> Figures:
-    values = result.tables["networks"].icc21_mean.dropna()
-    if len(values):
-        scale = Scale.of_iccs(values)
-        yield _network_figure(result, "icc21_mean", "Reliability", "ICC(2,1)", "The mean ICC of the edges", scale)
+def consistency_figure(result: GroupResult) -> Figures:
+    matrices = _matrices(result, "icc31")
+    if matrices:
+        caption = f"This ICC ignores a shift between {result.unit.several}. Well above ICC(2,1), it shows such a shift."
+        labels = labels_of(result.regions)
+        figure = matrix_figure("Edgewise ICC(3,1): consistency", caption, matrices, labels, "ICC(3,1)", _ICC_SCALE, 2)
+        yield GroupFigure("icc31", figure, kind="icc31")
 
 
-def _network_figure(
-    result: GroupResult, column: str, title: str, measure: str, meaning: str, scale: Scale | None
-) -> GroupFigure:
+def _edges(result: GroupResult, kind: str) -> dict[str, Floats]:
+    """The edges' values of this kind, of each estimator that has any."""
+    edges = {name: each.edges[kind] for name, each in result.estimators.items()}
+    return {name: values for name, values in edges.items() if not np.isnan(values).all()}
+
+
+def _matrices(result: GroupResult, kind: str) -> dict[str, Floats]:
+    return {name: matrix_of(values, len(result.regions)) for name, values in _edges(result, kind).items()}
+
+
+def network_figures(result: GroupResult) -> Figures:
     table = result.tables["networks"]
     names = list(table["first"].unique())
-    matrices = {}
-    for estimator in result.estimators:
-        upper = result.rows("networks", estimator).pivot(index="first", columns="second", values=column)
-        if upper.notna().any(axis=None):
-            matrices[estimator] = upper.fillna(upper.T).loc[names, names].to_numpy()
-    scales = "The matrices share one colour scale." if scale else "Each matrix has its own colour scale."
-    caption = f"{meaning} within each network (the diagonal) and between each two. {scales}"
-    figure = matrix_figure(f"{title} by network", caption, matrices, Labels.plain("network", names), measure, scale)
-    return GroupFigure(f"network{title}", figure, table, GROUP_COLUMNS["networks"])
+    labels = Labels.plain("network", names)
+    kinds = (
+        ("networkStrength", "r_mean", "Strength by network", "correlation", "The mean edge"),
+        ("networkMeanIcc", "icc21_of_mean", "Reliability of networks' means", "ICC(2,1)", "The ICC of the mean edge"),
+        ("networkReliability", "icc21_mean", "Reliability by network", "ICC(2,1)", "The mean ICC of the single edges"),
+    )
+    for name, column, title, measure, meaning in kinds:
+        values = table[column].dropna()
+        if values.empty:
+            continue
+        matrices = {}
+        for estimator, rows in table.groupby("estimator", sort=False):
+            upper = rows.pivot(index="first", columns="second", values=column)
+            if rows[column].count():
+                matrices[estimator] = upper.fillna(upper.T).loc[names, names].to_numpy()
+        scale = _shared_if_high(values) if column == "r_mean" else Scale.of_iccs(values)
+        caption = f"{meaning} within each network (the diagonal) and between each two."
+        figure = matrix_figure(title, caption, matrices, labels, measure, scale)
+        yield GroupFigure(name, figure, table, GROUP_COLUMNS["networks"])
 
 
 def _shared_if_high(values: Floats) -> Scale | None:
@@ -362,46 +332,66 @@ def bars_sentence(lower_ends: pd.Series) -> str:
     return "Bars are 95% intervals. " if lower_ends.count() else ""
 
 
+def planning_figure(result: GroupResult) -> Figures:
+    table = result.tables["planning"]
+    if not table.icc21_longer_runs.count():
+        return
+    amount, label = "minutes", "minutes of data in each session"
+    if table.minutes.hasnans:
+        amount, label = "multiple", "data in each session, as a multiple of this study's"
+    x = Axis(label, 0, 1.08 * table[amount].max())
+    y = Axis.around(_ICC_AXIS, table.icc21_longer_runs, table.icc21_more_runs, least_span=0.2)
+    chart = Chart("regional, projected", x, y, (HALF, _HEIGHT))
+    legend = {}
+    for n_sessions, colour in ((1, ORANGE), (2, BLUE), (4, GREY)):
+        rows = table[table.sessions == n_sessions]
+        chart.band(rows[amount], rows.icc21_longer_runs, rows.icc21_more_runs, colour)
+        chart.curve(rows[amount], rows.icc21_longer_runs, colour)
+        legend[counted(n_sessions, "session")] = colour
+    measured = table.query("sessions == 1 and multiple == 1").iloc[0]
+    chart.dots(measured[amount], measured.icc21_longer_runs, INK, 5)
+    chart.note(measured[amount], measured.icc21_longer_runs, "measured", is_below=True)
+    chart.legend(legend)
+    caption = (
+        "Only the black dot was measured. The rest is a projection, for the average of one, two or four sessions. Each "
+        "line assumes longer runs, and its band reaches to what more runs might give. The table adds the people "
+        "needed for 80% power at one edge that was chosen beforehand, by the line's ICC."
+    )
+    beneath = page_table("Projections", _PLAN_COLUMNS, table.drop(columns="estimator"))
+    figure = Figure("Planning the next study", caption, [chart.panel()])
+    yield GroupFigure("planning", figure, table, GROUP_COLUMNS["planning"], beneath)
+
+
+def scan_lengths(result: GroupResult) -> pd.DataFrame:
+    """The table of durations, then the whole runs if they are longer, with the `minutes` in a whole session."""
+    table = result.tables["durations"]
+    if result.whole_runs.seconds.max() > table.seconds.max():
+        table = pd.concat([table, result.whole_runs])
+    return table.assign(minutes=table.session_seconds / 60)
+
+
 def durations_figure(result: GroupResult) -> Figures:
     table = result.tables["durations"]
     if not table.ccc_mean.count():
         return
-    wholes = result.whole_runs
-    points = table
-    ending = ""
-    if wholes.seconds.max() > table.seconds.max():
-        points = pd.concat([table, wholes])
-        ending = " The last point is the whole run, at its median length."
-    points = points.assign(minutes=points.seconds / 60)
-
-    x = Axis("minutes of data in each run", 0, 1.08 * points.minutes.max())
-    measures = {
-        result.unit.ccc: _CCC,
-        "ICC(2,1), mean over edges": ["icc21_mean"],
-        "identification accuracy": ["identification_accuracy"],
-    }
+    points = scan_lengths(result)
+    x = Axis(f"minutes of data in each {result.unit.one}", 0, 1.08 * points.minutes.max())
+    measures = {"ccc_mean": result.unit.ccc, "icc21_mean": _ICC_AXIS, "identification_accuracy": "identification"}
     panels = []
-    for label, columns in measures.items():
-        if not points[columns[0]].count():
-            continue
-        chart = Chart("", x, Axis.around(label, 0, points[columns]))
-        for name, offset, rows in _each_estimator(points):
-            _curve(chart, rows.minutes + 0.012 * x.high * offset, rows[columns], COLOURS[name])
-        chart.legend(_colours(result.estimators))
-        panels.append(chart.panel())
-
-    main = points[points.estimator == result.main_estimator]
-    steps = [f"{shown(row.ccc_mean)} at {round(row.minutes, 1):g} min" for row in main.itertuples()]
+    for name, rows, column, y in _each_panel(points, measures):
+        chart = Chart(name, x, y, (THIRD, 240))
+        _curve(chart, rows.minutes, rows, column, COLOURS[name])
+        panels.append(chart.panel(name))
     caption = (
-        f"The CCC of {result.main_estimator} is {listing(steps, 12)}. The start of each run was analysed alone, for "
-        f"the same {counted(table.n_participants[0], 'participant')} at each length.{ending} "
-        f"{bars_sentence(points.ccc_ci_low)}The curve does not tell what a longer scan would give."
+        f"The start of each run was analysed alone, for the same {counted(table.n_participants[0], 'participant')} at "
+        f"each length. {bars_sentence(points.ccc_ci_low)}A length is that of all the runs of a {result.unit.one}."
     )
-    figure = Figure("Reliability by scan length", caption, panels)
-    beneath = page_table("Scan lengths", _LENGTH_COLUMNS, points.sort_values("estimator", kind="stable"))
-    wholes = wholes.set_index("estimator").drop(columns=list(SAMPLE_KEYS))
+    if len(points) > len(table):
+        caption += " The last point is the whole runs, at their median length."
+    wholes = result.whole_runs.set_index("estimator").drop(columns=list(SAMPLE_KEYS))
     meanings = GROUP_COLUMNS["durations"] | {f"whole_{key}": f"The {key} of the whole runs." for key in wholes}
-    yield GroupFigure("durations", figure, table.join(wholes.add_prefix("whole_"), on="estimator"), meanings, beneath)
+    figure = Figure("Reliability by scan length", caption, panels)
+    yield GroupFigure("durations", figure, table.join(wholes.add_prefix("whole_"), on="estimator"), meanings)
 
 
 def overlap_figure(result: GroupResult) -> Figures:
@@ -409,64 +399,55 @@ def overlap_figure(result: GroupResult) -> Figures:
     if not table.dice_mean.count():
         return
     x = Axis("strongest edges kept (%)", 0, 108 * table.density.max())
-    baseline = {}
-    whose = "within a person"
-    if table.dice_between.count():
-        baseline = {"between people": GREY}
-        whose += " and between people"
     panels = []
-    for name, _, rows in _each_estimator(table):
+    for name, rows in table.groupby("estimator", sort=False):
         chart = Chart(name, x, Axis("Dice overlap", -0.02, 1.04), (THIRD, 270))
         chart.segments((0, x.high), (0, x.high / 100), INK, 1, **DASHED)
-        _curve(chart, 100 * rows.density, rows[["dice_between"]], GREY)
-        _curve(chart, 100 * rows.density, rows[["dice_mean", "dice_ci_low", "dice_ci_high"]], COLOURS[name])
-        chart.legend({"within": COLOURS[name], **baseline})
-        panels.append(chart.panel())
+        _curve(chart, 100 * rows.density, rows, "dice_between", GREY)
+        _curve(chart, 100 * rows.density, rows, "dice_mean", COLOURS[name])
+        panels.append(chart.panel(name))
     caption = (
-        f"The share of the strongest edges that two {result.unit.several} have in common (Dice's coefficient), "
-        f"{whose}. {bars_sentence(table.dice_ci_low)}The dashed line is chance."
+        f"The share of the strongest edges that two {result.unit.several} of a person have in common (Dice's "
+        f"coefficient). {bars_sentence(table.dice_ci_low)}The dashed line is chance."
     )
+    if table.dice_between.count():
+        caption += " The grey curve is for different people."
     figure = Figure("Overlap of binary networks (Dice)", caption, panels)
     yield GroupFigure("overlap", figure, table, GROUP_COLUMNS["overlap"])
 
 
-def _curve(chart: Chart, x: ArrayLike, values: pd.DataFrame, colour: str) -> None:
-    """Draw a curve. The columns of `values` are the means and, if there is an interval, its two ends."""
-    means, *ends = values.to_numpy().T
-    if ends:
-        chart.segments((x, x), (ends[0], ends[1]), colour, 1.2)
-    chart.curve(x, means, colour)
-    chart.dots(x, means, colour, tips=[shown(mean, ".3f") for mean in means])
+def _curve(chart: Chart, x: pd.Series, rows: pd.DataFrame, column: str, colour: str) -> None:
+    chart.segments((x, x), _limits(rows, column), colour, 1.2)
+    chart.curve(x, rows[column], colour)
+    chart.dots(x, rows[column], colour, tips=list(rows[column].map(shown, form=".3f")))
 
 
 def subgroup_figures(result: GroupResult) -> Figures:
+    measures = {
+        "edge_difference": "mean edge, less the other levels'",
+        "ccc_mean": result.unit.ccc,
+        "icc31_mean": "ICC(3,1), mean over edges",
+    }
     for number, (variable, table) in enumerate(result.tables["subgroups"].groupby("variable", sort=False), start=1):
-        edges = ["edge_difference", "edge_difference_ci_low", "edge_difference_ci_high"]
-        panels = [
-            dot_plot(table, "level", result.unit.ccc, _CCC),
-            dot_plot(table, "level", "ICC(3,1), mean over edges", ["icc31_mean"]),
-            dot_plot(table, "level", "mean edge, less the others'", edges),
-        ]
         caption = (
-            f"Each level of {variable}, measured alone. {bars_sentence(table.ccc_ci_low)}Levels can reproduce equally "
-            "well and still differ in their edges, through their noise as well as their brains. Such a "
-            "difference raises the ICC of the whole sample, and not the ICC within levels, which the table gives."
+            f"Each level of {variable}, measured alone. {bars_sentence(table.edge_difference_ci_low)}Levels can differ "
+            "in their edges through their noise as well as their brains."
         )
-        figure = Figure(f"Reliability by {variable}", caption, panels)
-        beneath = page_table(f"By {variable}", _LEVEL_COLUMNS, table)
-        yield GroupFigure(f"subgroups{number}", figure, table, GROUP_COLUMNS["subgroups"], beneath)
+        if variable in result.entangled:
+            caption += f" Here {variable} is entangled with another column, which may be the cause of any difference."
+        panels = dot_plots(table, "level", measures)
+        if panels:
+            beneath = table_with_intervals(f"By {variable}", _LEVEL_COLUMNS, table)
+            figure = Figure(f"Results by {variable}", caption, panels)
+            yield GroupFigure(f"subgroups{number}", figure, table, GROUP_COLUMNS["subgroups"], beneath)
 
 
 def repeat_pairs_figure(result: GroupResult) -> Figures:
     table = result.tables["repeat_pairs"]
     if not table.ccc_mean.count() or len(table) > _MOST_PAIRS * len(result.estimators):
         return
-    table = table.assign(pair=_pair_names(table))
-    panels = [
-        dot_plot(table, "pair", result.unit.ccc, _CCC),
-        dot_plot(table, "pair", "ICC(2,1), mean over edges", ["icc21_mean"]),
-        dot_plot(table, "pair", "identification accuracy", ["identification_accuracy"]),
-    ]
+    measures = {"ccc_mean": result.unit.ccc, "icc21_mean": _ICC_AXIS, "identification_accuracy": "identification"}
+    panels = dot_plots(table.assign(pair=_pair_names(table)), "pair", measures)
     caption = (
         f"Each two {result.unit.several}, with the participants who have both. {bars_sentence(table.ccc_ci_low)}Values "
         "that fall as the pair lies further apart show drift over time."
@@ -475,43 +456,41 @@ def repeat_pairs_figure(result: GroupResult) -> Figures:
     yield GroupFigure("repeatPairs", figure, table, GROUP_COLUMNS["repeat_pairs"])
 
 
-def dot_plot(table: pd.DataFrame, by: str, label: str, columns: list[str]) -> svg.Panel:
-    """A measure of each estimator, on a line for each value of `by`. `columns` are the measure and any interval."""
+def dot_plots(table: pd.DataFrame, by: str, measures: Mapping[str, str]) -> list[svg.Panel]:
+    """Measures with any intervals, on a line for each value of `by`."""
     names = fitted(list(table[by].unique()), 110, 11)
-    x = Axis.around(label, 0, table[columns])
+    heights = np.arange(len(names))
     y = Axis("", len(names) - 0.5, -0.5, dict(enumerate(names)))
     widest = max(svg.text_width(name, 11) for name in names)
-    chart = Chart("", x, y, (THIRD, 80 + 52 * len(names)), left=12 + widest)
-    chart.segments((0, 0), (y.low, y.high), INK, 1)
-    for name, offset, rows in _each_estimator(table):
-        colour = COLOURS.get(name, GREY)
-        values, *ends = rows[columns].to_numpy().T
-        heights = np.arange(len(names)) + 0.24 * offset
-        if ends:
-            chart.segments((ends[0], ends[1]), (heights, heights), colour, 1.5)
-        chart.dots(values, heights, colour, 4, [shown(value, ".3g") for value in values])
-    chart.legend(_colours(table.estimator))
-    return chart.panel()
+    panels = []
+    for name, rows, column, x in _each_panel(table, measures):
+        chart = Chart(name, x, y, (THIRD, 76 + 24 * len(names)), left=12 + widest)
+        chart.segments((0, 0), (y.low, y.high), INK, 1)
+        chart.segments(_limits(rows, column), (heights, heights), COLOURS[name], 1.5)
+        chart.dots(rows[column], heights, COLOURS[name], 4, list(rows[column].map(shown, form=".3g")))
+        panels.append(chart.panel(name))
+    return panels
 
 
-def _each_estimator(table: pd.DataFrame) -> Iterator[tuple[str, float, pd.DataFrame]]:
-    """Each one's name, an offset about 0 that keeps its marks clear of the others', and its rows."""
-    groups = table.groupby("estimator", sort=False)
-    for place, (name, rows) in enumerate(groups):
-        yield name, place - (len(groups) - 1) / 2, rows
+def _each_panel(table: pd.DataFrame, measures: Mapping[str, str]) -> Iterator[tuple[str, pd.DataFrame, str, Axis]]:
+    """Each estimator with its rows, and each measure that it has, with an axis that holds all the estimators.
+
+    `measures` gives the axes' labels by their columns.
+    """
+    for name, rows in table.groupby("estimator", sort=False):
+        for column, label in measures.items():
+            if rows[column].count():
+                yield name, rows, column, Axis.around(label, 0, table[column], *_limits(table, column))
 
 
-def _colours(estimators: Iterable[str]) -> dict[str, str]:
-    return {name: COLOURS[name] for name in estimators if name}
+def _limits(table: pd.DataFrame, column: str) -> tuple[Floats, Floats]:
+    """The ends of a measure's intervals, which are NaN if the table has none."""
+    low, high = table.reindex(columns=limits_of(column)).to_numpy(float).T
+    return low, high
 
 
 def _pair_names(table: pd.DataFrame) -> pd.Series:
     return table["first"] + ", " + table["second"]
-
-
-def all_flags(runs: pd.DataFrame) -> pd.Series:
-    """Each run's flags of both kinds, as one list."""
-    return runs["flags"] + runs.comparability_flags
 
 
 def quality_figure(result: GroupResult) -> Figures:
@@ -523,7 +502,7 @@ def quality_figure(result: GroupResult) -> Figures:
         if len(runs.dropna(subset=[column, "intra_region_r"])) < 2:
             continue
         always_shown = [0.9, 1] if column == "coverage" else []
-        chart = Chart("", Axis.around(label, runs[column], always_shown), y, (THIRD, 280))
+        chart = Chart("", Axis.around(label, runs[column], always_shown), y, (THIRD, 250))
         legend = {}
         for name, rows, colour in (("run", runs[~is_flagged], GREY), ("flagged run", runs[is_flagged], VERMILION)):
             if len(rows) > _MOST_TIPS:
@@ -549,7 +528,7 @@ def quality_figure(result: GroupResult) -> Figures:
 
 def qc_fc_figure(result: GroupResult) -> Figures:
     trends = result.tables["summary"].set_index("estimator").motion_distance_r
-    if not result.repeats.pairs or not trends.count():
+    if not trends.count():
         return
     lengths = edge_lengths(result.regions)
     x = Axis.around("distance between the regions (mm)", lengths)
@@ -559,10 +538,10 @@ def qc_fc_figure(result: GroupResult) -> Figures:
         chart = Chart(f"{name}: r = {shown(trends[name])}", x, y)
         cloud(chart, lengths, each.qc_fc, COLOURS[name])
         chart.level(0)
-        panels.append(chart.panel())
+        panels.append(chart.panel(name))
     caption = (
         "Each edge's correlation with head motion across participants, against the distance between its regions' "
         "centroids (x, y and z in regions.tsv). Motion that denoising has left tends to raise short edges most, which "
         "tilts the cloud down to the right."
     )
-    yield GroupFigure("motion", Figure("QC-FC and its distance dependence", caption, panels))
+    yield GroupFigure("motion", Figure("QC-FC and its distance dependence", caption, panels), kind="motion")

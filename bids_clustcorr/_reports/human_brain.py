@@ -1,121 +1,80 @@
-"""Pictures on a human brain, by nilearn. It takes seconds to import, so only such a sample imports this module."""
+"""A human brain to draw on: the outlines and the fsaverage5 surface that come with nilearn.
 
-import io
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+They are read as data files, since importing nilearn's plotting takes as long as all the rest of a small study.
+"""
+
+import json
+from collections.abc import Mapping
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
-import matplotlib as mpl
+import nibabel as nb
 import numpy as np
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
-from nilearn import datasets, plotting
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, ImageDraw
 
-from bids_clustcorr._arrays import Floats, Ints, ratio
-from bids_clustcorr._reports.svg import BLUE, GREY, INK, Scale
+from bids_clustcorr._arrays import Floats, Ints
+from bids_clustcorr._reports.svg import Scale
 
-Pixels = NDArray[np.uint8]
-_DPI = 160
-_VIEWS = {"left": ("lateral", "medial"), "right": ("medial", "lateral")}
+# By the axes that a view shows: nilearn's name for it, and the scales and offsets that take its drawing to mm in MNI.
+_OUTLINES = {
+    (0, 2): ("back", (0.39, 0.39), (-73, -73)),
+    (1, 2): ("side", (0.38, 0.38), (-108, -70)),
+    (0, 1): ("top", (0.36, 0.37), (-71, -107)),
+}
+_VIEW_SIZE = (440, 320)  # of a hemisphere, in pixels
+_PIXELS_IN_MM = 2
 _SHADE = 0.88  # in the sulci: enough to find one's way by, too little to change a colour's reading
 
 
-def markers(centroids: Floats, values: Floats, scale: Scale) -> Pixels:
-    """A disc at each centroid, seen from the side, from behind and from above."""
-    shown = np.flatnonzero(~np.isnan(centroids).any(axis=1))
-    with _figure(9.5, 3.3) as figure:
-        display = plotting.plot_glass_brain(None, display_mode="ortho", figure=figure, colorbar=False)
-        display.add_markers(
-            centroids[shown], scale.colours(values[shown]), _area(len(shown)), edgecolors=INK, linewidths=0.4
-        )
-        return _pixels(figure)
+@cache
+def outline(axes: tuple[int, int]) -> Floats:
+    """The points (2, n_points) of a glass brain's lines, in mm. NaN parts one line from the next."""
+    view, scales, offsets = _OUTLINES[axes]
+    drawing = files("nilearn") / "plotting" / "glass_brain_files" / f"brain_schematics_{view}.json"
+    points = []
+    for path in json.loads(drawing.read_bytes())["paths"]:
+        for piece in path["items"]:
+            start, *rest = piece["pts"]
+            if [start] != points[-1:]:
+                points += [[np.nan, np.nan], start]
+            if piece["type"] == "bezier":  # a cubic, for which its middle is enough at this size
+                points.append(list(np.average(piece["pts"], axis=0, weights=[1, 3, 3, 1])))
+            points.append(rest[-1])
+    return np.transpose(np.multiply(points, scales) + offsets)
 
 
-def connections(centroids: Floats, pairs: Ints) -> Pixels:
-    """A line for each of `pairs` (n_edges, 2)."""
-    adjacency = np.zeros((len(centroids), len(centroids)))
-    adjacency[pairs[:, 0], pairs[:, 1]] = adjacency[pairs[:, 1], pairs[:, 0]] = 1
-    shown = np.flatnonzero(~np.isnan(centroids).any(axis=1))
-    with _figure(9.5, 3.3) as figure:
-        plotting.plot_connectome(
-            adjacency[np.ix_(shown, shown)],
-            centroids[shown],
-            node_color=GREY,
-            node_size=_area(len(shown)) / 5,
-            edge_kwargs={"color": BLUE, "linewidth": 1.2, "alpha": 0.75},
-            display_mode="ortho",
-            figure=figure,
-            colorbar=False,
-        )
-        return _pixels(figure)
-
-
-def surfaces(meshes: Mapping[str, Ints], labels: Ints, values: Floats, scale: Scale) -> Pixels:
-    """Each hemisphere from outside and from the midline. `values` belong to the ascending `labels`."""
-    views = [(side, view) for side in meshes for view in _VIEWS[side]]
-    # A second, darker copy of the palette is for the sulci.
-    colours = ListedColormap(np.vstack([scale.palette, _SHADE * scale.palette]) / 255)
-    with _figure(2.6 * len(views), 2.2) as figure:
-        for place, (side, view) in enumerate(views):
-            places = np.searchsorted(labels, meshes[side]).clip(max=len(labels) - 1)
-            levels = np.where(labels[places] == meshes[side], scale.levels(values)[places], scale.levels(np.nan))
-            in_sulcus = _sulci().parts[side] > 0
-            axes: Any = figure.add_axes((place / len(views), 0, 1 / len(views), 1), projection="3d")
-            plotting.plot_surf(
-                _fsaverage5()["inflated"].parts[side],
-                levels + len(scale.palette) * in_sulcus,
-                hemi=side,
-                view=view,
-                cmap=colours,
-                vmin=-0.5,
-                vmax=colours.N - 0.5,
-                avg_method="median",
-                alpha=1,
-                colorbar=False,
-                axes=axes,
-                figure=figure,
-            )
-            axes.set_box_aspect(None, zoom=1.45)
-            axes.patch.set_alpha(0)
-            axes.collections[0].set(antialiased=False, clip_on=False)
-        return _pixels(figure)
-
-
-def surface_centroids(meshes: Mapping[str, Ints], labels: Ints) -> Floats:
-    """The mean place (n_labels, 3) of each region's vertices on the pial surface; NaN for one that has none."""
-    values = np.concatenate(list(meshes.values()))
-    places = np.vstack([_fsaverage5()["pial"].parts[side].coordinates for side in meshes])
-    return np.array([ratio(places[values == label].sum(axis=0), (values == label).sum()) for label in labels])
+def surfaces(meshes: Mapping[str, Ints], values: Mapping[int, float], scale: Scale) -> NDArray[np.uint8]:
+    """The pixels of each hemisphere, from its left and from its right. `values` are by the meshes' labels."""
+    views = []
+    for side, labels in meshes.items():
+        colours = scale.pixels([values.get(label, np.nan) for label in labels.tolist()]).astype(float)
+        colours[_fsaverage5("sulc", side) > 0] *= _SHADE
+        with_white = np.vstack([colours, [255, 255, 255]]).astype(np.uint8)
+        views += [with_white[_vertices_seen(side, direction)] for direction in (-1, 1)]
+    return np.hstack(views)
 
 
 @cache
-def _fsaverage5() -> Any:
-    return datasets.load_fsaverage("fsaverage5")  # the one mesh that nilearn ships, and does not download
+def _vertices_seen(side: str, direction: int) -> Ints:
+    """The vertex at each pixel, or -1, for someone who stands at that end of the x axis."""
+    places, triangles = _fsaverage5("infl", side)
+    places = places - (places.min(axis=0) + places.max(axis=0)) / 2
+    pixels = places[:, 1:] * [direction, -1] * _PIXELS_IN_MM + np.divide(_VIEW_SIZE, 2)
+    nearest_last = triangles[np.argsort(direction * places[triangles, 0].sum(axis=1))]
+    image = Image.new("I", _VIEW_SIZE, -1)
+    pen = ImageDraw.Draw(image)
+    for vertex, corners in zip(nearest_last[:, 0].tolist(), pixels[nearest_last].reshape(-1, 6).tolist(), strict=True):
+        pen.polygon(corners, fill=vertex)
+    return np.asarray(image)
 
 
-@cache
-def _sulci() -> Any:
-    return datasets.load_fsaverage_data("fsaverage5", data_type="sulcal").data
+def vertex_places(side: str) -> Floats:
+    """Where each vertex (n_vertices, 3) lies on the pial surface."""
+    return np.asarray(_fsaverage5("pial", side)[0])
 
 
-def _area(n_markers: int) -> float:
-    return float(np.clip(12_000 / n_markers, 16, 90))
-
-
-@contextmanager
-def _figure(width: float, height: float) -> Iterator[Figure]:
-    """A figure with matplotlib's own settings in place of the user's, and no window."""
-    with mpl.rc_context(), warnings.catch_warnings():
-        mpl.rcdefaults()
-        warnings.simplefilter("ignore", UserWarning)
-        yield Figure(figsize=(width, height))
-
-
-def _pixels(figure: Figure) -> Pixels:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 0})
-    return np.asarray(Image.open(buffer).convert("RGB"))
+def _fsaverage5(kind: str, side: str) -> Any:
+    path = files("nilearn") / "datasets" / "data" / "fsaverage5" / f"{kind}_{side}.gii.gz"
+    return nb.GiftiImage.from_filename(str(path)).agg_data()
