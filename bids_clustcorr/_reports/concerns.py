@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from bids_clustcorr._outputs.group_results import GroupResult
-from bids_clustcorr._reliability.qc import RULES, without_symptoms
+from bids_clustcorr._reliability.qc import without_symptoms
 from bids_clustcorr._reports.page import is_known, shown
 from bids_clustcorr._reports.participant import flag_in_words, flag_with_value
+from bids_clustcorr._reports.places import is_near_baseline
 from bids_clustcorr._wording import counted, listing
 
 _NEARLY_ALL = 0.8  # of the runs
-_NEAR_BASELINE = 1 / 3  # of the way from it to the group's mean
 
 
 def all_flags(runs: pd.DataFrame) -> pd.Series:
@@ -22,7 +22,7 @@ def all_flags(runs: pd.DataFrame) -> pd.Series:
 
 
 def telling_flags(result: GroupResult) -> pd.Series:
-    """Each run's reasons for a look. A low CCC is not a run's, and a smoothness that nearly all share sets none apart."""
+    """Each run's reasons for a look. A CCC is no run's own, and a smoothness that nearly all share is no reason."""
     silent = {"low_ccc"}
     n_smoothed = result.included_runs.comparability_flags.explode().eq("smoothed").sum()
     if n_smoothed >= _NEARLY_ALL * len(result.included_runs):
@@ -54,8 +54,8 @@ def _low_ccc(result: GroupResult, participant: dict[str, Any]) -> str:
     measures = result.estimators[estimator].measures
     ccc = participant[f"ccc_{estimator}"]
     baseline = measures["ccc_between"]
-    verdict = "is low for this group"
-    if ccc < RULES["low_ccc"].limit or ccc - baseline < _NEAR_BASELINE * (measures["ccc_mean"] - baseline):
+    verdict = "is low for this group" if is_known(baseline) else "is low"
+    if is_near_baseline(ccc, baseline):
         verdict = "shows that the connectome repeats poorly"
     sentence = f"The {estimator} CCC of {shown(ccc)} {verdict}"
     if is_known(baseline):

@@ -336,9 +336,11 @@ def planning_figure(result: GroupResult) -> Figures:
     table = result.tables["planning"]
     if not table.icc21_longer_runs.count():
         return
-    amount, label = "minutes", "minutes of data in each session"
+    amount = "minutes"
+    label = "minutes of data in each session"
     if table.minutes.hasnans:
-        amount, label = "multiple", "data in each session, as a multiple of this study's"
+        amount = "multiple"
+        label = "data in each session, as a multiple of this study's"
     x = Axis(label, 0, 1.08 * table[amount].max())
     y = Axis.around(_ICC_AXIS, table.icc21_longer_runs, table.icc21_more_runs, least_span=0.2)
     chart = Chart("regional, projected", x, y, (HALF, _HEIGHT))

@@ -98,7 +98,9 @@ def _subgroups(result: GroupResult) -> Iterator[str]:
     yield from level_sentences(result)
     for variable, levels in result.levels(result.main_estimator):
         levels = levels.set_index("level")
-        if levels.ccc_difference_ci_low.count() and variable not in result.entangled:
+        if variable in result.entangled:
+            yield f"A difference by {variable} cannot be told from that by another column, with which it is entangled."
+        elif levels.ccc_difference_ci_low.count():
             yield _ccc_by_level(result.main_estimator, variable, levels)
         motion = levels.mean_fd
         if motion.max() - motion.min() > _MOTION_APART:
