@@ -7,6 +7,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from bids_clustcorr._outputs import names
+from bids_clustcorr._outputs.fetching import is_there
 from bids_clustcorr._outputs.group_results import GroupResult
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.sharing import without_folders
@@ -158,7 +159,7 @@ def participants_table(root: Path, result: GroupResult, participants: pd.DataFra
 def participant_link(root: Path, participant: str) -> Link:
     """To a participant's report, if it exists."""
     report = names.participant_report(participant.removeprefix("sub-"))
-    return Link(participant, as_url(report.name) if (root / report).exists() else None)
+    return Link(participant, as_url(report.name) if is_there(root / report) else None)
 
 
 def _run_link(root: Path, result: GroupResult, record: Record) -> Link:

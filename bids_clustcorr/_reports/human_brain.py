@@ -6,7 +6,7 @@ They are read as data files, since importing nilearn's plotting takes as long as
 import json
 from collections.abc import Mapping
 from functools import cache
-from importlib.resources import files
+from importlib.metadata import distribution
 from typing import Any
 
 import nibabel as nb
@@ -32,7 +32,7 @@ _SHADE = 0.88  # in the sulci: enough to find one's way by, too little to change
 def outline(axes: tuple[int, int]) -> Floats:
     """The points (2, n_points) of a glass brain's lines, in mm. NaN parts one line from the next."""
     view, scales, offsets = _OUTLINES[axes]
-    drawing = files("nilearn") / "plotting" / "glass_brain_files" / f"brain_schematics_{view}.json"
+    drawing = distribution("nilearn").locate_file(f"nilearn/plotting/glass_brain_files/brain_schematics_{view}.json")
     points = []
     for path in json.loads(drawing.read_bytes())["paths"]:
         for piece in path["items"]:
@@ -76,5 +76,5 @@ def vertex_places(side: str) -> Floats:
 
 
 def _fsaverage5(kind: str, side: str) -> Any:
-    path = files("nilearn") / "datasets" / "data" / "fsaverage5" / f"{kind}_{side}.gii.gz"
+    path = distribution("nilearn").locate_file(f"nilearn/datasets/data/fsaverage5/{kind}_{side}.gii.gz")
     return nb.GiftiImage.from_filename(str(path)).agg_data()

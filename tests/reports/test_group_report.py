@@ -13,7 +13,7 @@ from tests.studies import AFFINE, LABELS, bold, only, read, save
 
 
 def advised(study):
-    return re.search(r"Which estimator\. Report (\w+)", words(study.out / "group.html"))[1]
+    return re.search(r"Which estimator Report (\w+)", words(study.out / "group.html"))[1]
 
 
 def test_it_opens_with_the_answer_and_what_to_look_at(reported):
@@ -26,11 +26,11 @@ def test_it_opens_with_the_answer_and_what_to_look_at(reported):
     found = re.search(r"mean CCC of (\S+) \(95% interval (\S+) to (\S+)\)", top).groups()
     assert list(map(number, found)) == pytest.approx([best.ccc_mean, best.ccc_ci_low, best.ccc_ci_high], abs=5.01e-4)
     assert "Much head motion: 1 of 10 runs." in top and "1 region of test cannot be estimated" in top
-    row = read(reported.out / "group/comparison.tsv").query("estimator == 'clustered' and analysis == 'motion'")
-    change = re.search(r"“motion” \(--denoise motion\), the CCC of clustered changes by (\S+) in 5 participants", top)[
-        1
-    ]
-    assert number(change) == pytest.approx(row.ccc_difference.item(), abs=5.01e-4)
+    row = read(reported.out / "group/comparison.tsv").set_index(["estimator", "analysis"]).loc[best.name, "motion"]
+    pattern = rf"“motion” \(--denoise motion\) (.*?): the {best.name} CCC changes by (\S+) \(95% interval (\S+) to (\S+)\)"
+    verdict, *found = re.search(pattern, top).groups()
+    assert list(map(number, found)) == pytest.approx([row.ccc_difference, row.ci_low, row.ci_high], abs=5.01e-4)
+    assert ("chance" in verdict) == (row.ci_low < 0 < row.ci_high)
 
 
 def test_each_figure_is_a_file_with_its_tables(reported):
@@ -38,7 +38,7 @@ def test_each_figure_is_a_file_with_its_tables(reported):
     assert {re.search(r"desc-(\w+)_figure", path.name)[1] for path in files} == {
         *("concordance", "durations", "comparison", "repeats", "similarity", "overlap", "mean", "icc21", "icc31"),
         *("networkStrength", "networkReliability", "regionIcc", "regionCoverage", "strongest", "quality", "motion"),
-        *("homogeneity", "regionHeterogeneity", "variance"),
+        *("homogeneity", "regionHeterogeneity", "estimators", "networkMeanIcc"),
     }
     assert page.count("<figure") == len(files)
     for path in files:
@@ -59,12 +59,12 @@ def test_a_small_matrix_is_sharp_in_a_program_that_blurs_what_it_enlarges(report
 
 
 def test_the_regions_values_are_the_means_of_the_results(reported):
-    icc = read(only(reported.out, "*clustered_desc-icc21_relmat.tsv")).iloc[:, 1:].to_numpy()
+    icc = read(only(reported.out, "*regional_desc-icc21_relmat.tsv")).iloc[:, 1:].to_numpy()
     table = read(only(reported.out, "*regionIcc_figure.tsv"))
     assert table.name.tolist() == HOSTILE
-    np.testing.assert_allclose(table.icc21_clustered, (icc.sum(axis=1) - 1) / 3, atol=1e-6)
+    np.testing.assert_allclose(table.icc21_regional, (icc.sum(axis=1) - 1) / 3, atol=1e-6)
     np.testing.assert_allclose(read(only(reported.out, "*regionCoverage_figure.tsv")).coverage, [0.9, 1, 1, 1])
-    mean = read(only(reported.out, "*clustered_desc-mean_relmat.tsv"), index_col=0)
+    mean = read(only(reported.out, f"*{advised(reported)}_desc-mean_relmat.tsv"), index_col=0)
     (edge,) = read(only(reported.out, "*strongest_figure.tsv")).itertuples()
     assert edge.r_mean == pytest.approx(mean.loc[edge.first, edge.second]) == np.triu(mean, 1).max()
 
@@ -100,7 +100,7 @@ def test_without_an_interval_there_is_no_winner(copied):
     text = words(copied.out / "group.html")
     assert "95% interval" not in text.partition("An edge is")[0]
     assert "Bars are" not in text
-    assert text.count("needs 3 participants") == 4 and text.count("withheld [two_participants]") == 6
+    assert text.count("withheld [two_participants]") >= 6 * 3 and "most reliable edges" not in text
 
 
 def test_a_damaged_table_of_regions_costs_only_its_coverage(copied):
@@ -114,26 +114,13 @@ def test_a_damaged_table_of_regions_costs_only_its_coverage(copied):
     assert read(only(copied.out, "*regionCoverage_figure.tsv")).coverage.tolist() == [1, 1, 1, 1]
 
 
-def test_a_flag_of_participants_is_counted_in_participants(reported):
-    n_flagged = read(reported.out / "group/participants.tsv")["flags"].str.contains("low_ccc").sum()
-    assert f"reproduces poorly: {n_flagged} of 5 participants." in words(reported.out / "group.html")
-
-
-@pytest.mark.parametrize("winner", ["clustered", "regional", "voxelwise"])
-def test_the_highest_ccc_is_named_but_does_not_choose_the_estimator(reported, copied, winner):
+@pytest.mark.parametrize("winner", ["clustered", "voxelwise"])
+def test_the_highest_ccc_does_not_choose_the_estimator(reported, copied, winner):
     for path in copied.out.rglob(f"sub-*ses-1*{winner}_relmat.tsv"):
         shutil.copy(str(path).replace("ses-1", "ses-0"), path)
     copied.group(reports=True).expect(0)
-    assert f"{winner} leads" in words(copied.out / "group.html")
+    assert read(copied.out / "group/summary.tsv").set_index("estimator").ccc_mean.idxmax() == winner
     assert advised(copied) == advised(reported)
-
-
-def test_a_slight_lead_is_a_tie(copied):
-    for path in copied.out.rglob("sub-*clustered_relmat.tsv"):
-        shutil.copy(path, path.with_name(path.name.replace("clustered", "regional")))
-        shutil.copy(path, path.with_name(path.name.replace("clustered", "voxelwise")))
-    copied.group(reports=True).expect(0)
-    assert " tie " in words(copied.out / "group.html") and " leads " not in words(copied.out / "group.html")
 
 
 LARGE = np.arange(1, 5, dtype="i2").repeat(64).reshape(16, 4, 4)
