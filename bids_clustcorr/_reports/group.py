@@ -39,28 +39,26 @@ from bids_clustcorr._wording import listing
 _TOPICS = {
     "concordance": "CCC",
     "edges": "Edges",
+    "planning": "Best edges, planning",
     "networks": "Networks",
-    "planning": "Planning",
     "durations": "Scan length",
     "subgroups": "Subgroups",
     "comparison": "Comparison",
-    "quality": "Quality and QC-FC",
+    "quality": "Quality",
     "homogeneity": "Homogeneity",
 }
-# The figures that few readers need.
-_FOLDED = (
+# The figures that few readers need. A study without repeats has room for more.
+_FOLDED = {
     "repeats",
     "similarity",
     "overlap",
     "icc31",
-    "regionIcc",
-    "estimators",
-    "strongest",
     "networkReliability",
-    "motion",
+    "strongest",
+    "regionIcc",
     "regionCoverage",
-    "regionHeterogeneity",
-)
+}
+_FOLDED_WITH_REPEATS = _FOLDED | {"estimators", "motion", "regionHeterogeneity"}
 _MOST_NAMED = 5
 _MOST_COMMANDS = 4
 _MOST_EDGES_IN_FULL = 200_000  # of all samples and estimators. Each takes about 10 bytes of the page
@@ -182,11 +180,12 @@ def _section(root: Path, aside: Path, call: GroupCall, too_large: list[str], res
             brain = brain_of(result, values)
 
     is_brief = result.name in too_large
+    folded = _FOLDED_WITH_REPEATS if result.repeats.pairs else _FOLDED
     by_topic: dict[str, list[Shown]] = {}
     for topic, drawn in _draw(result, call, brain).items():
-        for each in sorted(drawn, key=lambda each: each.name in _FOLDED):
+        for each in drawn:
             figure = replace(each.figure, cells=None) if is_brief else each.figure
-            shown = Shown(figure, write_figure(aside, result, each), each.beneath, each.name in _FOLDED)
+            shown = Shown(figure, write_figure(aside, result, each), each.beneath, each.name in folded)
             by_topic.setdefault(topic, []).append(shown)
     return SampleSection(
         by_topic,

@@ -96,8 +96,7 @@ def best_edges_table(result: GroupResult) -> PageTable:
         Column("first", "Region"),
         Column("second", "With"),
         Column("icc21", f"ICC(2,1), {estimator}", ".2f"),
-        Column("r_mean", "Mean r", ".2f"),
-        Column("sdc", "Smallest detectable change in r", ".2f"),
+        Column("sdc", "Detectable change", ".2f"),
     ]
     return table_with_intervals("The most reliable edges", columns, best)
 

@@ -48,7 +48,7 @@ def answers(result: GroupResult, call: GroupCall) -> list[Answer]:
     questions = [("Left out", "runs", _left_out(result))]
     if result.estimators:
         questions = [
-            ("Single edges", "edges", _single_edges(result)),
+            ("Single edges", "planning", _single_edges(result)),
             ("Telling people apart", "concordance", _individuality(result)),
             ("Sites and groups", "subgroups", _subgroups(result)),
             ("Other settings", "comparison", comparison_sentences(result, call)),
@@ -140,7 +140,7 @@ def _motion(result: GroupResult) -> Iterator[str]:
     if is_known(median + chance):
         verdict = "more than chance" if median > chance else "within chance"
         yield (
-            f"The {result.main_estimator} edges follow head motion (QC-FC) with a median |r| of {shown(median)}. That "
+            f"The median |r| of the {result.main_estimator} edges with head motion (QC-FC) is {shown(median)}. That "
             f"is {verdict}, which gives up to {shown(chance)} in this sample."
         )
 

@@ -68,7 +68,7 @@ def test_the_best_edges_are_ranked_by_their_lower_limit_and_the_reader_gives_the
     best = read(only(pilot.parent, "*reliability_edges.tsv")).nlargest(10, "icc21_ci_low")
     rows = page.get_by_role("region", name="The most reliable edges").locator("tbody tr").all_inner_texts()
     assert [row.split()[:2] for row in rows] == best[["first", "second"]].to_numpy().tolist()
-    wanted = best[["icc21", "icc21_ci_low", "icc21_ci_high", "r_mean", "sdc"]]
+    wanted = best[["icc21", "icc21_ci_low", "icc21_ci_high", "sdc"]]
     np.testing.assert_allclose(list(map(numbers, rows)), wanted, atol=0.0051)
     reader = page.locator("figure", has_text="Edgewise ICC(2,1)").locator(".edge")
     for box, name in zip(reader.locator("input").all(), rows[0].split(), strict=False):
@@ -114,7 +114,9 @@ def test_one_estimator_leads_until_the_switch_shows_the_others(reported, visit):
 
     assert estimators_shown() == {leader}
     for question in ("Single edges", "Telling people apart", "Other settings", "Shorter scans"):
-        assert set(re.findall("clustered|regional|voxelwise", answer(reported.out / "group.html", question))) == {leader}
+        assert set(re.findall("clustered|regional|voxelwise", answer(reported.out / "group.html", question))) == {
+            leader
+        }
     worst_first = read(reported.out / "group/participants.tsv").sort_values(f"ccc_{leader}").participant_id.tolist()
     marks = page.locator(f"figure [data-estimator={leader}]").first.locator("path title").all_text_contents()
     assert [mark.partition(":")[0] for mark in marks] == worst_first

@@ -27,7 +27,9 @@ def test_it_opens_with_the_answer_and_what_to_look_at(reported):
     assert list(map(number, found)) == pytest.approx([best.ccc_mean, best.ccc_ci_low, best.ccc_ci_high], abs=5.01e-4)
     assert "Much head motion: 1 of 10 runs." in top and "1 region of test cannot be estimated" in top
     row = read(reported.out / "group/comparison.tsv").set_index(["estimator", "analysis"]).loc[best.name, "motion"]
-    pattern = rf"“motion” \(--denoise motion\) (.*?): the {best.name} CCC changes by (\S+) \(95% interval (\S+) to (\S+)\)"
+    pattern = (
+        rf"“motion” \(--denoise motion\) (.*?): the {best.name} CCC changes by (\S+) \(95% interval (\S+) to (\S+)\)"
+    )
     verdict, *found = re.search(pattern, top).groups()
     assert list(map(number, found)) == pytest.approx([row.ccc_difference, row.ci_low, row.ci_high], abs=5.01e-4)
     assert ("chance" in verdict) == (row.ci_low < 0 < row.ci_high)
