@@ -56,7 +56,7 @@ COPY --from=build /opt/templateflow /opt/templateflow
 COPY --from=build /opt/bin/ /usr/local/bin/
 ENV TEMPLATEFLOW_HOME=/opt/templateflow
 
-ARG VERSION=0.3.0
+ARG VERSION=0.4.0
 ARG REVISION=""
 ARG SOURCE=""
 LABEL org.opencontainers.image.title="bids-clustcorr" \

@@ -57,6 +57,8 @@ def check_atlases(sandbox: Sandbox, notice: str) -> None:
         require(names, f"the image holds no atlas in {space}")
         check_one_participant(sandbox, space, names, ["--space", space])
         passed(f"{', '.join(names)} in {space}, offline")
+    check_one_participant(sandbox, "whole-brain", ["Seitzman300"], ["--space", SPACES[0]])
+    passed("the whole brain with Seitzman300, offline")
 
 
 def check_own_caches(sandbox: Sandbox) -> None:
