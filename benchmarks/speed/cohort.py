@@ -45,6 +45,7 @@ def make_cohort(root: Path, model: Path, cohort: Cohort) -> None:
     source = results_of(model, "1")[0]
     record = json.loads(source.record.read_text("utf-8"))
     regions = source.regions.read_bytes()
+    series = source.mean_series.read_bytes()
     names = record["RegionNames"]
     shared = rng.standard_normal((len(names), 7)) + 0.5
     sites = ["participant_id\tsite\n"]
@@ -65,6 +66,7 @@ def make_cohort(root: Path, model: Path, cohort: Cohort) -> None:
                 matrices[paths.matrix(estimator)] = MatrixLines(names, matrix)
             tables = {path: _matrix_text(names, lines.matrix) for path, lines in matrices.items()}
             tables[paths.regions] = regions
+            tables[paths.mean_series] = series  # planning reads some
             facts = {
                 "MeanFramewiseDisplacement": rng.lognormal(-2, 0.4),
                 "MeanIntraRegionR": rng.normal(0.3, 0.03),

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from isal import isal_zlib
+from numpy.typing import NDArray
 
 from bids_clustcorr._arrays import Floats, edges_of
 from bids_clustcorr._errors import DataError, OutputError, OutputForbiddenError, UnavailableError
@@ -29,6 +30,8 @@ from bids_clustcorr._outputs.number_text import number_lines
 
 Content = bytes | str | Iterable[str]
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # as some mounts answer
+_FLOAT_FORM = "%.8g"
+_ROWS_AT_ONCE = 2**12
 _FORMULA_GUARD = re.compile("^'(?=[=+@-])")
 _AFTER_OTHER_JOBS = (
     "If another job is computing this result, wait for it to end. If not, run the participant level again."
@@ -219,6 +222,21 @@ def table_lines(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) ->
         yield _line(map(row.get, columns))
 
 
+def column_lines(columns: Mapping[str, NDArray[Any]]) -> Iterator[str]:
+    """What `table_lines` gives for a table's columns, several times as fast, and many lines at a time."""
+    yield _line(columns)
+    for start in range(0, max(map(len, columns.values()), default=0), _ROWS_AT_ONCE):
+        cells = [_cells(values[start : start + _ROWS_AT_ONCE]) for values in columns.values()]
+        yield "\n".join(map("\t".join, zip(*cells, strict=True))) + "\n"
+
+
+def _cells(values: NDArray[Any]) -> list[str]:
+    if values.dtype.kind == "f":
+        (line,) = number_lines(values[None], _FLOAT_FORM)
+        return line.split()
+    return list(map(_cell, values))
+
+
 def array_lines(columns: Sequence[str], values: Floats, form: str = "%.7g") -> Iterator[str]:
     """An array (n_rows, n_columns) under its header."""
     yield _line(columns)
@@ -239,7 +257,7 @@ def _cell(value: object) -> str:
     if isinstance(value, str):
         return _text_cell(value)
     if isinstance(value, float | np.floating):
-        return f"{value:.8g}".replace("nan", MISSING)
+        return (_FLOAT_FORM % value).replace("nan", MISSING)
     return MISSING if value is None else str(value)
 
 

@@ -12,7 +12,7 @@ from bids_clustcorr._arrays import Floats, edges_of, matrix_of
 from bids_clustcorr._entities import Entities, join
 from bids_clustcorr._findings import Finding
 from bids_clustcorr._outputs.edge_files import edge_sidecar, edge_table
-from bids_clustcorr._outputs.files import json_text, matrix_lines, table_lines, write_file
+from bids_clustcorr._outputs.files import column_lines, json_text, matrix_lines, write_file
 from bids_clustcorr._outputs.group_files import (
     EDGE_COLUMNS,
     GROUP_COLUMNS,
@@ -168,9 +168,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         table[column] = table[column].map({True: "true", False: "false"})
     for column in table.filter(["flags", "comparability_flags"]):
         table[column] = table[column].map(", ".join)
-    columns = list(table)
-    rows = (dict(zip(columns, cells, strict=True)) for cells in table.to_numpy(object))
-    write_file(path, table_lines(columns, rows))
+    write_file(path, column_lines({column: table[column].to_numpy() for column in table}))
 
 
 def write_group(root: Path, results: Sequence[GroupResult], sidecar: Mapping[str, Any]) -> None:

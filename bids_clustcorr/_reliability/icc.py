@@ -6,7 +6,9 @@ over participants, so the sample without some of them costs a subtraction, and t
 estimate.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +35,18 @@ class _Sums(NamedTuple):
     counts: Floats  # (n_sessions, ...)
     totals: Floats  # (n_sessions, ...)
     contrasts: Floats  # (n_sessions, ...): each session's total about the participants' means
-    information: Floats  # (n_sessions, n_sessions, ...): what the sessions' effects are estimated with
+
+    @property
+    def session_means(self) -> Floats:
+        return self.totals / np.maximum(self.counts, 1)
+
+
+class _Sessions(NamedTuple):
+    """The sessions' effects beside the participants'."""
+
+    squares: Floats
+    degrees: Floats
+    of_plain_means: Floats  # the squares of the sessions' plain means, about each participant's mean of them
 
 
 class Anova(NamedTuple):
@@ -123,11 +136,11 @@ def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapp
     n_groups = 0
     if jackknife:
         n_groups = n if n <= _MOST_LEFT_OUT_ALONE else _GROUPS
-    width = max(16, _VALUES_AT_ONCE // max(n * k // max(n_groups, 1), (n_groups + 1) * k * k))
+    width = max(16, _VALUES_AT_ONCE // max(n * k // max(n_groups, 1), (n_groups + 1) * max(k, min(n, k) ** 2)))
 
     def measure_block(start: int) -> tuple[Floats, Bools, Floats, Ints]:
-        stacked = _whole_and_without_each(connectomes[:, start : start + width], table, n_groups)
-        measures = np.array(np.broadcast_arrays(*_measures(stacked)))
+        stacked, sessions = _fit(connectomes[:, start : start + width], table, n_groups)
+        measures = np.array(np.broadcast_arrays(*_measures(stacked, sessions)))
         n_having = np.broadcast_to(stacked.participants[0], measures.shape[2:])
         is_rare = n_having < min(n, _FEWEST_FOR_EDGE)
         measures[:, :, is_rare] = np.nan
@@ -150,9 +163,9 @@ def edgewise_icc(connectomes: Floats, table: Ints, jackknife: bool = False, mapp
     return EdgewiseIcc(edges, is_averaged, means, anova)
 
 
-def icc31_within(groups: list[EdgewiseIcc], is_averaged: Bools) -> float:
-    """The mean ICC(3,1) within groups of participants, whose means and session effects may all differ."""
-    between, error = Anova(*np.nansum([group.anova for group in groups], axis=0)).variances()
+def icc31_within(summed: Anova, is_averaged: Bools) -> float:
+    """The mean ICC(3,1) within groups, whose means and session effects may all differ, from the sum of theirs."""
+    between, error = summed.variances()
     return float(defined_mean(_share(between, error)[is_averaged]))
 
 
@@ -162,20 +175,33 @@ def _limits_of_edge(anova: Anova, edge: int) -> dict[str, Interval]:
     return {name: (float(low), float(high)) for name, (low, high) in limits.items()}
 
 
-def _whole_and_without_each(block: Floats, table: Ints, n_groups: int) -> _Sums:
-    """The sums of the whole sample and of that without each group, along the last axis but one."""
+def _fit(block: Floats, table: Ints, n_groups: int) -> tuple[_Sums, _Sessions]:
+    """The whole sample and that without each group, along the last axis but one."""
+    n, k = table.shape
+    step = max(n_groups, 1)
+    groups = [table[first::step] for first in range(step)]
     # Moments about one of an edge's own values lose no digits, and are exactly 0 if it is constant.
-    origin = np.nan_to_num(np.fmax.reduce(block, axis=0, initial=np.nan)).astype(float)
-    groups = [_sums(block, origin, table[first :: max(n_groups, 1)]) for first in range(max(n_groups, 1))]
-    stacked = []
-    for parts in zip(*groups, strict=True):
-        each = np.stack(np.broadcast_arrays(*parts), axis=-2)
-        total = each.sum(axis=-2, keepdims=True)
-        stacked.append(np.concatenate([total, total - each], axis=-2) if n_groups else total)
-    return _Sums(*stacked)
+    highest = [np.fmax.reduce(block[group.ravel()], axis=0) for group in groups]
+    origin = np.nan_to_num(np.fmax.reduce(highest)).astype(float)
+    of_groups, has = zip(*(_sums(block, origin, group) for group in groups), strict=True)
+    sums = _Sums(*(_whole_and_without_each(parts, n_groups) for parts in zip(*of_groups, strict=True)))
+
+    # The cost is the cube of the equations' number, so they are set up for whichever are fewer.
+    if k <= n:
+        return sums, _solve_for_sessions(sums, _whole_and_without_each(map(_information, has), n_groups))
+    group_of = np.repeat(np.arange(step), list(map(len, groups)))
+    is_in = group_of[:, None, None] != np.arange(-1, n_groups)[:, None]
+    return sums, _solve_for_participants(sums, np.array(np.broadcast_arrays(*chain(*has)), dtype=float), is_in)
 
 
-def _sums(block: Floats, origin: Floats, table: Ints) -> _Sums:
+def _whole_and_without_each(of_groups: Iterable[Floats], n_groups: int) -> Floats:
+    each = np.stack(np.broadcast_arrays(*of_groups), axis=-2)
+    total = each.sum(axis=-2, keepdims=True)
+    return np.concatenate([total, total - each], axis=-2) if n_groups else total
+
+
+def _sums(block: Floats, origin: Floats, table: Ints) -> tuple[_Sums, Bools]:
+    """The sums of some participants, and the values (n_participants, n_sessions, n_edges or 1) that count."""
     values = block[table] - origin
     has = (table != GAP)[:, :, None]
     lacking = np.isnan(values)
@@ -192,21 +218,49 @@ def _sums(block: Floats, origin: Floats, table: Ints) -> _Sums:
     squares = np.einsum("ijw,ijw->w", values, values)
     fitted = np.einsum("ijw,iw->jw", shares, participant_totals)
     within = squares - np.einsum("iw,iw->w", participant_totals, participant_totals / np.maximum(sizes, 1))
-    information = np.eye(len(counts))[:, :, None] * counts - np.einsum("iaw,ibw->abw", shares, has)
-    return _Sums(
-        (sizes > 0).sum(axis=0), (sizes**2).sum(axis=0), squares, within, counts, totals, totals - fitted, information
+    return _Sums((sizes > 0).sum(axis=0), (sizes**2).sum(axis=0), squares, within, counts, totals, totals - fitted), has
+
+
+def _information(has: Bools) -> Floats:
+    """What the sessions' effects are estimated with: (n_sessions, n_sessions, n_edges or 1)."""
+    shares = has / np.maximum(has.sum(axis=1, keepdims=True), 1)
+    return np.asarray(np.eye(has.shape[1])[:, :, None] * has.sum(axis=0) - np.einsum("iaw,ibw->abw", shares, has))
+
+
+def _solve_for_sessions(sums: _Sums, information: Floats) -> _Sessions:
+    means = sums.session_means
+    pulled = np.einsum("ab...,b...->a...", information, means)
+    return _Sessions(*_explained(information, sums.contrasts), (means * pulled).sum(axis=0))
+
+
+def _solve_for_participants(sums: _Sums, has: Floats, is_in: Bools) -> _Sessions:
+    """The same by Woodbury's identity. `is_in` (n_participants, n_samples, 1) tells who is in each sample."""
+    weights = 1 / np.maximum(sums.counts, 1)
+    sizes = has.sum(axis=1)[:, None] * is_in
+
+    def by_participant(of_sessions: Floats) -> Floats:
+        return np.asarray(np.einsum("ijw,jgw->igw", has, of_sessions) * is_in)
+
+    shared = np.array([by_participant(weights * own[:, None]) for own in has]) * is_in[:, None]
+    information = np.eye(len(has))[:, :, None, None] * sizes - shared
+    squares, degrees = _explained(information, by_participant(weights * sums.contrasts))
+    means = sums.session_means
+    return _Sessions(
+        squares + (weights * sums.contrasts**2).sum(axis=0),
+        degrees + (sums.counts > 0).sum(axis=0) - sums.participants,
+        (sums.counts * means**2).sum(axis=0) - (by_participant(means) ** 2 / np.maximum(sizes, 1)).sum(axis=0),
     )
 
 
-def _measures(sums: _Sums) -> list[Floats]:
+def _measures(sums: _Sums, sessions: _Sessions) -> list[Floats]:
     """The three ICCs, I2C2's two variances, and the fields of `Anova`."""
     n = sums.participants
     n_values = sums.counts.sum(axis=0)
     n_sessions = (sums.counts > 0).sum(axis=0)
-    session_means = sums.totals / np.maximum(sums.counts, 1)
+    session_means = sums.session_means
     about_mean = sums.squares - sums.totals.sum(axis=0) ** 2 / np.maximum(n_values, 1)
     about_sessions = sums.squares - (session_means * sums.totals).sum(axis=0)
-    of_sessions, rank = _explained(sums.information, sums.contrasts)
+    of_sessions, rank, of_plain_means = sessions
     residual = np.maximum(sums.within - of_sessions, 0)
 
     two_way = Anova(
@@ -225,8 +279,7 @@ def _measures(sums: _Sums) -> list[Floats]:
     )
 
     # I2C2 takes the sessions' plain means out, and then the participants'.
-    pulled = np.einsum("ab...,b...->a...", sums.information, session_means)
-    within = sums.within + (session_means * (pulled - 2 * sums.contrasts)).sum(axis=0)
+    within = sums.within + of_plain_means - 2 * (session_means * sums.contrasts).sum(axis=0)
     i2c2 = [
         np.where(np.isnan(between), np.nan, v)
         for v in (ratio(within, n_values - n), ratio(about_sessions, n_values - 1))
@@ -235,10 +288,10 @@ def _measures(sums: _Sums) -> list[Floats]:
 
 
 def _explained(information: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
-    """The sessions' sum of squares beside the participants, and its degrees of freedom, by Gaussian elimination."""
+    """The sum of squares that some effects explain, and its degrees of freedom, by Gaussian elimination."""
     explained = np.zeros(contrasts.shape[1:])
     rank = np.zeros(information.shape[2:])
-    while len(information) > 1:  # the last session follows from the others
+    while len(information) > 1:  # the last effect follows from the others
         is_new = information[0, 0] > _ROUNDING
         inverse = is_new / np.where(is_new, information[0, 0], 1)
         explained = explained + contrasts[0] ** 2 * inverse

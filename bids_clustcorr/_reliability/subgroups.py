@@ -9,7 +9,7 @@ import numpy as np
 from bids_clustcorr._arrays import Floats, defined_mean
 from bids_clustcorr._findings import WITHHOLD_PART, Cause, Finding
 from bids_clustcorr._reliability.alignment import Repeats
-from bids_clustcorr._reliability.icc import edgewise_icc, icc31_within
+from bids_clustcorr._reliability.icc import Anova, edgewise_icc, icc31_within
 from bids_clustcorr._reliability.intervals import ends, welch_interval
 from bids_clustcorr._reliability.summary import Assessment, Rows, mean_ccc
 from bids_clustcorr._wording import counted, listing, natural_order
@@ -70,8 +70,13 @@ def subgroups(
     names = sorted(set(of_everyone.tolist()) - {""}, key=natural_order)
     if not names:
         return []
-    iccs = [edgewise_icc(connectomes, repeats.aligned[of_retested == level]) for level in names]
-    within = icc31_within(iccs, assessed.icc.is_averaged)
+    mean_iccs = {}
+    summed = np.zeros_like(assessed.icc.anova)
+    for level in names:  # only one level's edges are ever in memory
+        icc = edgewise_icc(connectomes, repeats.aligned[of_retested == level])
+        mean_iccs[level] = {f"{name}_mean": icc.means[name].value for name in ("icc21", "icc31")}
+        summed += np.nan_to_num(icc.anova)
+    within = icc31_within(Anova(*summed), assessed.icc.is_averaged)
     pooled = assessed.icc
     if not all(of_retested):  # what `within` is held against must be of the same people
         pooled = edgewise_icc(connectomes, repeats.aligned[of_retested != ""])
@@ -89,7 +94,7 @@ def subgroups(
         within = np.nan
 
     rows = []
-    for level, icc in zip(names, iccs, strict=True):
+    for level in names:
         members = of_everyone == level
         rest = ~members & (of_everyone != "")
         row = {
@@ -103,7 +108,7 @@ def subgroups(
             "edge_mean": float(defined_mean(values["edge"][members])),
         }
         if level not in without_icc:
-            row |= {f"{name}_mean": icc.means[name].value for name in ("icc21", "icc31")}
+            row |= mean_iccs[level]
         for name in covariates:
             row[name] = float(defined_mean(values[name][members]))
         for name in ("ccc", "edge"):
