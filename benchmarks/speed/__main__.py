@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.cohort import cohort_in
+from benchmarks.speed import group
 from benchmarks.speed.data import Recipe, make_dataset, region_sizes, with_participants
 from benchmarks.speed.serial_part import serial_part
 from benchmarks.speed.series import TR, XCP_D_ATLASES, one_session, simulated_series
-from benchmarks.speed.timing import RIVALS, Cost, beside_release, compare, last_release, ours, python
+from benchmarks.speed.timing import RIVALS, Cost, beside_release, compare, ours, python
 from bids_clustcorr import read_results
 
 # Region sizes follow those of AAL and of Schaefer200 at 2 mm.
@@ -145,34 +145,6 @@ def limits(work: Path, repeats: int) -> None:
     compare("Limits", cases, repeats)
 
 
-def group(work: Path, repeats: int) -> None:
-    cases = {"bids-clustcorr": partial(_group_level, cohort_in(work, "cohort", 500))}
-    if RIVALS.release:
-        old = last_release(work)
-        cases |= beside_release(work, partial(_group_level, cohort_in(work, "cohort-released", 500, checkout=old)))
-    compare("Group level, 500 participants × 2 sessions × 200 regions, with the report", cases, repeats)
-
-
-def large_group(work: Path, repeats: int) -> None:
-    options = ("--group-by", "site", "--mem-mb", 4000)
-    cases = {
-        f"{n:,}": partial(_group_level, cohort_in(work, f"gaps-{n}", n, share_missed=0.1), *options)
-        for n in (500, 5000)
-    }
-    compare("Participants, with a tenth of the sessions missed", cases, repeats)
-
-
-def edges(work: Path, repeats: int) -> None:
-    for n in (100, 400):
-        plain = partial(_group_level, cohort_in(work, f"edges-{n}", n), "--no-reports", "--mem-mb", 4000)
-        cases = {"`group`": plain, "with `--save-edges`": partial(plain, "--save-edges")}
-        compare(f"{n} participants × 2 sessions × 200 regions", cases, repeats)
-
-
-def _group_level(root: Path, *options: object, checkout: Path | None = None) -> Cost:
-    return python("-m", "bids_clustcorr", root, root, "group", *options, checkout=checkout)
-
-
 def series(work: Path, repeats: int) -> None:
     """Real series are taken if `work` has a folder, or a link, named `series`."""
     tables, out, one_core = simulated_series(work / "series"), work / "out", (*BAND, "--nprocs", 1, "--no-reports")
@@ -180,7 +152,7 @@ def series(work: Path, repeats: int) -> None:
     cases = {
         "`participant`": participant,
         **beside_release(work, participant),
-        "both levels": lambda: participant().then(_group_level(out, "--nprocs", 1, "--no-reports")),
+        "both levels": lambda: participant().then(group.group_level(out, "--nprocs", 1, "--no-reports")),
         "pingouin": partial(python, "-m", "benchmarks.speed.peers", "pingouin_iccs", tables, TR, work / "iccs.npy"),
     }
     compare("70 time series with a band-pass, on one core", cases, repeats)
@@ -202,9 +174,7 @@ BENCHMARKS = {
     "runs": runs,
     "limits": limits,
     "series": series,
-    "group": group,
-    "large-group": large_group,
-    "edges": edges,
+    **group.BENCHMARKS,
 }
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """An output folder of many participants, made without their BOLD: one real result's record, and simulated matrices."""
 
 import json
+import shutil
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -35,6 +36,7 @@ def cohort_in(work: Path, cohort: Cohort, checkout: Path | None = None) -> Path:
     name = "-".join(map(str, astuple(cohort)))
     root = work / (f"cohort-{name}-released" if checkout else f"cohort-{name}")
     if not (root / "participants.tsv").exists():
+        shutil.rmtree(root, ignore_errors=True)
         make_cohort(root, make_model(work / f"regions-{cohort.n_regions}", cohort.n_regions, checkout), cohort)
     return root
 
@@ -45,7 +47,6 @@ def make_cohort(root: Path, model: Path, cohort: Cohort) -> None:
     source = results_of(model, "1")[0]
     record = json.loads(source.record.read_text("utf-8"))
     regions = source.regions.read_bytes()
-    series = source.mean_series.read_bytes()
     names = record["RegionNames"]
     shared = rng.standard_normal((len(names), 7)) + 0.5
     sites = ["participant_id\tsite\n"]
@@ -66,19 +67,21 @@ def make_cohort(root: Path, model: Path, cohort: Cohort) -> None:
                 matrices[paths.matrix(estimator)] = MatrixLines(names, matrix)
             tables = {path: _matrix_text(names, lines.matrix) for path, lines in matrices.items()}
             tables[paths.regions] = regions
-            tables[paths.mean_series] = series  # planning reads some
+            checksums = {path.name: f"{isal_zlib.crc32(text):08x}" for path, text in tables.items()}
+            checksums[paths.mean_series.name] = record["Checksums"][source.mean_series.name]
             facts = {
                 "MeanFramewiseDisplacement": rng.lognormal(-2, 0.4),
                 "MeanIntraRegionR": rng.normal(0.3, 0.03),
                 "MeanIntraClusterR": rng.normal(0.5, 0.03),
                 "RegionsMissing": len(lost),
-                "Checksums": {path.name: f"{isal_zlib.crc32(text):08x}" for path, text in tables.items()},
+                "Checksums": checksums,
             }
             paths.record.parent.mkdir(parents=True, exist_ok=True)
             for path, text in tables.items():
                 path.write_bytes(text)
+            paths.mean_series.hardlink_to(source.mean_series)  # planning reads some
             if source.edge_copy.exists():
-                write_copy(Record(paths, estimators=record["Estimators"]), matrices, facts["Checksums"])
+                write_copy(Record(paths, estimators=record["Estimators"]), matrices, checksums)
             paths.record.write_text(json.dumps(record | facts), "utf-8")
     (root / "participants.tsv").write_text("".join(sites), "utf-8")
 

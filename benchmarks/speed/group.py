@@ -9,21 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.cohort import Cohort, cohort_in
-from benchmarks.speed.timing import Cost, compare, last_release, python
+from benchmarks.speed.timing import RIVALS, Cost, beside_release, compare, last_release, python
 
 USUAL = Cohort(n_participants=60, n_sessions=2, n_regions=40, n_sites=2)
 PROJECTED = 40_000
 
 
-def beside_release(n_participants: int, work: Path, repeats: int) -> None:
+def group(n_participants: int, work: Path, repeats: int) -> None:
     cohort = Cohort(n_participants)
-    old = last_release(work)
-    released = cohort_in(work, cohort, old)
+    root = cohort_in(work, cohort)
     cases = {
-        "bids-clustcorr": partial(group_level, cohort_in(work, cohort)),
-        "the last release": partial(group_level, released, checkout=old),
-        "without the copies of the edges": partial(group_level, _without_copies(cohort_in(work, cohort))),
+        "bids-clustcorr": partial(group_level, root),
+        "without the copies of the edges": partial(group_level, _without_copies(root)),
     }
+    if RIVALS.release:
+        cases |= beside_release(work, partial(group_level, cohort_in(work, cohort, last_release(work))))
     compare(f"Group level, {n_participants:,} participants × 2 sessions × 200 regions, with the report", cases, repeats)
 
 
@@ -52,6 +52,13 @@ def group_scaling(work: Path, repeats: int) -> None:
     compare("Group level, on one core", cases, repeats)
 
 
+def edges(work: Path, repeats: int) -> None:
+    for n in (100, 400):
+        plain = partial(group_level, cohort_in(work, Cohort(n)), "--no-reports", "--mem-mb", 4000)
+        cases = {"`group`": plain, "with `--save-edges`": partial(plain, "--save-edges")}
+        compare(f"{n} participants × 2 sessions × 200 regions", cases, repeats)
+
+
 def group_level(root: Path, *options: object, checkout: Path | None = None) -> Cost:
     return python("-m", "bids_clustcorr", root, root, "group", *options, checkout=checkout)
 
@@ -65,8 +72,9 @@ def _without_copies(root: Path) -> Path:
 
 
 BENCHMARKS = {
-    "group": partial(beside_release, 1000),
-    "small-group": partial(beside_release, 200),
+    "group": partial(group, 1000),
+    "small-group": partial(group, 200),
     "large-group": large_group,
     "group-scaling": group_scaling,
+    "edges": edges,
 }

@@ -80,8 +80,8 @@ def beside_release(work: Path, case: Callable[..., Cost]) -> dict[str, Callable[
     return {"the last release": partial(case, checkout=last_release(work))}
 
 
-def compare(title: str, cases: Mapping[str, Callable[[], Cost]], repeats: int) -> None:
-    """Print each case's median cost, and its ratio to the first's.
+def compare(title: str, cases: Mapping[str, Callable[[], Cost]], repeats: int) -> list[Cost]:
+    """Print and return each case's median cost, with its ratio to the first's.
 
     The cases take turns, so drift hits all alike. Their order changes, since each leaves the caches to the next.
     """
@@ -90,13 +90,15 @@ def compare(title: str, cases: Mapping[str, Callable[[], Cost]], repeats: int) -
         for name in chance.sample(list(cases), len(cases)):
             measured[name].append(cases[name]())
     print(f"\n| {title} | Seconds (range) | Ratio | Peak MB | Ratio |\n| --- | ---: | ---: | ---: | ---: |")
-    first = None
+    medians = []
     for name, costs in measured.items():
         times = [cost.seconds for cost in costs]
         cost = Cost(statistics.median(times), max(cost.megabytes for cost in costs))
-        first = first or cost
+        medians.append(cost)
+        first = medians[0]
         print(
             f"| {name} | {cost.seconds:.2f} ({min(times):.2f}–{max(times):.2f}) | {cost.seconds / first.seconds:.2f} "
             f"| {cost.megabytes:,.0f} | {cost.megabytes / first.megabytes:.2f} |",
             flush=True,
         )
+    return medians

@@ -42,6 +42,15 @@ def test_with_any_gaps_the_iccs_are_hendersons(seed, n, k, lost):
     assert_allclose([getattr(result, name) for name in EDGEWISE], literal, atol=1e-8)
 
 
+@pytest.mark.parametrize("lost", [0, 0.3])
+def test_many_sessions_of_a_few_people_give_hendersons_iccs(lost):
+    values, people, sessions = cohort(4, list("abcdefghi"), 6, missing=0.2, seed=1)
+    values[np.random.default_rng(1).random(values.shape) < lost] = np.nan
+    result = reliability(values, people, sessions, accept="scans_swapped")
+    literal = np.transpose([reference.henderson(edge, people, sessions) for edge in values.T])
+    assert_allclose([getattr(result, name) for name in EDGEWISE], literal, atol=1e-8)
+
+
 @given(st.integers(0, 10_000), st.sampled_from([12, 70]))
 def test_the_order_of_rows_does_not_matter(seed, n):
     given = cohort(n, missing=0.2, seed=seed)
