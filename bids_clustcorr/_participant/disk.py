@@ -36,6 +36,7 @@ def bytes_to_write(plans: Iterable[RunPlan], with_reports: bool) -> int:
             if isinstance(work, Compute):
                 of_region = _NUMBER * int(plan.volumes.volumes_kept) + _REGION + _CLUSTERS_OF_REGION * has_voxels
                 total += _RESULT + n_regions * of_region
+                total += n_estimators * 2 * n_regions**2  # the binary copy of the edges
                 of_region = _PAGE_OF_REGION + n_estimators * n_regions
                 pages[work.paths.participant] += _PAGE_OF_RESULT + n_regions * of_region
     if with_reports:
