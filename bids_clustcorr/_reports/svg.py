@@ -170,8 +170,13 @@ def channels(colour: str) -> list[int]:
 def heat_map(values: Floats, scale: Scale, box: Box) -> Markup:
     """A cell for each of `values` (n_rows, n_columns), stretched over the box."""
     cell = max(1, _HEAT_MAP_PIXELS // max(values.shape))
-    image = Image.fromarray(scale.levels(values).repeat(cell, axis=0).repeat(cell, axis=1))
-    image.putpalette(scale.palette.tobytes())
+    return indexed_picture(scale.levels(values).repeat(cell, axis=0).repeat(cell, axis=1), scale.palette, box)
+
+
+def indexed_picture(levels: NDArray[np.uint8], palette: NDArray[np.uint8], box: Box) -> Markup:
+    """An image whose pixels are rows of `palette`. It is smaller than a `picture`, and faster to compress."""
+    image = Image.fromarray(levels)
+    image.putpalette(palette.tobytes())
     return _embedded(image, box, sharp=True)
 
 

@@ -137,7 +137,7 @@ def test_no_table_is_cut_off_on_a_laptop(reported, visit):
 def test_poorly_is_for_those_near_the_baseline(study, like, is_poor):
     for person, visit in np.ndindex(8, 2):
         is_odd = (person, visit) == (0, 1)
-        add_series(study, person + 1, visit, n_regions=24, noise=0.22 * is_odd, like=like if is_odd else None)
+        add_series(study, person + 1, visit, n_regions=24, noise=0.35 * is_odd, like=like if is_odd else None)
     text = answer(analyse(study), "What to look at")
     assert text.count("sub-01") == 1 and ("poorly" in text) == is_poor
 

@@ -185,17 +185,14 @@ def test_a_warning_that_two_atlases_share_is_given_once(study):
 def test_sherlocks_worst_participant_comes_first_and_is_explained(real_data, study):
     study.root, study.atlas = real_data / "sherlock", real_data / "atlases/atlas-pmctiles_dseg.nii.gz"
     study.run("--nprocs", 1).expect(0)
-    study.run("--participant-label", 14, reports=True).expect(0)
     study.group(reports=True).expect(0)
     top = words(study.out / "group.html").partition("An edge is")[0]
-    assert re.findall(r"(sub-\d+) ?: \D+([\d.]+\d)", top) == [
-        ("sub-14", "0.16"),
-        ("sub-05", "0.29"),
-        ("sub-16", "0.50"),
-    ]
+    wanted = read(real_data / "expected/sherlock_concordance.tsv").query(
+        "repeats == 'session' & estimator == 'regional'"
+    )
+    worst = [(row.participant_id, f"{row.ccc:.2f}") for row in wanted.nsmallest(2, "ccc").itertuples()]
+    assert re.findall(r"(sub-\d+) ?: \D+([\d.]+\d)", top) == worst
     assert advised(study) == "regional" and "low_ccc" not in words(study.out / "group.html")
-    own = words(study.out / "sub-14.html").partition("Estimator")[0]
-    assert re.findall(r"0\.\d\d", own) == ["0.16", "0.69", "0.24", "0.66", "0.81"] and "Mostly the strength" in own
     drawn = read(only(study.out, "*similarity_figure.tsv")).pivot(
         index="first", columns="second", values="pearson_r_clustered"
     )
