@@ -11,10 +11,12 @@ from bids_clustcorr._settings import ESTIMATORS
 # In bytes, as measured on folders of real data.
 _NUMBER = 11  # in a table
 _SIDECAR = 2_000
-_RESULT = 60_000  # its record, its design and the arrays for its report
+_RESULT = 25_000  # its record, its design and its sidecars
 _REGION = 150  # its row and its name
 _CLUSTERS_OF_REGION = 800  # in their image and their table
-_PAGE_OF_RESULT = 120_000
+_CARPETS = 170  # of one volume, in the stored arrays and again in the page
+_MOST_IN_CARPETS = 1000  # volumes
+_PAGE_OF_RESULT = 70_000
 _PAGE_OF_REGION = 700
 _LARGEST_PAGE = 9_000_000
 
@@ -34,11 +36,13 @@ def bytes_to_write(plans: Iterable[RunPlan], with_reports: bool) -> int:
             if work.optional_outputs.threshold:  # a digit and a tab for each edge
                 total += n_estimators * (2 * n_regions**2 + _SIDECAR)
             if isinstance(work, Compute):
-                of_region = _NUMBER * int(plan.volumes.volumes_kept) + _REGION + _CLUSTERS_OF_REGION * has_voxels
-                total += _RESULT + n_regions * of_region
+                n_volumes = int(plan.volumes.volumes_kept)
+                carpets = _CARPETS * min(n_volumes, _MOST_IN_CARPETS)
+                of_region = _NUMBER * n_volumes + _REGION + _CLUSTERS_OF_REGION * has_voxels
+                total += _RESULT + carpets + n_regions * of_region
                 total += n_estimators * 2 * n_regions**2  # the binary copy of the edges
                 of_region = _PAGE_OF_REGION + n_estimators * n_regions
-                pages[work.paths.participant] += _PAGE_OF_RESULT + n_regions * of_region
+                pages[work.paths.participant] += _PAGE_OF_RESULT + carpets + n_regions * of_region
     if with_reports:
         total += sum(min(page, _LARGEST_PAGE) for page in pages.values())
     return total

@@ -17,7 +17,17 @@ from bids_clustcorr._outputs.treatments import cases_in, treatments_of
 from bids_clustcorr._outputs.verdicts import judged_today
 from bids_clustcorr._participant.compute import AddOutputs
 from bids_clustcorr._participant.disk import bytes_to_write
-from bids_clustcorr._participant.outcomes import CrashError, Done, Exclude, Fail, Incomplete, Outcome, Skip, has_result
+from bids_clustcorr._participant.outcomes import (
+    CrashError,
+    Done,
+    Exclude,
+    Fail,
+    Incomplete,
+    Outcome,
+    Skip,
+    has_result,
+    keeps_earlier_result,
+)
 from bids_clustcorr._participant.planning import RunPlan
 from bids_clustcorr._scheduling.resources import megabytes, report_bytes
 from bids_clustcorr._wording import counted, listing, natural_order, of_runs
@@ -69,7 +79,7 @@ def _summary(plans: list[RunPlan], command: Command) -> Iterator[tuple[str, str]
     yield "TR", _shares(map(_tr, plans))
     kept = [plan.volumes.volumes_kept for plan in plans if plan.volumes]
     if kept:
-        yield "volumes", f"{min(kept)} to {max(kept)} kept"
+        yield "volumes", f"at least {min(kept)} kept, and at most {max(kept)}"
     yield "atlas", _shares(atlas.label for plan in plans for atlas in plan.pair.atlases)
     n_skipped = sum(isinstance(result, Skip) for plan in plans for result in plan.results)
     if n_skipped:
@@ -232,10 +242,12 @@ def _closing_error(results: Sequence[object]) -> AppError | None:
     failures = [result for result in results if isinstance(result, Fail)]
     if not failures:
         return None
-    lost = [failure for failure in failures if not has_result(failure)]
+    lost = [failure for failure in failures if not has_result(failure) and not keeps_earlier_result(failure)]
+    kept = [failure for failure in failures if keeps_earlier_result(failure)]
     incomplete = [failure for failure in failures if has_result(failure)]
     text = "\n".join(
         _failure_lines("There is no result for these runs:", lost)
+        + _failure_lines("These results are kept, but could not be checked or brought up to date:", kept)
         + _failure_lines("An optional output could not be added to these results, which stand:", incomplete)
     )
     if any(isinstance(failure.error, CrashError) for failure in failures):

@@ -134,6 +134,7 @@ def _replace_part(path: Path, part: str) -> None:
 
 def _marked_part(root: Path, participant: str, samples: list[StoredSample], is_outdated: bool = False) -> str:
     places = [_place(root, participant, sample) for sample in samples if participant in sample.runs]
+    places.sort(key=lambda place: place.rank is None)
     text = rendered("place.html", places=places, has_group=bool(samples), is_outdated=is_outdated)
     return _START + text + _END
 
@@ -184,7 +185,7 @@ def _place(root: Path, participant: str, sample: StoredSample) -> Place:
     rank = None
     notes = [*_missed_visits(participant, sample), *_run_notes(participant, sample)]
     if math.isnan(ccc):
-        verdict = Verdict("plain", "No rank", f"{participant} has no two {sample.unit.several} to compare.")
+        verdict = Verdict("plain", "No rank", f"{participant} has fewer than two {sample.unit.several} to compare.")
         if participant in sample.participants and _number(sample.participants[participant], "n_repeats") > 1:
             verdict = Verdict("plain", "No rank", f"The group's results have no CCC for {participant}.")
     elif len(sample.cccs) == 1:

@@ -84,3 +84,8 @@ def test_a_page_of_newer_results_has_no_place_among_the_older(own):
     read(path)[:200].to_csv(path, sep="\t", index=False)
     level(own, "participant", "--participant-label", 6)
     assert "rank" not in words(own.out / "sub-6.html")
+
+
+def test_a_single_matrix_uses_the_width_of_the_page(cohort, visit):
+    page = visit(cohort.out / "sub-0.html", viewport={"width": 1280, "height": 800})
+    assert page.locator(".cells").first.bounding_box()["width"] > 800

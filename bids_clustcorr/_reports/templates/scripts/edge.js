@@ -29,7 +29,7 @@ async function aboutEdge(figure, row, column) {
   for (const each of new Set([figure, ...figure.closest("section").querySelectorAll("[data-kind=region]")])) {
     const values = await valuesAt(cellsOf(each), row, column);
     const listed = values.map((pair) => pair.join(" ")).join(", ");
-    lines.push(`${each.querySelector("h3").textContent}. ${cellsOf(each).measure}: ${listed}`);
+    lines.push(`${each.querySelector("h3").textContent} (${cellsOf(each).measure}): ${listed}`);
     places.set(each, [row, column]);
   }
   drawCursors(figure, row, column);
