@@ -93,12 +93,6 @@ def damaged(path: Path, cause: object) -> DataError:
     return DataError(f"{path.name} is damaged ({cause}).", "Delete it, and run the participant level again.")
 
 
-def locked(root: Path, participant: str | None = None) -> Any:  # TRANSITION
-    from bids_clustcorr._outputs import locks
-
-    return locks.locked(root, participant)
-
-
 def write_file(path: Path, content: Content, sweep: bool = True, like: Path | None = None) -> Written:
     """Write a file whole, with the mode and the group of the one that it replaces, or of the one that it is `like`.
 

@@ -5,6 +5,7 @@ import itertools
 import json
 import multiprocessing
 import os
+import re
 import shutil
 import signal
 import socket
@@ -85,12 +86,12 @@ def calls(study, tmp_path, monkeypatch):
 
 
 def stop_at(step, how):
-    """Have the process stop at one of its renames or removals. Of the many matrices, only one kind counts."""
+    """Have the process stop at one of its renames or removals. Of the tables, which fare alike, only two count."""
     steps = itertools.count()
     for name in ("replace", "rename", "unlink", "rmdir"):
 
         def stopping(path, *arguments, original=getattr(os, name), **keywords):  # noqa: B008
-            is_alike = "relmat" in str(path) and "clustered_desc-mean" not in str(path)
+            is_alike = re.search(r"(?<!runs)(?<!summary)\.tsv|(?<!runs)(?<!call)\.json", str(path))
             if not is_alike and os.path.lexists(path) and next(steps) == step:
                 if how == "kill":
                     os.kill(os.getpid(), signal.SIGKILL)
