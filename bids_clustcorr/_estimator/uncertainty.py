@@ -80,7 +80,7 @@ class Sampling:
 
         bands = _bands(span)
         overlap = np.zeros((bands.shape[1], bands.shape[1]))
-        n_rows = 1 + _SAMPLES_AT_ONCE // span
+        n_rows = max(_SAMPLES_AT_ONCE // span, 1)
         for start in range(0, span - 1, n_rows):
             weights = bands[start : start + n_rows]
             cosines = idct(np.eye(weights.shape[0], span, k=start + 1), norm="ortho", overwrite_x=True)
