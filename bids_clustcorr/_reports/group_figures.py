@@ -352,7 +352,7 @@ def planning_figure(result: GroupResult) -> Figures:
         legend[counted(n_sessions, "session")] = colour
     measured = table.query("sessions == 1 and multiple == 1").iloc[0]
     chart.dots(measured[amount], measured.icc21_longer_runs, INK, 5)
-    chart.note(measured[amount], measured.icc21_longer_runs, "measured", is_below=True)
+    chart.note(1.3 * measured[amount], measured.icc21_longer_runs, "measured", is_below=True)
     chart.legend(legend)
     caption = (
         "Only the black dot was measured. The rest is a projection, for the average of one, two or four sessions. Each "

@@ -16,7 +16,7 @@ from bids_clustcorr._reports.page import Column, Link, PageTable, is_known, show
 from bids_clustcorr._reports.participant import RUN_COLUMNS, flag_in_words
 from bids_clustcorr._wording import natural_order
 
-_N_BEST_EDGES = 10
+_N_BEST_EDGES = 6
 _MEASURES = {
     "ccc_mean": "CCC within participants, mean",
     "ccc_variance": "Its variance over participants",
@@ -93,12 +93,13 @@ def best_edges_table(result: GroupResult) -> PageTable:
     estimator = result.main_estimator
     best = result.edge_table(estimator).dropna(subset="icc21_ci_low").nlargest(_N_BEST_EDGES, "icc21_ci_low")
     columns = [
-        Column("first", "Region"),
-        Column("second", "With"),
+        Column("edge", "Edge"),
         Column("icc21", f"ICC(2,1), {estimator}", ".2f"),
         Column("sdc", "Detectable change", ".2f"),
     ]
-    return table_with_intervals("The most reliable edges", columns, best)
+    return table_with_intervals(
+        "The most reliable edges", columns, best.assign(edge=best["first"] + " ~ " + best.second)
+    )
 
 
 def sessions_table(result: GroupResult) -> PageTable:

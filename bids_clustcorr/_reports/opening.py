@@ -91,7 +91,7 @@ def _individuality(result: GroupResult) -> Iterator[str]:
         )
     mistakes = [f"{who} is taken for {other}" for who, other in participants.best_match.dropna().items()]
     if mistakes:
-        yield f"Where a scan resembles someone else's more than its own repeat, {listing(mistakes, _MOST_NAMED)}."
+        yield f"Some scans resemble someone else's more than their own repeat: {listing(mistakes, _MOST_NAMED)}."
 
 
 def _subgroups(result: GroupResult) -> Iterator[str]:

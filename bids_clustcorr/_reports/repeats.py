@@ -23,7 +23,6 @@ from bids_clustcorr._study.samples import Sample, samples_of
 from bids_clustcorr._study.selection import Criteria, choose_runs
 from bids_clustcorr._wording import joined
 
-_WELL = 0.8
 _COLUMNS = (
     Column("estimator", "Estimator"),
     Column("ccc", "CCC", ".2f"),
@@ -41,15 +40,6 @@ class RepeatAgreement:
     sample: str
     sentence: str
     table: PageTable
-
-
-def pattern_or_strength(pearson_r: float, bias_factor: float) -> str:
-    """Which part of a CCC lowers it."""
-    values = f"r is {shown(pearson_r)}, and the bias factor {shown(bias_factor)}"
-    if min(pearson_r, bias_factor) >= _WELL:
-        return f"Both the pattern of the edges and their strength repeat: {values}."
-    part = "strength" if bias_factor < pearson_r else "pattern"
-    return f"Mostly the {part} of the edges differs: {values}."
 
 
 def agreements(finished: list[Record]) -> Iterator[RepeatAgreement]:

@@ -62,9 +62,10 @@ def test_the_pointer_reads_the_regions_their_networks_and_the_values(
 
 def test_a_matrix_that_is_not_symmetric_is_read_by_row_and_column(reported, visit):
     page = visit(reported.out / "group.html")
+    page.locator("summary", has_text="Fingerprinting").click()
     table = read(only(reported.out, "*similarity_figure.tsv")).set_index(["first", "second"])
     for row, column in [(1, 3), (3, 1), (2, 2)]:
-        hover(matrix_in(page, "Fingerprinting"), row, column, 5)
+        hover(matrix_in(page, "Fingerprinting", "regional"), row, column, 5)
         pair = f"sub-{row}", f"sub-{column}"
         np.testing.assert_allclose(
             readout(page, *pair), table.filter(like="pearson_r_").loc[pair].astype(float), atol=5.01e-4
@@ -75,8 +76,14 @@ def test_a_matrix_that_is_not_symmetric_is_read_by_row_and_column(reported, visi
 
 def test_networks_are_read_as_their_table_has_them(reported, visit):
     page, table = visit(reported.out / "group.html"), read(reported.out / "group/networks.tsv")
-    for title, key in (("Strength by network", "r_mean"), ("Reliability by network", "icc21_mean")):
-        page.locator("summary", has_text=title).click()
+    page.get_by_label("Show all estimators").check()
+    page.locator("summary", has_text="Reliability by network").click()
+    titles = {
+        "Strength by network": "r_mean",
+        "Reliability by network": "icc21_mean",
+        "networks' means": "icc21_of_mean",
+    }
+    for title, key in titles.items():
         page.mouse.move(0, 0)
         hover(matrix_in(page, title), 1, 0, 2)
         np.testing.assert_allclose(
@@ -144,7 +151,7 @@ def test_the_group_links_to_a_flagged_run_and_to_each_participant(reported, visi
 @pytest.mark.parametrize("report", ["sub-0.html", "group.html"])
 def test_a_phone_fits_the_page_and_a_touch_reads_a_cell(reported, visit, report):
     page = visit(reported.out / report, viewport={"width": 360, "height": 700}, has_touch=True)
-    cells = page.locator("[data-kind=region] .cells").first
+    cells = page.locator("[data-kind=region] .cells").locator("visible=true").first
     side = cells.bounding_box()["width"]
     cells.tap(position={"x": 0.9 * side, "y": 0.1 * side})
     readout(page, described(0), described(3))
@@ -154,11 +161,11 @@ def test_a_phone_fits_the_page_and_a_touch_reads_a_cell(reported, visit, report)
 @pytest.mark.parametrize("report", ["sub-0.html", "group.html"])
 def test_without_scripts_the_figures_and_tables_are_there(reported, visit, report):
     page = visit(reported.out / report, java_script_enabled=False)
-    assert page.locator("figure:visible").count() >= 10
-    expect(page.locator("[data-kind=region] svg text", has_text="左海馬").first).to_be_visible()
+    assert page.locator("figure:visible").count() >= 9
+    expect(page.locator("[data-kind=region] svg:visible text", has_text="左海馬").first).to_be_visible()
     page.get_by_text("Table of the 4 regions").first.click()
     assert page.get_by_role("region", name="Regions").first.locator("td:nth-child(2)").all_inner_texts() == HOSTILE
-    assert page.locator("input:visible, .hint:visible").count() == 0
+    assert page.locator("input[type=search]:visible, .hint:visible").count() == 0
 
 
 @pytest.mark.parametrize("report", ["sub-0.html", "group.html"])

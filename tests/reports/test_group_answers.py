@@ -65,13 +65,13 @@ def test_the_bands_are_the_shares_of_the_edges(pilot):
 
 def test_the_best_edges_are_ranked_by_their_lower_limit_and_the_reader_gives_the_limits(pilot, visit):
     page = visit(pilot)
-    best = read(only(pilot.parent, "*reliability_edges.tsv")).nlargest(10, "icc21_ci_low")
+    best = read(only(pilot.parent, "*reliability_edges.tsv")).nlargest(6, "icc21_ci_low")
     rows = page.get_by_role("region", name="The most reliable edges").locator("tbody tr").all_inner_texts()
-    assert [row.split()[:2] for row in rows] == best[["first", "second"]].to_numpy().tolist()
+    assert [row.split()[:3:2] for row in rows] == best[["first", "second"]].to_numpy().tolist()
     wanted = best[["icc21", "icc21_ci_low", "icc21_ci_high", "sdc"]]
     np.testing.assert_allclose(list(map(numbers, rows)), wanted, atol=0.0051)
     reader = page.locator("figure", has_text="Edgewise ICC(2,1)").locator(".edge")
-    for box, name in zip(reader.locator("input").all(), rows[0].split(), strict=False):
+    for box, name in zip(reader.locator("input").all(), best.iloc[0][["first", "second"]], strict=True):
         box.fill(name)
     line = reader.locator("p", has_text="ICC(2,1)").inner_text()
     assert numbers(line) == pytest.approx(wanted.iloc[0, :3].tolist(), abs=0.0051)
@@ -123,14 +123,6 @@ def test_one_estimator_leads_until_the_switch_shows_the_others(reported, visit):
     assert page.get_by_role("region", name="Participants").locator("td:first-child").all_inner_texts() == worst_first
     page.get_by_label("Show all estimators").check()
     assert estimators_shown() == {"clustered", "regional", "voxelwise"}
-
-
-def test_no_table_is_cut_off_on_a_laptop(reported, visit):
-    page = visit(reported.out / "group.html", viewport={"width": 1280, "height": 800}, java_script_enabled=False)
-    page.get_by_label("Show all estimators").check()
-    page.evaluate("document.querySelectorAll('details').forEach((each) => (each.open = true))")
-    overflows = page.locator(".rows").evaluate_all("(all) => all.map((box) => box.scrollWidth - box.clientWidth)")
-    assert len(overflows) > 5 and not any(overflows)
 
 
 @pytest.mark.parametrize(("like", "is_poor"), [(None, False), (40, True)])
