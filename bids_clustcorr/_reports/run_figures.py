@@ -35,6 +35,7 @@ from bids_clustcorr._reports.svg import (
     Scale,
     channels,
     heat_map,
+    indexed_picture,
     picture,
 )
 from bids_clustcorr._wording import counted
@@ -107,9 +108,10 @@ def _motion(x: Axis, arrays: ReportArrays, left_out: list[str], fd_limit: float)
 
 def _carpet(x: Axis, title: str, carpet: Floats, unit: str) -> Chart:
     chart = Chart(title, x, Axis(f"{unit}s", 0, 1, {}), (FULL, 218 if x.label else 200))
-    pixels = _SHADES.pixels(carpet * CARPET_UNIT)
-    pixels[carpet == NO_SAMPLE] = channels("#fcebc4")
-    chart.marks.append(picture(pixels, chart.box))
+    levels = _SHADES.levels(np.where(carpet == NO_SAMPLE, np.nan, carpet * CARPET_UNIT))
+    palette = _SHADES.palette.copy()
+    palette[_SHADES.n_levels] = channels("#fcebc4")
+    chart.marks.append(indexed_picture(levels, palette, chart.box))
     return chart
 
 

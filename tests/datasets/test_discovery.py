@@ -161,7 +161,7 @@ def test_names_from_before_fmriprep_1_2(study):
     ]:
         study.path(f"desc-{new}").rename(study.path(f"bold_{old}"))
     study.path(f"bold_space-{MNI}_variant-smoothAROMAnonaggr_preproc.nii.gz").write_text("junk")
-    study.run("--fd-threshold", 5).expect(0, f"sub-01_task-rest_space-{MNI}_atlas-test")
+    study.run("--fd-threshold", 5, "-v").expect(0, f"sub-01_task-rest_space-{MNI}_atlas-test")
     study.assert_gives(expected(data * (LABELS != 4)[..., None]))
 
 
