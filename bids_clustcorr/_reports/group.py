@@ -85,7 +85,7 @@ class Shown(NamedTuple):
 @dataclass(frozen=True)
 class SampleSection:
     figures: dict[str, list[Shown]]  # by topic; only those that have any
-    is_brief: bool  # single edges cannot be read, and folded figures are only linked
+    is_brief: bool  # single edges and regions cannot be read, and folded figures are only linked
     measures: PageTable
     best_edges: PageTable | None
     sessions: PageTable
@@ -109,7 +109,6 @@ def write_group_report(root: Path, aside: Path, results: Sequence[GroupResult], 
         "group.html",
         title=call.unit.title if has_repeats else "The group's connectomes",
         has_repeats=has_repeats,
-        on_repeats=list(map(without_folders, call.on_repeats)),
         state="",
         call=call,
         topics=_TOPICS,
