@@ -80,6 +80,13 @@ class RegionalSeries:
             return True
         if self.states_orientation:
             return False
+        if max(down, across) > 0.15 and abs(down - across) < 0.3:
+            # Regions that were centred before volumes were cut have means that differ only by chance. The means of
+            # volumes differ by more, because the regions share a global signal.
+            of_columns = _spread_of_means(values)
+            of_rows = _spread_of_means(values.T)
+            if min(of_columns, of_rows) < 2 and max(of_columns, of_rows) > 3:
+                return of_columns > of_rows
         n_volumes, n_regions = values.shape
         if n_regions >= _FEWEST_VOLUMES and across > max(down - 0.1, 0.2):
             return True
@@ -88,11 +95,16 @@ class RegionalSeries:
 
 def _has_regions_levels(values: Floats) -> bool:
     """Whether the columns' means are those of regions: far apart in raw signals, and all the same in centred ones."""
-    means = values.mean(axis=0)
-    noise = _residuals(values).std()
-    are_apart = np.median(np.abs(np.diff(means))) > 5 * max(noise, np.median(values, axis=1).std())
-    are_centred = len(values) >= _FEWEST_VOLUMES and means.std() < 0.1 * noise / np.sqrt(len(values))
+    steps = np.abs(np.diff(values.mean(axis=0)))
+    are_apart = np.median(steps) > 5 * max(_residuals(values).std(), np.median(values, axis=1).std())
+    are_centred = len(values) >= _FEWEST_VOLUMES and _spread_of_means(values) < 0.1
     return bool(are_apart or are_centred)
+
+
+def _spread_of_means(values: Floats) -> float:
+    """The SD of the columns' means, as a multiple of what independent noise would give."""
+    by_chance = _residuals(values).std() / np.sqrt(len(values))
+    return float(values.mean(axis=0).std() / by_chance) if by_chance else np.inf
 
 
 def _residuals(values: Floats) -> Floats:

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bids_clustcorr import read_results, reliability
-from bids_clustcorr._io.series import read_regional_series
+from bids_clustcorr._io.series import RegionalSeries, read_regional_series
 from tests import reference
 from tests.group.helpers import retested, table
 from tests.reports.pages import words
@@ -310,6 +310,16 @@ def test_real_series_are_told_from_their_transposes(real_data, tmp_path):
         for table_, is_transposed in ((values, False), (spiked, False), (values.T, True)):
             path = write(tmp_path / "a.tsv", table_, header=[f"V{i + 1}" for i in range(table_.shape[1])])
             assert read_regional_series(path).may_be_transposed == is_transposed
+
+
+def test_real_series_that_were_centred_and_then_cut_are_told_from_their_transposes(real_data):
+    paths = sorted((real_data / "giga").rglob("*_timeseries.tsv"))
+    assert len(paths) == 10
+    for path in paths:
+        values = read_regional_series(path).values
+        for kept in (values[5:], values[:120], values[:60], np.delete(values, np.s_[::7], axis=0)):
+            assert not RegionalSeries(kept).may_be_transposed
+            assert RegionalSeries(kept.T).may_be_transposed
 
 
 def test_our_own_series_give_our_own_regional(study, tmp_path):
