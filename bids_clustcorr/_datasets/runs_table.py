@@ -296,6 +296,8 @@ def _read_row(entry: Entry, has_series: bool) -> Row:
         cells["bold"] = cells["timeseries"]
         atlas_in_name = atlas_of(parse(PureWindowsPath(cells["bold"]).name)[0])
         cells["atlas"] = as_label(label_as_written("atlas", cells.get("atlas", atlas_in_name))) or "custom"
+    elif cells["bold"].lower().endswith(".ptseries.nii"):
+        raise DataError("a .ptseries.nii holds regions' time series, and is no image.", "List it under timeseries.")
 
     entities = {"task": _DEFAULT_TASK}
     for column, key in LABEL_COLUMNS.items():
