@@ -98,7 +98,8 @@ def _read_by_sides(table: Table, header: Row, body: list[Row], left: int, right:
             raise table.wrong_width(row, len(header.cells))
         sides = {"_L": row.cell(left), "_R": row.cell(right)}
         name = row.cell(name_column)
-        if whole_number(row.cell(left)) == whole_number(row.cell(right)) and is_whole(row.cell(left)):
+        is_on_midline = is_whole(row.cell(left)) and whole_number(row.cell(left)) == whole_number(row.cell(right))
+        if is_on_midline:
             sides = {"": row.cell(left)}
         for ending, index in sides.items():
             if not is_empty(index) and index != "0":
@@ -135,8 +136,9 @@ def _index_columns(header: Row, body: list[Row]) -> list[int]:
     wanted = [*_INDEX_HEADINGS, *filter(_OTHER_INDEX_HEADING.fullmatch, headings[:_SAMPLE_COLUMNS])]
     if "noml" in headings:  # AAL's table, in which the grey level is called color
         wanted.append("color")
+    present = [heading for heading in wanted if heading in headings]
     columns = []
-    for column in dict.fromkeys(headings.index(heading) for heading in wanted if heading in headings):
+    for column in dict.fromkeys(map(headings.index, present)):
         cells = [row.cells[column] for row in body if column < len(row.cells)]
         if most(is_whole(cell) or is_error_cell(cell) for cell in cells):
             columns.append(column)
@@ -175,18 +177,21 @@ def _find_name_column(source: str, header: Row, body: list[Row], index: int) -> 
         return not most(_NUMBER_OR_COLOUR.fullmatch(row.cell(column)) for row in body if row.cell(column))
 
     named = [headings.index(heading) for heading in NAME_HEADINGS if heading in headings and heading != headings[index]]
-    others = [j for j in range(len(headings[:_SAMPLE_COLUMNS])) if j != index and (headings[j] or is_filled(j))]
+    others = []
+    for column, heading in enumerate(headings[:_SAMPLE_COLUMNS]):
+        if column != index and (heading or is_filled(column)):
+            others.append(column)
     others.sort(key=lambda column: bool(_NO_NAME_HEADING.fullmatch(headings[column])))
     choices = named if "name" in headings else [*filter(holds_text, named + others), *named]
     if not choices:
         return len(headings), ()
 
     first = choices[0]
-    if is_filled(first) and _NO_NAME_HEADING.fullmatch(headings[first]):
+    if is_filled(first):
+        if not _NO_NAME_HEADING.fullmatch(headings[first]):
+            return first, ()
         fact = f"{source} has no column of names, so the regions are called after its column {header.cells[first]}."
         return first, (NAMES_FROM_COLUMN.found(fact),)
-    if is_filled(first):
-        return first, ()
     for column in named + others:
         is_name_like = column in named or _OTHER_NAME_HEADING.fullmatch(headings[column])
         if is_name_like and is_filled(column) and holds_text(column):

@@ -128,7 +128,7 @@ def read_label_table(path: Path) -> LabelTable:
 def _read_rows(table: Table) -> list[LabelTable]:
     readings = _readings(table)
     # A row may start with a # because its name or its colour does. Such rows count only if the image needs them.
-    hashed_rows = [line for line in table.comments if _may_be_row(line[1], table.delimiter)]
+    hashed_rows = [(line, text) for line, text in table.comments if _may_be_row(text, table.delimiter)]
     if hashed_rows and not any(reading.is_lookup for reading in readings):
         with suppress(DataError):
             readings += _readings(replace(table, lines=sorted(table.lines + hashed_rows)))
@@ -165,9 +165,10 @@ def _readings(table: Table) -> list[LabelTable]:
 
 def name_regions(table: LabelTable, values: Sequence[int], image: str) -> tuple[dict[int, str], list[Finding]]:
     """Every region's unique name, by ascending value, and warnings. `values` are those in the image."""
-    if not table.fitting(values):
+    readings = table.fitting(values)
+    if not readings:
         raise _misfit(table, values, image)
-    reading, *rivals = table.fitting(values)
+    reading, *rivals = readings
     names = {value: name for value, name in reading.names.items() if value}
     warnings = list(reading.warnings)
 
@@ -228,7 +229,8 @@ def _check_names(table: LabelTable, names: dict[int, str]) -> Iterator[Finding]:
     given = Counter(name for name in names.values() if name.strip())
     are_sides = len(names) > 2 and all(map(_SIDE.fullmatch, given))
     had_choice = table.lacks_header and not table.is_counted
-    if had_choice and given and (are_sides or 3 * len(given) <= given.total()):
+    are_few = 3 * len(given) <= given.total()
+    if had_choice and given and (are_sides or are_few):
         yield NAMES_REPEAT.found(
             f"{table.source} gives its {given.total()} regions only the names {listing(given)}, so the wrong column "
             "may have been read."

@@ -86,7 +86,7 @@ def _entries(table: Table) -> list[_Entry]:
         return []
     while start and is_error_cell(entries[start - 1].value):  # that is a spoilt row, and no title
         start -= 1
-    has_header = start and len(rows[start - 1].cells) > 1
+    has_header = start > 0 and len(rows[start - 1].cells) > 1
     if has_header and is_whole(rows[start].cell(1)) and not _count_leading_colour(entries[start:]):
         return []
     return entries[start:]
@@ -124,6 +124,11 @@ def _count_numerals(fields: list[str]) -> int:
     return len(list(takewhile(NUMERAL.fullmatch, fields)))
 
 
+def _count_final_numerals(fields: list[str]) -> int:
+    """How many end a row. The first field is not counted, since it belongs to the name even if it is a number."""
+    return _count_numerals(fields[1:][::-1])
+
+
 def _count_leading_colour(entries: list[_Entry]) -> int:
     """How many fields of every row come before the name, which may itself start with a number."""
     rows = [entry.fields for entry in entries if len(entry.fields) > 1]
@@ -144,10 +149,10 @@ def _count_leading_colour(entries: list[_Entry]) -> int:
 def _count_trailing_colours(entries: list[_Entry]) -> list[int]:
     """How many of each row's last words are a colour. Some rows have none."""
     rows = [entry.fields if entry.spaced else [] for entry in entries]
-    width = _colour_width([row for row in rows if _count_numerals(row[:0:-1]) >= 3])
+    width = _colour_width([row for row in rows if _count_final_numerals(row) >= 3])
     counts = []
     for row in rows:
-        n_numerals = _count_numerals(row[:0:-1])
+        n_numerals = _count_final_numerals(row)
         if n_numerals >= 3:
             counts.append(min(n_numerals, width))
         elif len(row) > 1 and re.fullmatch("#[0-9a-fA-F]{6}", row[-1]):
@@ -163,7 +168,7 @@ def _colour_width(rows: list[list[str]]) -> int:
     def leaves_distinct_names(width: int) -> bool:
         return distinct([tuple(row[:-width]) for row in rows])
 
-    counts = [_count_numerals(row[:0:-1]) for row in rows]
+    counts = [_count_final_numerals(row) for row in rows]
     if min(counts, default=0) >= 5 and {row[-2] for row in rows} in ({"0"}, {"255"}) and leaves_distinct_names(5):
         return 5
     if most(count == 3 for count in counts):

@@ -1,6 +1,5 @@
 """Which runs each atlas is applied to: those of its format, its space and its participant."""
 
-import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from bids_clustcorr._atlases.sources import SERVED, AtlasFiles, AtlasSource, Tar
 from bids_clustcorr._atlases.space_evidence import Evidence, run_evidence
 from bids_clustcorr._atlases.space_names import (
     DEFAULT_SPACES,
+    MeshMisfit,
     in_asked_space,
     is_asked,
     label_of_run,
@@ -23,7 +23,7 @@ from bids_clustcorr._datasets.discovery import one_variant_each
 from bids_clustcorr._datasets.run import Run
 from bids_clustcorr._errors import DataError, SelectionError
 from bids_clustcorr._findings import INFORM, Cause, Finding
-from bids_clustcorr._wording import listing, natural_order
+from bids_clustcorr._wording import listing, natural_order, option
 
 NO_IMAGE_IN_SPACE = Cause(
     "no_image_in_space",
@@ -71,7 +71,7 @@ class RunWithAtlases:
         run = self.run
         judgement = judge(atlas.evidence, run_evidence(run))
         name = atlas.source.name_of(atlas)
-        how = _space_option(label_of_run(run.entities))
+        how = option("space", label_of_run(run.entities))
         insists = self.space_was_asked_for or is_finished
         if judgement.fit == Fit.MISMATCH and not insists:
             raise DataError(judgement.describe(name), f"Use an atlas in the run's space, or insist with {how}.")
@@ -105,7 +105,7 @@ class _JudgedRun:
     space: str  # in lower case, whatever its spelling and cohort
     fit: Fit
     reason: str
-    mesh_misfit: int  # 2 if the run is known to have another mesh
+    mesh_misfit: MeshMisfit
 
 
 def pair_with_atlases(
@@ -122,7 +122,7 @@ def pair_with_atlases(
         in_space = [(form, some) for form, some in candidates if some[0].format in formats_in_space]
         # One --space cannot name both a volume's space and a surface's: it is meant for the atlases that can use it.
         asked = None if served & formats_in_space and not in_space else asked_space
-        choices = _choices(in_space or candidates, asked)
+        choices = _choose_forms(in_space or candidates, asked)
         for choice in choices:
             for run in one_variant_each(choice.runs, warnings):
                 was_asked_for = is_asked(run.entities, asked_space)
@@ -170,15 +170,17 @@ def _runs_of_participant(atlas: AtlasSource, runs: list[Run], warnings: list[Fin
 
 def _candidates(atlas: AtlasSource, runs: list[Run]) -> list[Candidate]:
     """Runs of a form's own format come before those that it can serve too."""
-    candidates = []
+    of_own_format: list[Candidate] = []
+    of_other_format: list[Candidate] = []
     for form in atlas.forms():
         for kind in SERVED[form.format]:
             of_kind = [run for run in runs if run.format == kind]
             if of_kind:
+                candidates = of_own_format if kind == form.format else of_other_format
                 candidates.append((form, of_kind))
-    if not candidates:
+    if not (of_own_format or of_other_format):
         raise _wrong_format(atlas, runs)
-    return sorted(candidates, key=lambda candidate: candidate[0].format != candidate[1][0].format)
+    return of_own_format + of_other_format
 
 
 def _wrong_format(atlas: AtlasSource, runs: list[Run]) -> SelectionError:
@@ -191,42 +193,48 @@ def _wrong_format(atlas: AtlasSource, runs: list[Run]) -> SelectionError:
     )
 
 
-def _choices(candidates: list[Candidate], asked: str | None) -> list[_Choice]:
-    """The first choice that fits. An atlas from --datasets goes on to the scans that exist only in its other spaces."""
-    goes_on = any(form.has_several_files for form, _ in candidates)
+def _choose_forms(candidates: list[Candidate], asked: str | None) -> list[_Choice]:
+    """The first form of the atlas that fits, with its runs.
+
+    An atlas from --datasets may exist in several spaces. It then gets a further choice for the scans that remain.
+    """
+    has_several_spaces = any(form.has_several_files for form, _ in candidates)
     choices = []
     done: set[str] = set()
     for form, runs in candidates:
         while remaining := [run for run in runs if run.acquisition("echo") not in done]:
             try:
-                choice = _choose(form, remaining, asked)
+                choice = _runs_for_form(form, remaining, asked)
             except SelectionError:
                 break
             if not choice.fits:
                 break
-            if not goes_on:
+            if not has_several_spaces:
                 return [choice]
             choices.append(choice)
             done |= choice.scans
-    return choices or [_choose(*candidates[0], asked)]
+    return choices or [_runs_for_form(*candidates[0], asked)]
 
 
-def _choose(form: AtlasSource, runs: list[Run], asked: str | None) -> _Choice:
-    """A participant who has no atlas has no say in the choice, and is given runs like the others', to fail on."""
+def _runs_for_form(form: AtlasSource, runs: list[Run], asked: str | None) -> _Choice:
+    """The runs that one form of an atlas gets.
+
+    Only participants who have the atlas decide the space. The others' runs in that space are added, and fail later.
+    """
     runs = _require_space(runs, asked)
     served = runs
     if form.is_individual:
         served = [run for run in runs if not form.files_for(Target.of(run)).problem]
     if not served:
         return _Choice(form, list({run.acquisition(): run for run in runs}.values()))
-    choice = _choose_runs(form, served, insists=bool(asked))
+    choice = _runs_in_best_space(form, served, insists=bool(asked))
     spaces = {run.space for run in choice.runs}
     judged = {run.bold for run in served}
     choice.runs += [run for run in runs if run.space in spaces and run.bold not in judged]
     return choice
 
 
-def _choose_runs(form: AtlasSource, runs: list[Run], insists: bool) -> _Choice:
+def _runs_in_best_space(form: AtlasSource, runs: list[Run], insists: bool) -> _Choice:
     """The runs of the best space. If none fits, those of the default space are taken, and each is refused later."""
     meshes = form.named_meshes
     if not meshes and form.format != "nifti" and len({mesh_of(run.entities) for run in runs}) > 1:
@@ -239,32 +247,32 @@ def _choose_runs(form: AtlasSource, runs: list[Run], insists: bool) -> _Choice:
 
     atlas = form.evidence_for(Target.of(runs[0]))
     best, is_guess = _best_space(form.label, atlas, judged)
-    choice = _Choice(form, [], fits=best.fit <= Fit.UNSURE and best.mesh_misfit < 2)
+    choice = _Choice(form, [], fits=best.fit <= Fit.UNSURE and best.mesh_misfit != MeshMisfit.CERTAIN)
     if is_guess:
         fact = f"Nothing says exactly which space the atlas {form.label} is in, so {best.run.space} was taken."
         choice.guesses.append(SPACE_GUESSED.found(fact, subject=form.label))
-    for each in _best_of_each_scan(atlas, [each for each in judged if each.space == best.space]):
-        if each.fit == Fit.MISMATCH and best.fit != Fit.MISMATCH and not insists:
-            choice.misfits[each.reason].append(each.run)
+    for variant in _best_of_each_scan(atlas, [variant for variant in judged if variant.space == best.space]):
+        if variant.fit == Fit.MISMATCH and best.fit != Fit.MISMATCH and not insists:
+            choice.misfits[variant.reason].append(variant.run)
         else:
-            choice.runs.append(each.run)
+            choice.runs.append(variant.run)
     return choice
 
 
 def _best_space(label: str, atlas: Evidence, judged: list[_JudgedRun]) -> tuple[_JudgedRun, bool]:
     """The best run of the space that the atlas is meant for, and whether another space would do as well."""
     spaces = [hint.space for hint in leading(atlas)]
-    judged = sorted(judged, key=lambda each: each.fit)
+    judged = sorted(judged, key=lambda variant: variant.fit)
     best_fit = judged[0].fit
     tied = judged
     # A space is not chosen for being the least wrong, unless it is the participant's own, as the atlas is.
     if spaces and (best_fit <= Fit.UNSURE or spaces[0].is_individual):
-        tied = [each for each in tied if each.fit == best_fit]
-    best_mesh = min(each.mesh_misfit for each in tied)
-    by_space = {each.space: each for each in reversed(tied) if each.mesh_misfit == best_mesh}
+        tied = [variant for variant in tied if variant.fit == best_fit]
+    best_mesh = min(variant.mesh_misfit for variant in tied)
+    by_space = {variant.space: variant for variant in reversed(tied) if variant.mesh_misfit == best_mesh}
 
     named = [space.name.lower() for space in spaces]
-    if "anat" in named:
+    if "anat" in named:  # fMRIPrep's name for the participant's anatomical space is T1w
         named.insert(0, "t1w")
     for name in named:
         if name in by_space:
@@ -272,14 +280,14 @@ def _best_space(label: str, atlas: Evidence, judged: list[_JudgedRun]) -> tuple[
     for name in map(str.lower, DEFAULT_SPACES):
         if name in by_space:
             best = by_space.pop(name)
-            return best, best_fit <= Fit.UNSURE and any(_is_rival(atlas, each, best) for each in by_space.values())
+            return best, best_fit <= Fit.UNSURE and any(_is_rival(atlas, other, best) for other in by_space.values())
     if len(by_space) == 1:
         return by_space.popitem()[1], False
 
     fact = f"It is unclear which space the atlas {label} is for."
     if best_fit == Fit.MISMATCH:
         fact = f"The atlas {label} is in {spaces[0]}, and no run is."
-    raise _space_needed(fact, [each.run for each in judged])
+    raise _space_needed(fact, [variant.run for variant in judged])
 
 
 def _is_rival(atlas: Evidence, other: _JudgedRun, best: _JudgedRun) -> bool:
@@ -291,10 +299,10 @@ def _best_of_each_scan(atlas: Evidence, judged: list[_JudgedRun]) -> list[_Judge
     """The best variants of each scan: those of the atlas's cohort, then of its mesh, then of its spelling."""
     spellings = {hint.space.written for hint in atlas.hints}
     by_scan: dict[str, dict[tuple[int, ...], list[_JudgedRun]]] = defaultdict(dict)
-    for each in judged:
-        rank = (each.fit, each.mesh_misfit, each.run.space not in spellings)
-        by_scan[each.run.acquisition()].setdefault(rank, []).append(each)
-    return [each for by_rank in by_scan.values() for each in by_rank[min(by_rank)]]
+    for variant in judged:
+        rank = (variant.fit, variant.mesh_misfit, variant.run.space not in spellings)
+        by_scan[variant.run.acquisition()].setdefault(rank, []).append(variant)
+    return [variant for by_rank in by_scan.values() for variant in by_rank[min(by_rank)]]
 
 
 def _check_left_out(label: str, runs: list[Run], choices: list[_Choice]) -> list[Finding]:
@@ -304,7 +312,7 @@ def _check_left_out(label: str, runs: list[Run], choices: list[_Choice]) -> list
         lacking -= choice.scans
         for reason, misfits in choice.misfits.items():
             fact = f"The atlas {label} {reason}. These runs are left out: {listing(sorted(_scans(misfits)), 4)}."
-            warnings.append(RUNS_MISFIT_ATLAS.found(fact, f"To insist, give {_space_option(misfits[0].space)}."))
+            warnings.append(RUNS_MISFIT_ATLAS.found(fact, f"To insist, give {option('space', misfits[0].space)}."))
     if lacking:
         space = choices[0].runs[0].space
         fact = f"These scans are left out, because they have no image in space {space}: {listing(sorted(lacking), 4)}."
@@ -326,10 +334,6 @@ def _space_needed(fact: str, runs: list[Run]) -> SelectionError:
     labels = sorted({label_of_run(run.entities) for run in runs})
     kind = _FORMAT_NAMES.get(runs[0].format, "time series")
     return SelectionError(f"{fact} The {kind} runs are in {listing(labels)}.", "Choose with --space.")
-
-
-def _space_option(label: str) -> str:
-    return f"--space {shlex.quote(label)}"
 
 
 def _scans(runs: list[Run]) -> set[str]:

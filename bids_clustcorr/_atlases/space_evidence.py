@@ -82,16 +82,28 @@ def file_evidence(path: Path, surface: bool, participant: str | None = None, bid
 
 
 def run_evidence(run: Run) -> Evidence:
-    space = stated(run.entities)
     surface = run.format != "nifti"
-    if run.from_table and space is None:  # the user has named no space, so nothing is sure enough to refuse on
-        for hint in file_evidence(run.bold, surface).hints:
-            if hint.space.name not in ("anat", "boldref"):
-                return Evidence((replace(hint, confidence=Confidence.LOW),))
-        return Evidence()
-
-    scan = scan_of(run.entities)
+    if run.from_table and stated(run.entities) is None:
+        return _weak_evidence(run.bold, surface)
     by_sidecar = _sidecar_hints(run.sidecars or (), surface)
+    evidence = _evidence_of_space(run, by_sidecar, surface)
+    if evidence.hints[0].space.is_individual and "sub" in run.entities:
+        return _with_references(evidence, run, by_sidecar)
+    return evidence
+
+
+def _weak_evidence(bold: Path, surface: bool) -> Evidence:
+    """For a run that the user has listed without a space. Nothing is then sure enough to refuse an atlas on."""
+    for hint in file_evidence(bold, surface).hints:
+        if hint.space.name not in ("anat", "boldref"):
+            return Evidence((replace(hint, confidence=Confidence.LOW),))
+    return Evidence()
+
+
+def _evidence_of_space(run: Run, by_sidecar: list[SpaceHint], surface: bool) -> Evidence:
+    """A run's space by its name, else by its sidecar, its format or its folder. There is always at least one hint."""
+    space = stated(run.entities)
+    scan = scan_of(run.entities)
     hints = _of_scan(by_sidecar, scan)
     header = Evidence()
     if space:
@@ -106,17 +118,18 @@ def run_evidence(run: Run) -> Evidence:
     else:
         header = _header_evidence(run.bold)
         hints = [SpaceHint(Space("bold", "boldref", scan=scan), Confidence.MEDIUM), *header.hints]
+    return replace(header, hints=_bearing_on(hints, surface) or (hints[0],))
 
-    evidence = Evidence(_bearing_on(hints, surface) or (hints[0],), header.grid, header.is_on_mni_grid)
-    space = evidence.hints[0].space
-    if not (space.is_individual and "sub" in scan):
-        return evidence
-    folder = run.root / f"sub-{scan['sub']}"
-    references = [hint.space.scan for hint in by_sidecar if hint.space.scan and hint.space.kind == space.kind]
+
+def _with_references(evidence: Evidence, run: Run, by_sidecar: list[SpaceHint]) -> Evidence:
+    """For a run in its participant's own space, add the images that this space could mean."""
+    kind = evidence.hints[0].space.kind
+    folder = run.root / f"sub-{run.entities['sub']}"
+    references = [hint.space.scan for hint in by_sidecar if hint.space.scan and hint.space.kind == kind]
     return replace(
         evidence,
         folder=folder,
-        references=references or _reference_scans(folder, space.kind),
+        references=references or _reference_scans(folder, kind),
         has_other_participants=run.root.is_dir() and _is_cohort(run.root, run.root.stat().st_mtime_ns),
     )
 
@@ -146,12 +159,16 @@ def _bearing_on(hints: Iterable[SpaceHint], surface: bool) -> tuple[SpaceHint, .
     for hint in hints:
         space = hint.space
         is_stated = hint.confidence == Confidence.HIGH
-        if space.name in counterparts and (is_stated or (hint.source != "name" and not surface)):
+        # In a volume's sidecar, fsLR means the volume. In a loose file name, it tells where the atlas was drawn.
+        describes_the_volume = not surface and hint.source != "name"
+        is_of_this_format = (space.name in SURFACES) == surface
+        suits_any_format = space.kind == "custom" or space.name == ANY_TEMPLATE
+        if space.name in counterparts and (is_stated or describes_the_volume):
             kept.append(replace(hint, space=replace(space, name=counterparts[space.name])))
         elif surface and space.is_individual:
-            if hint.confidence and space.name == "fsnative":
+            if space.name == "fsnative" and hint.confidence > Confidence.LOW:
                 kept.append(hint)
-        elif is_stated or (space.name in SURFACES) == surface or space.kind == "custom" or space.name == ANY_TEMPLATE:
+        elif is_stated or is_of_this_format or suits_any_format:
             kept.append(hint)
     return tuple(kept)
 
@@ -174,15 +191,22 @@ def _sidecar_hints(sidecars: Sequence[Path], surface: bool) -> list[SpaceHint]:
             content = read_json(sidecar)
         except DataError:  # a run's is reported when its TR is read, and an atlas needs none
             continue
-        values = [lookup(content, key) for key in ("SpatialReference", "Space", "Template")]
-        if isinstance(values[0], dict):  # a CIFTI file has a reference for its volume, and one for each surface
-            values[:1] = [value for key, value in values[0].items() if (key == "VolumeReference") != surface]
-        for value in values:
+        references = _references_for(lookup(content, "SpatialReference"), surface)
+        for value in (*references, lookup(content, "Space"), lookup(content, "Template")):
             if isinstance(value, str):
                 hints += [SpaceHint(space, Confidence.MEDIUM, "sidecar") for space in _referred_to(value[:1000])]
         if hints:
             break
     return hints
+
+
+def _references_for(reference: object, surface: bool) -> list[object]:
+    """The SpatialReference of a CIFTI file has one entry for its volume, and one for each surface."""
+    if not isinstance(reference, dict):
+        return [reference]
+    if surface:
+        return [value for key, value in reference.items() if key != "VolumeReference"]
+    return [reference.get("VolumeReference")]
 
 
 def _referred_to(text: str) -> list[Space]:
@@ -193,7 +217,7 @@ def _referred_to(text: str) -> list[Space]:
     if not re.search(r"\.(nii|gii|mgz)", text):
         return [space for space in spaces_in(text) if not space.is_individual]
     path = PurePosixPath(re.sub("^bids:[^:]*:", "", text.strip()))
-    spaces = [hint.space for hint in hints_of_path(path) if hint.confidence]
+    spaces = [hint.space for hint in hints_of_path(path) if hint.confidence > Confidence.LOW]
     spaces.sort(key=lambda space: space.kind == "family")
     space = spaces[0] if spaces else Space("custom", stem_of(path))
     if space.kind == "custom":
@@ -213,7 +237,10 @@ def _reference_scans(participant: Path, kind: str) -> list[Entities]:
 
 @lru_cache(maxsize=4)
 def _is_cohort(root: Path, _version: int) -> bool:
-    """Whether the dataset has other participants, whoever is selected: a job for one then warns as one for all."""
+    """Whether the dataset's folder holds more than one participant.
+
+    The selection is ignored, so that a job for one participant gives the same warnings as a call for all of them.
+    """
     with suppress(DataError):
         return sum(name.startswith("sub-") and "." not in name for name in names_in(root)) > 1
     return False

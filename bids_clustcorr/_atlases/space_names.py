@@ -155,6 +155,12 @@ class _Named(Protocol):
 T = TypeVar("T", bound=_Named)
 
 
+class MeshMisfit(IntEnum):
+    NONE = 0
+    POSSIBLE = 1
+    CERTAIN = 2
+
+
 class Confidence(IntEnum):
     LOW = 0  # often wrong
     MEDIUM = 1  # right unless the file was moved to another space and kept its name, folder or sidecar
@@ -334,14 +340,14 @@ def mesh_of(entities: Entities) -> int | None:
     return None
 
 
-def mesh_misfit(meshes: Collection[int | None], run: Entities) -> int:
-    """0 if the run's mesh is among an atlas's, 1 if that cannot be told, and 2 if it is not."""
+def mesh_misfit(meshes: Collection[int | None], run: Entities) -> MeshMisfit:
+    """Whether the run's mesh is among an atlas's."""
     mesh = mesh_of(run)
     if mesh and mesh in meshes:
-        return 0
+        return MeshMisfit.NONE
     if mesh and meshes and None not in meshes:
-        return 2
-    return 1
+        return MeshMisfit.CERTAIN
+    return MeshMisfit.POSSIBLE
 
 
 def label_of_run(entities: Entities) -> str:

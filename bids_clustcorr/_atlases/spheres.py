@@ -31,6 +31,7 @@ CENTRES_LIKE_INDICES = Cause(
 )
 
 _DECIMALS = 4  # of a distance in mm, so that the rounding of an affine decides no voxel
+_ENCLOSING_AXES = 2  # of the three. Along one alone, the gap between the temporal lobes would count as brain
 _MOST_VOXELS = 2**22  # in the box around one sphere
 
 
@@ -84,14 +85,18 @@ class Spheres(Atlas):
         return Placement(positions_by_label(labels, len(self.names)), in_view)
 
     def check_centres(self, grid: Grid, brain: Bools | None) -> list[Finding]:
+        """Findings on the centres that miss the brain, and on a table that seems to hold voxel indices.
+
+        `brain` is the run's mask. It is None if the run has no mask, and the field of view then stands in for it.
+        """
         assert isinstance(grid, Voxels)
         volume = np.ones(grid.shape, dtype=bool) if brain is None else brain.reshape(grid.shape, order="F")
         voxels = apply_affine(np.linalg.inv(grid.affine), self.centres)
         is_inside = _are_in_brain(voxels, grid, volume)
         if brain is not None:  # at a ragged edge, the one voxel at the centre says less than the whole sphere
             placement = place(self, grid)
-            shares = [brain[points].sum() / max(len(points), 1) for points in placement.regions]
-            is_inside |= shares * placement.in_view >= 0.5
+            in_mask = np.array([brain[points].sum() / max(len(points), 1) for points in placement.regions])
+            is_inside |= in_mask * placement.in_view >= 0.5
         if is_inside.all():
             return []
         outside = [name for name, inside in zip(self.names.values(), is_inside, strict=True) if not inside]
@@ -140,6 +145,11 @@ def _are_in_brain(places: Floats, grid: Voxels, brain: Bools) -> Bools:
     is_inside = _are_in_view(voxels, grid)
     for row in np.flatnonzero(is_inside):
         i, j, k = voxels[row]
-        lines = ((brain[:, j, k], i), (brain[i, :, k], j), (brain[i, j, :], k))
-        is_inside[row] = sum(line[: at + 1].any() and line[at:].any() for line, at in lines) >= 2
+        n_axes = _is_enclosed(brain[:, j, k], i) + _is_enclosed(brain[i, :, k], j) + _is_enclosed(brain[i, j, :], k)
+        is_inside[row] = n_axes >= _ENCLOSING_AXES
     return is_inside
+
+
+def _is_enclosed(brain: Bools, voxel: int) -> bool:
+    """Whether a line of voxels has brain at this voxel, or on both sides of it."""
+    return bool(brain[: voxel + 1].any() and brain[voxel:].any())

@@ -65,7 +65,7 @@ _BY_NAME = {
 def convention_by_name(path: Path, width: int) -> tuple[Convention, Sequence[str]]:
     """The convention that the name of a file without a header stands for, and the names of its columns."""
     name = f"{path.parent.name}/{path.name}".lower()
-    convention = next((_BY_NAME[pattern] for pattern in _BY_NAME if re.fullmatch(pattern, name)), None)
+    convention = next((known for pattern, known in _BY_NAME.items() if re.fullmatch(pattern, name)), None)
     if convention is None:
         raise DataError(
             f"{path.name} has no header, and its name does not tell the order and units of its columns.",

@@ -34,7 +34,8 @@ def labels_rows(numbers: NumberTable, column: int, heading: str) -> bool:
         return ascends(values) or bool(np.isnan(values).all() and column not in numbers.faults)
     is_text = column in numbers.faults and bool(np.isnan(values).all())
     values = values[~np.isnan(numbers.values).all(axis=1)]
-    return is_text or ascends(values) or bool(np.isfinite(values).all() and len(set(values)) == 1)
+    is_constant = bool(np.isfinite(values).all()) and len(set(values)) == 1
+    return is_text or is_constant or ascends(values)
 
 
 def ascends(values: Floats) -> bool:
