@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from bids_clustcorr._consequences import all_causes, would_act
+from bids_clustcorr._consequences import cause_of_run, would_act
 from bids_clustcorr._denoising.design import check_amount
-from bids_clustcorr._findings import DECLARED, WITHHOLD_RUN, Cause, Finding
+from bids_clustcorr._findings import WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._outputs import legacy
 from bids_clustcorr._outputs.names import desc_of
 from bids_clustcorr._outputs.records import Record, SegmentRecord, read_records, with_new_findings
@@ -71,7 +71,9 @@ def _findings_of(record: Record) -> tuple[Finding, ...]:
 
 
 def _cause(name: str) -> Cause:
-    return DECLARED.get(name) or all_causes()[name]
+    cause = cause_of_run(name)
+    assert cause is not None
+    return cause
 
 
 def _without_uncertainty(record: Record) -> Record:
