@@ -20,7 +20,7 @@ from bids_clustcorr._estimator.estimators import (
     connectome,
     row_norms,
     summarise_region,
-    summarise_signal,
+    summarise_signals,
 )
 from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.grids import Grid, Parcels, Voxels
@@ -212,13 +212,10 @@ def _check_sizes(estimated: Connectome) -> list[Finding]:
 def _without_dark_regions(
     voxels: RunVoxels, atlas: MaskedAtlas, regions: list[RegionEstimate]
 ) -> tuple[list[RegionEstimate], list[Finding]]:
-    series = {}
-    for place, region in enumerate(regions):
-        if region.raw_series is not None:
-            series[place] = region.raw_series + voxels.first_level(region.points)
+    series = {place: region.raw_series for place, region in enumerate(regions) if region.raw_series is not None}
     if not series:
         return regions, []
-    places = list(compress(series, are_dark(np.column_stack(list(series.values())))))
+    places = list(compress(series, are_dark(np.array(list(series.values())).T)))
     if not places:
         return regions, []
 
@@ -251,12 +248,13 @@ def _estimate_parcels(voxels: RunVoxels, regions: list[MaskedRegion]) -> list[Re
     """Regions that are one signal each, or none. All are denoised at once, and their coordinates are their volumes."""
     points = np.concatenate([region.points for region in regions])
     raw, denoised, _, usable = _denoise(voxels, points, np.float64)
+    raw[usable] += voxels.signals.first_values(points[usable])[:, None]
+    summaries = iter(summarise_signals(denoised[usable]))
     estimates = []
     row = 0
     for region in regions:
         if region.points.size and usable[row]:
-            summary = summarise_signal(denoised[row])
-            estimates.append(RegionEstimate(region, region.points, summary, denoised[row], raw[row]))
+            estimates.append(RegionEstimate(region, region.points, next(summaries), denoised[row], raw[row]))
         else:
             estimates.append(RegionEstimate(region, region.points[:0]))
         row += len(region.points)
@@ -287,6 +285,7 @@ def _estimate_region(voxels: RunVoxels, grid: Grid, checks_voxels: bool, region:
     raw_series = raw.mean(axis=0, dtype=float)
     del raw
     mean_series = voxels.chain.denoise(raw_series[None])[0] * voxels.signals.slope
+    raw_series += voxels.first_level(points)
     neighbours = neighbour_r(denoised, norms, points, grid.shape) if isinstance(grid, Voxels) else np.nan
     summary = summarise_region(denoised, settings.cut_height)
     return RegionEstimate(region, points, summary, mean_series, raw_series, neighbours, n_faulty)

@@ -75,10 +75,12 @@ def summarise_region(signals: Floats, cut_height: CutHeight) -> RegionSummary:
     )
 
 
-def summarise_signal(signal: Floats) -> RegionSummary:
-    """A region of which only the mean signal is known."""
-    scores = signal[None] / np.linalg.norm(signal)
-    return RegionSummary({"regional": scores[0]}, np.zeros(1, dtype=int), ward_tree(scores), np.nan, np.nan, np.nan)
+def summarise_signals(signals: Floats) -> list[RegionSummary]:
+    """Regions of which only the mean signals (n_regions, n_coordinates) are known."""
+    scores = signals / row_norms(signals)[:, None]
+    clusters = np.zeros(1, dtype=int)
+    tree = Tree(np.empty((0, 4)), diameter=0.0, resolution=0.0)
+    return [RegionSummary({"regional": row}, clusters, tree, np.nan, np.nan, np.nan) for row in scores]
 
 
 def profiles_of(regions: Sequence[RegionSummary | None], estimator: str) -> list[Floats | None]:

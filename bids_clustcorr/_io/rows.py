@@ -131,6 +131,8 @@ def _breaks_numbers(rows: list[Row], delimiter: str) -> bool:
     """Whether the rows are numbers between spaces, in which this mark is a decimal comma or just another space."""
     body = rows[1:6]
     words = [row.text.split() for row in body]
+    if delimiter == "\t" and words == [row.cells for row in body]:  # the usual table, whose cells need no parsing
+        return False
     if len(set(map(len, words))) != 1 or None in map(number, chain(*words)):
         return False
     if delimiter == "," and rows[0].width == 1:  # one column of decimal commas, under its heading

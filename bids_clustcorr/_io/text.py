@@ -48,8 +48,8 @@ class Text:
 
     def lines(self) -> list[Line]:
         """The lines that are not blank."""
-        check_limit(self.source, self.content.count("\n"), MAX_LINES, "lines")
-        lines = self.content.split("\n")
+        lines = self.content.split("\n", MAX_LINES)
+        check_limit(self.source, len(lines) - 1 + lines[-1].count("\n"), MAX_LINES, "lines")
         check_limit(self.source, max(map(len, lines)), MAX_LINE_LENGTH, "characters in a line")
         return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 

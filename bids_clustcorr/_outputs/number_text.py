@@ -55,7 +55,7 @@ def _seven_digits(values: Floats) -> tuple[_Texts, _Texts, Bools]:
     units, is_tie = _rounded(sizes * _POWERS[n_decimals])
     wholes, decimals = _split(units * _POWERS[12 - n_decimals], values < 0, n_groups=3)
     decimals = np.strings.rstrip(decimals, b"0")
-    return wholes, decimals, is_tie | ~is_plain | (decimals == b"")
+    return wholes.astype("S6"), decimals, is_tie | ~is_plain | (decimals == b"")
 
 
 def _left_to_python(values: Floats) -> tuple[_Texts, _Texts, Bools]:
