@@ -290,6 +290,9 @@ def test_two_names_read_an_edge_and_lead_to_the_matrix_beside_them(schaefer, vis
     second.press("Enter")
     assert readout(page, "7Networks_LH_Vis_7 (Vis, left)", "7Networks_RH_SomMot_25 (SomMot, right)") == values
     expect(page.locator("#readout .measure")).to_contain_text(measure)
+    limits = re.findall(r"(\S+) \[(?:≤ )?(\S+), (\S+)\]", line)
+    assert len(limits) == (len(ESTIMATORS) if desc == "icc21" else 0)
+    assert all(number(low) < number(value) < number(high) for value, low, high in limits)
     expect(figure.locator("[data-matrix]:focus")).to_be_in_viewport()
 
 
