@@ -42,8 +42,10 @@ plugins:
 
 nav:
   - Home: README.md
-  - Learn: [tutorial.md, results.md, planning.md, recipes.md, case-control.md, time-series.md, seeds-and-subcortex.md, glossary.md]
-  - Run: [usage.md, inputs.md, atlases.md, tables.md, denoising.md, checks.md, findings.md, slurm-and-dask.md, shared-folders.md, containers.md, performance.md]
-  - Use the results: [reports.md, outputs.md, group-outputs.md, python.md, reference.md]
-  - How it works: [method.md, reliability.md, uncertainty.md, validation.md]
+  - Start here: [tutorial.md, results.md]
+  - Your study: [test-retest.md, case-control.md, time-series.md, seeds-and-subcortex.md, planning.md, sharing.md, recipes.md]
+  - Options and inputs: [usage.md, inputs.md, atlases.md, tables.md, denoising.md, checks.md, findings.md]
+  - Outputs: [reports.md, outputs.md, group-outputs.md, python.md, reference.md]
+  - Large studies: [slurm-and-dask.md, shared-folders.md, containers.md, performance.md]
+  - How it works: [method.md, reliability.md, uncertainty.md, validation.md, glossary.md]
   - The project: [CHANGELOG.md, CONTRIBUTING.md, architecture.md]

@@ -47,8 +47,13 @@ def commands(markdown):
     return [shlex.split(line, comments=True) for line in lines]
 
 
+def section(title):
+    pages = text("docs/test-retest.md") + text("docs/sharing.md") + text("docs/recipes.md")
+    return pages.split(f"\n## {title}\n")[1].split("\n## ")[0]
+
+
 def recipe(title):
-    return commands(text("docs/recipes.md").split(f"\n## {title}\n")[1].split("\n## ")[0])
+    return commands(section(title))
 
 
 def run(examples):
@@ -123,7 +128,7 @@ def test_the_recipes_for_visits_and_sites(workplace):
 @needs_bash
 def test_the_recipes_for_withdrawing_and_sharing(workplace):
     def follow(title):
-        for line in text("docs/recipes.md").split(f"\n## {title}\n")[1].split("```")[1].splitlines()[1:]:
+        for line in section(title).split("```")[1].splitlines()[1:]:
             if line.startswith("bids-clustcorr"):
                 run(commands(line))
             else:
@@ -134,12 +139,14 @@ def test_the_recipes_for_withdrawing_and_sharing(workplace):
         return {name for name in files if words in name or words.encode() in files[name]}
 
     (workplace / "excluded.txt").write_text("participant_id,reason\nsub-02,Epilepsy\n")
-    run([["fmriprep", "results", "participant"], ["fmriprep", "results", "group"]])
+    run(recipe("Two sessions for each person"))
+    assert compared("results") == 2
     follow("Withdrawing someone")
     assert holding("results", "sub-02") == {"group/call.json", "logs/exclusions.json"}
     (workplace / "people.csv").write_text("participant_id,diagnosis\nsub-01,Epilepsy\n")
     run([["fmriprep", "results", "group", "--save-edges", "--phenotypes", "people.csv"]])
-    follow("Sharing your results")
+    follow("Making a copy to share")
+    assert holding("shared-results", "CITATION.md")
     assert holding("shared-results", "Epilepsy") == holding("shared-results", str(workplace)) == set()
     assert list(read_results("shared-results").matrices()[1].participant_id) == ["sub-01"] * 2
 
@@ -157,7 +164,7 @@ def test_the_recipe_for_one_persons_change(study, tmp_path, monkeypatch):
         study.run("--participant-label", *labels).expect(0)
     study.group().expect(0)
     names = {}
-    exec(blocks("docs/recipes.md", "python")[0], names)
+    exec(blocks("docs/test-retest.md", "python")[0], names)
     changes = names["changes"].iloc[0]
     assert list(changes.index[changes < -1]) == ["NA ~ 007", "NA ~ c", "NA ~ d"]
     assert names["share"] == 0.5 > names["healthy"].max()
@@ -172,10 +179,10 @@ def test_the_recipe_for_the_cut(workplace):
     assert list(read("results/group/comparison.tsv").analysis[:3]) == ["results", "cut-low", "cut-high"]
 
 
-def test_the_recipe_for_time_series(workplace):
-    run([["fmriprep", "xcp_d", "participant"]])  # our own time series are named as XCP-D's are
-    run(recipe("Another app's time series"))
-    assert compared("series-results") == 2
+def add_hcp_run(workplace, name, seed, n_volumes):
+    folder = workplace / "HCP/100307/MNINonLinear/Results" / name
+    save(folder / f"{name}_hp2000_clean.nii.gz", bold(seed, n_volumes), tr=0.72)
+    np.savetxt(folder / "Movement_Regressors.txt", np.tile(confounds(seed, n_volumes)[MOTION], 2))
 
 
 def test_the_recipe_for_hcp(workplace):
@@ -185,11 +192,19 @@ def test_the_recipe_for_hcp(workplace):
         copy.parent.mkdir(exist_ok=True)
         shutil.copy(path, copy)
     for seed, name in enumerate(["rfMRI_REST1_LR", "rfMRI_REST2_LR"]):
-        folder = workplace / "HCP/100307/MNINonLinear/Results" / name
-        save(folder / f"{name}_hp2000_clean.nii.gz", bold(seed), tr=0.72)
-        np.savetxt(folder / "Movement_Regressors.txt", np.tile(confounds(seed)[MOTION], 2))
+        add_hcp_run(workplace, name, seed, 200)
     run(recipe("HCP"))
     assert compared("hcp-results") == 1
+
+
+def test_the_recipe_for_the_papers_analysis(workplace):
+    for seed, name in enumerate(["rfMRI_REST1_LR", "rfMRI_REST1_RL", "rfMRI_REST2_LR", "rfMRI_REST2_RL"]):
+        add_hcp_run(workplace, name, seed, 1200)
+    save(workplace / "AAL_89_regions.nii.gz", LABELS)
+    (workplace / "one-run.json").write_text(blocks("docs/recipes.md", "json")[0])
+    run(recipe("The paper's analysis"))
+    assert list(read("paper/group/runs.tsv").volumes_kept) == [1200 - 105] * 2  # less the wavelet's boundary
+    assert read("paper/group/summary.tsv").ccc_mean.count() == 3
 
 
 @pytest.mark.parametrize(("title", "folder"), [("FSL, SPM, AFNI and other pipelines", "study"), ("Rodents", "rat")])
@@ -233,7 +248,7 @@ def test_the_pandas_recipe_keeps_a_region_named_na(saved, monkeypatch):
     folder, expected = saved
     monkeypatch.chdir(folder)
     names = {}
-    for block in blocks("docs/recipes.md", "python")[1:]:
+    for block in blocks("docs/recipes.md", "python"):
         exec(block, names)
     assert list(names["matrices"][0].index) == list(names["matrices"][0]) == AWKWARD_NAMES
     np.testing.assert_allclose(names["matrices"], expected, atol=1e-7)
