@@ -126,7 +126,7 @@ def keep_access(earlier: Path, new: Path) -> None:
 def _write_to_disk(path: Path, content: Content) -> Written:
     chunks = [content] if isinstance(content, bytes | str) else content
     checksum = 0
-    with path.open("xb") as file:
+    with path.open("xb", buffering=2**20) as file:
         for data in map(_encoded, chunks):
             file.write(data)
             checksum = isal_zlib.crc32(data, checksum)

@@ -103,13 +103,13 @@ def _current_steps(
 
     participants_by_steps = defaultdict(list)
     for participant in sorted(names.participants_in(root)):
-        steps = known.get(participant)
-        if steps and are_checked:
-            labels = {paths.entities["atlas"] for paths in names.results_of(root, participant)}
-            if labels - {atlas.label for atlas in steps.atlases}:
-                steps = None
+        if are_checked and participant in known:
+            atlases = {paths.entities["atlas"] for paths in names.results_of(root, participant)}
+            if atlases - {atlas.label for atlas in known[participant].atlases}:
+                del known[participant]
         try:
-            participants_by_steps[steps or steps_done(read_judged(root, participant, accepted))].append(participant)
+            steps = known.get(participant) or steps_done(read_judged(root, participant, accepted))
+            participants_by_steps[steps].append(participant)
         except UnavailableError:
             raise
         except DataError:  # the group level names a damaged result
