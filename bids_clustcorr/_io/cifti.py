@@ -68,10 +68,7 @@ def cifti_file(path: Path, header: Nifti1Header, stream: io.BufferedIOBase) -> C
     with warnings.catch_warnings(action="ignore"):
         rows, grid = _parse_axes(_read_xml(stream, offset), n_points)
     if grid is None or not isinstance(rows, SeriesAxis | LabelAxis):
-        raise DataError(
-            f"{path.name} is CIFTI, but neither a dense time series nor a dense label file.",
-            "In --runs, a .ptseries.nii goes under timeseries.",
-        )
+        raise DataError(f"{path.name} is CIFTI, but neither a dense time series nor a dense label file.")
     if len(rows) != n_volumes:
         raise ValueError(f"it holds {n_volumes} volumes, but describes {len(rows)}")
     tr = header_tr(rows.step) if isinstance(rows, SeriesAxis) else None
@@ -88,11 +85,12 @@ def label_names(rows: object) -> dict[int, str] | None:
 
 def read_parcel_series(path: Path) -> tuple[Floats, tuple[str, ...], float | None]:
     """The values (n_volumes, n_parcels) of a .ptseries.nii, its parcels' names, and its TR."""
+    not_parcels = DataError(
+        f"{path.name} is an image, and neither a table of time series nor a .ptseries.nii.", "List images under bold."
+    )
+    if path.suffix.lower() != ".nii":
+        raise not_parcels
     with open_nifti(path) as (header, stream):
-        not_parcels = DataError(
-            f"{path.name} is an image, and neither a table of time series nor a .ptseries.nii.",
-            "List images under bold.",
-        )
         if not is_cifti(header):
             raise not_parcels
         n_volumes, n_parcels = header.get_data_shape()[4:]
@@ -101,12 +99,12 @@ def read_parcel_series(path: Path) -> tuple[Floats, tuple[str, ...], float | Non
         # nibabel would also parse each parcel's vertices, which are not needed and take far longer.
         root = ElementTree.fromstring(_read_xml(stream, offset).rstrip(b"\0"))
         names = tuple(parcel.attrib["Name"] for parcel in root.iter("Parcel"))
-        if not names or root.find(".//MatrixIndicesMap[@SeriesStep]") is None:
+        series = root.find(".//MatrixIndicesMap[@SeriesStep]")
+        if not names or series is None:
             raise not_parcels
         check_limit(path.name, n_volumes * n_parcels, CONFOUNDS.cells, "values")
         if len(names) != n_parcels:
             raise ValueError(f"it holds {n_parcels} parcels, and names {len(names)}")
-        (series,) = root.findall(".//MatrixIndicesMap[@SeriesStep]")
         step = float(series.attrib["SeriesStep"]) * 10.0 ** int(series.get("SeriesExponent", 0))
         slope, intercept = scaling(header)
         values = fill(np.empty((n_parcels, n_volumes), header.get_data_dtype()), stream)

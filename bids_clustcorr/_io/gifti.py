@@ -132,14 +132,16 @@ def _volumes(image: GiftiImage, name: str) -> list[NDArray[Any]]:
             raise DataError(f"The arrays of {name} differ in their shape or type.")
 
     axes = [len(image.darrays), *first.dims[1:]]
-    if not first.dims or not first.data.size or np.prod(axes) != max(axes):
+    n_volumes = max(axes)
+    has_one_time_axis = np.prod(axes) == n_volumes
+    if not (first.dims and first.data.size and has_one_time_axis):
         raise DataError(
             f"{name} has {counted(axes[0], 'array')} of the shape {first.data.shape}.",
             "A run has one array for each volume, or a single one of vertices by volumes.",
         )
     n_vertices = len(first.data)
     check_limit(name, n_vertices, MAX_VERTICES, "vertices")
-    check_limit(name, max(axes), MAX_VOLUMES, "volumes")
+    check_limit(name, n_volumes, MAX_VOLUMES, "volumes")
     if first.data.size == n_vertices:
         return [array.data.ravel() for array in image.darrays]
     if gifti_encoding_codes.label[first.encoding] == "ASCII" and array_index_order_codes.npcode[first.ind_ord] == "F":

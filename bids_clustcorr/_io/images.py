@@ -106,7 +106,8 @@ def read_mask(image: Image, grid: Grid) -> tuple[Bools, list[Finding]]:
     if min(tilt, image.grid.tilt) > _LEAST_TILT:
         warnings.append(MASK_OBLIQUE.found(f"The mask {image.name} is tilted by {tilt:.0f}° against its run."))
     positive = values[inside]
-    if len(np.unique(positive[:: 1 + positive.size // 5000])) > _MOST_MASK_VALUES:
+    sample = positive[:: 1 + positive.size // 5000]
+    if len(np.unique(sample)) > _MOST_MASK_VALUES:
         fact = f"The mask {image.name} has many values, from {positive.min():.2g} to {positive.max():.2g}."
         warnings.append(MASK_NOT_BINARY.found(fact))
     return mask, warnings

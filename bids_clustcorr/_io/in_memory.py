@@ -77,10 +77,11 @@ class ImageInMemory:
         if isinstance(image, Nifti1Pair):
             header = image.header
             self.warnings = check_handedness(header, self.name)
-            if not (header["sform_code"] or header["qform_code"]) and np.allclose(affine, header.get_best_affine()):
+            has_orientation = header["sform_code"] or header["qform_code"]
+            if not has_orientation and np.allclose(affine, header.get_best_affine()):
                 space_code = 0  # the affine is only nibabel's guess
         self.grid = Voxels(image.shape[:3], affine, space_code)
-        self.n_volumes = (*image.shape, 1)[3]
+        self.n_volumes = image.shape[3] if image.ndim == 4 else 1
 
     def _volumes(self) -> NDArray[Any]:
         """The values, with the volumes along the first axis."""

@@ -126,13 +126,8 @@ def read_regional_series(path: Path) -> RegionalSeries:
 
 @lru_cache(maxsize=2)
 def _read(path: Path, _version: str) -> RegionalSeries:
-    if path.name.lower().endswith((".nii.gz", ".gii")):
-        raise DataError(
-            f"{path.name} is an image, and neither a table of time series nor a .ptseries.nii.",
-            "List images under bold.",
-        )
-    is_cifti = path.suffix.lower() == ".nii"
-    series = RegionalSeries(*read_parcel_series(path)) if is_cifti else _series_in_table(path)
+    is_image = path.name.lower().endswith((".nii", ".nii.gz", ".gii"))
+    series = RegionalSeries(*read_parcel_series(path)) if is_image else _series_in_table(path)
 
     n_volumes, n_regions = series.values.shape
     check_limit(path.name, n_volumes, MAX_VOLUMES, "volumes")

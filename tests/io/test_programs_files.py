@@ -155,7 +155,7 @@ def test_a_ptseries_is_known_by_its_content(study, tmp_path):
     parcels = nb.cifti2.ParcelsAxis.from_brain_models(list(zip(NAMES, models, strict=True)))
     nb.Cifti2Image(VALUES, (nb.cifti2.SeriesAxis(0, 2, N), parcels)).to_filename(tmp_path / "a.ptseries.nii")
     assert_allclose(read_regional_series(tmp_path / "a.ptseries.nii").values, VALUES)
-    with pytest.raises(DataError, match="under timeseries"):
+    with pytest.raises(DataError, match="neither a dense time series"):
         load_image(tmp_path / "a.ptseries.nii")
     (study.root / "runs.csv").write_text(f"bold,sub\n{tmp_path / 'a.ptseries.nii'},1\n")
     ended = study.run("--runs", study.root / "runs.csv")
