@@ -307,8 +307,9 @@ def test_both_reports_answer_and_copy_in_firefox(schaefer, tmp_path):
     with firefox(tmp_path) as page:
         for report, (pattern, measure, precision) in reports.items():
             page.ask("Navigate", url=(schaefer.out / report).as_uri())
-            page.at(".edge input", "ElementSendKeys", text="LH Vis 7")
-            page.at(".edge label + label input", "ElementSendKeys", text="150" + ENTER)
+            search = f"figure:has([aria-label*='{measure} of each pair of regions']) .edge"
+            page.at(f"{search} input", "ElementSendKeys", text="LH Vis 7")
+            page.at(f"{search} label + label input", "ElementSendKeys", text="150" + ENTER)
             assert measure in page.at("#readout .measure", "GetElementText")
             text = page.at("#readout", "GetElementText")
             values = [number(re.search(rf"{estimator}\s*(\S+)", text)[1]) for estimator in ESTIMATORS]
