@@ -19,7 +19,8 @@ from bids_clustcorr._atlases.surfaces import dlabel_table, load_mgh, read_surfac
 from bids_clustcorr._consequences import enforce
 from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._findings import INFORM, Cause
-from bids_clustcorr._io.grids import Grayordinates, Parcels, both_hemispheres
+from bids_clustcorr._io.grids import Grayordinates, Parcels
+from bids_clustcorr._io.hemispheres import both_hemispheres
 from bids_clustcorr._io.images import Image, load_image, read_map
 
 REGIONS_NUMBERED = Cause(

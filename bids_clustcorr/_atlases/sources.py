@@ -50,7 +50,8 @@ from bids_clustcorr._datasets.run import Format, Run, format_of
 from bids_clustcorr._entities import Entities, KnownLabels
 from bids_clustcorr._errors import DataError, MissingInputError, SelectionError, UsageError
 from bids_clustcorr._findings import INFORM, Cause, Finding
-from bids_clustcorr._io.grids import Voxels, both_hemispheres, without_hemisphere
+from bids_clustcorr._io.grids import Voxels
+from bids_clustcorr._io.hemispheres import both_hemispheres, without_hemisphere
 from bids_clustcorr._io.images import check_image_format, load_image
 from bids_clustcorr._wording import did_you_mean, listing, natural_order, option
 

@@ -18,7 +18,8 @@ from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.files import open_file
 from bids_clustcorr._io.gifti import gifti_metadata, read_gifti
-from bids_clustcorr._io.grids import Grayordinates, Voxels, both_hemispheres, hemisphere_of, surface_grid
+from bids_clustcorr._io.grids import Grayordinates, Voxels, surface_grid
+from bids_clustcorr._io.hemispheres import both_hemispheres, hemisphere_of
 from bids_clustcorr._io.limits import MAX_POINTS, MAX_VERTICES
 from bids_clustcorr._io.nifti import VolumeFile, check_affine
 from bids_clustcorr._io.streams import open_image

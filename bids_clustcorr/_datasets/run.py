@@ -14,7 +14,7 @@ from bids_clustcorr._entities import SPATIAL, join, without
 from bids_clustcorr._errors import DataError, UnavailableError
 from bids_clustcorr._findings import INFORM, WITHHOLD_RUN, Cause, Finding
 from bids_clustcorr._io.cells import number
-from bids_clustcorr._io.grids import both_hemispheres
+from bids_clustcorr._io.hemispheres import both_hemispheres
 from bids_clustcorr._io.text import lookup, read_json
 from bids_clustcorr._settings import Settings
 

@@ -16,7 +16,8 @@ from bids_clustcorr._arrays import Bools, Ints
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.files import open_file
-from bids_clustcorr._io.grids import Grid, both_hemispheres, surface_grid
+from bids_clustcorr._io.grids import Grid, surface_grid
+from bids_clustcorr._io.hemispheres import both_hemispheres
 from bids_clustcorr._io.limits import MAX_VERTICES, MAX_VOLUMES, check_limit
 from bids_clustcorr._io.nifti import MALFORMED
 from bids_clustcorr._io.signals import Signals, gather

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.grids import both_hemispheres, hemisphere_of, without_hemisphere
+from bids_clustcorr._io.hemispheres import both_hemispheres, hemisphere_of, without_hemisphere
 
 
 @pytest.mark.parametrize(
