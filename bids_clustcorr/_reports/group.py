@@ -170,8 +170,8 @@ def _section(root: Path, aside: Path, call: GroupCall, too_large: list[str], res
     if result.estimators:
         values = result.region_means.copy()
         columns = [RUN_COLUMNS["coverage"], *REGION_MEANS]
-        for name, each in result.estimators.items():
-            values[f"icc21_{name}"] = means_by_region(each.assessed.icc.averaged("icc21"), len(values))
+        for name, measured in result.estimators.items():
+            values[f"icc21_{name}"] = means_by_region(measured.assessed.icc.averaged("icc21"), len(values))
             columns.append(Column(f"icc21_{name}", f"Mean ICC(2,1), {name}", ".2f"))
         regions = region_table(result.regions, {column: values[column.key].to_numpy() for column in columns})
         best_edges = tables.best_edges_table(result)
