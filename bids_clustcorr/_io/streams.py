@@ -20,8 +20,6 @@ _BEST_GZIP_RATIO = 1032
 class _GzipFile(igzip.IGzipFile):
     """A gzip that may be followed by stray bytes. isal fails on them just as it does on a broken stream."""
 
-    _buffer: io.BufferedReader
-
     def __init__(self, file: io.BufferedReader) -> None:
         super().__init__(fileobj=file)  # type: ignore[no-untyped-call]
         self._file = file
@@ -43,7 +41,7 @@ class _GzipFile(igzip.IGzipFile):
         except (EOFError, igzip.BadGzipFile):
             complete = io.BytesIO(_first_gzip(self._file))
             super().__init__(mode="rb", fileobj=complete)  # type: ignore[no-untyped-call]
-            if self.seek(position) != position:
+            if self.seek(position) != position:  # type: ignore[no-untyped-call]
                 raise
             return read()
 
