@@ -83,7 +83,7 @@ def workplace(study, tmp_path, monkeypatch):
 
 @needs_bash
 def test_the_tutorial_prints_what_it_shows(tmp_path):
-    assert list(tutorial.follow(tmp_path)) == list(tutorial.PICTURES)
+    assert list(tutorial.follow(tmp_path, "--no-reports")) == list(tutorial.PICTURES)
 
 
 def test_the_commands_run_and_every_column_is_described(workplace):

@@ -1,16 +1,17 @@
 """Follow the tutorial in a folder of simulated data. `python -m docs.tools.tutorial` redraws its pictures."""
 
 import io
-import os
 import re
+import shlex
 import shutil
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
+from string import Template
 from tempfile import TemporaryDirectory
 
+from bids_clustcorr._cli.main import main
 from bids_clustcorr._simulation import simulate_dataset
 
 PAGE = Path(__file__).parents[1] / "tutorial.md"
@@ -21,27 +22,38 @@ PICTURES = {
     "images/tutorial-comparison.png": ("simple/group.html", "Comparison of settings", False),
 }
 _STEP = re.compile(r"^```(\w+)\n(.*?)^```|^!\[[^]]*\]\((.+?)\)", re.MULTILINE | re.DOTALL)
+_COMMAND = re.compile(r"^bids-clustcorr (.*)", re.MULTILINE)
 _WIDTH = 1000
 
 
-def follow(folder: Path) -> Iterator[str]:
-    """Run each block, check what the page says that it prints, and yield each picture's name when it is due."""
+def follow(folder: Path, *options: str) -> Iterator[str]:
+    """Run each block, check what the page says that it prints, and yield each picture's name when it is due.
+
+    The app runs in this process, which saves starting it six times, and gets `options` at the end of each command.
+    """
     simulate_dataset(folder)  # in place of the first block, which installs the app
-    environment = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
-    variables, names, printed = "", {}, ""
-    for language, code, picture in _STEP.findall(PAGE.read_text("utf-8"))[1:]:
+    page = PAGE.read_text("utf-8")
+    variables = dict(re.findall(r"^(\w+)=(\S+)$", page, re.MULTILINE))
+    names, printed = {}, ""
+    for language, code, picture in _STEP.findall(page)[1:]:
         if picture:
             yield picture
-        elif language == "sh":
-            command = ["bash", "-ec", variables + code]
-            printed = subprocess.check_output(command, cwd=folder, env=environment, text=True)
-            variables += "".join(re.findall(r"^\w+=.*\n", code, re.MULTILINE))
-        elif language == "python":
+        elif language == "text":
+            assert code in printed, f"The tutorial shows:\n{code}\nBut the step before prints:\n{printed}"
+        else:
             with chdir(folder), redirect_stdout(io.StringIO()) as output:
-                exec(code, names)
+                if language == "python":
+                    exec(code, names)
+                else:
+                    _run_commands(Template(code).substitute(variables), options)
             printed = output.getvalue()
-        elif code not in printed:
-            raise AssertionError(f"The tutorial shows:\n{code}\nBut the step before prints:\n{printed}")
+
+
+def _run_commands(code: str, options: tuple[str, ...]) -> None:
+    subprocess.run(["bash", "-ec", _COMMAND.sub("", code)], check=True)
+    for line in _COMMAND.findall(code):
+        exit_code = main([*shlex.split(line), *options])
+        assert exit_code == 0, line
 
 
 def _screenshot(report: Path, title: str, from_top: bool) -> bytes:
