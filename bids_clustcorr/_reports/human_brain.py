@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import distribution
+from pathlib import Path
 from typing import Any
 
 import nibabel as nb
@@ -32,8 +33,8 @@ _SHADE = 0.88  # in the sulci: enough to find one's way by, too little to change
 def outline(axes: tuple[int, int]) -> Floats:
     """The points (2, n_points) of a glass brain's lines, in mm. NaN parts one line from the next."""
     view, scales, offsets = _OUTLINES[axes]
-    drawing = distribution("nilearn").locate_file(f"nilearn/plotting/glass_brain_files/brain_schematics_{view}.json")
-    points = []
+    drawing = _nilearn_file(f"plotting/glass_brain_files/brain_schematics_{view}.json")
+    points: list[list[float]] = []
     for path in json.loads(drawing.read_bytes())["paths"]:
         for piece in path["items"]:
             start, *rest = piece["pts"]
@@ -76,5 +77,9 @@ def vertex_places(side: str) -> Floats:
 
 
 def _fsaverage5(kind: str, side: str) -> Any:
-    path = distribution("nilearn").locate_file(f"nilearn/datasets/data/fsaverage5/{kind}_{side}.gii.gz")
-    return nb.GiftiImage.from_filename(str(path)).agg_data()
+    path = _nilearn_file(f"datasets/data/fsaverage5/{kind}_{side}.gii.gz")
+    return nb.GiftiImage.from_filename(path).agg_data()
+
+
+def _nilearn_file(name: str) -> Path:
+    return Path(str(distribution("nilearn").locate_file(f"nilearn/{name}")))
