@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from bids_clustcorr._arrays import Bools, Floats, Ints, defined_mean, edges_of, ratio
+from bids_clustcorr._arrays import Bools, Floats, Ints, edges_of, ratio
 from bids_clustcorr._errors import UsageError
 from bids_clustcorr._pickles import public
 
@@ -58,8 +58,8 @@ class Connectomes:
             if number == len(patterns):
                 patterns.append(is_lacking)
             pattern_of.append(number)
-            if not is_lacking.all():
-                origin[:] = defined_mean(edges[row])
+            defined = edges[row][~is_lacking] if number else edges[row]
+            origin[:] = defined.sum() / max(len(defined), 1)
         return cls(edges, chosen, origins, np.array(patterns), np.array(pattern_of))
 
     def block(self, columns: slice, precision: DTypeLike) -> Floats:

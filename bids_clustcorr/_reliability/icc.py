@@ -223,8 +223,9 @@ def _sums(block: Floats, origin: Floats, table: Ints) -> tuple[_Sums, Bools]:
 
 def _information(has: Bools) -> Floats:
     """What the sessions' effects are estimated with: (n_sessions, n_sessions, n_edges or 1)."""
-    shares = has / np.maximum(has.sum(axis=1, keepdims=True), 1)
-    return np.asarray(np.eye(has.shape[1])[:, :, None] * has.sum(axis=0) - np.einsum("iaw,ibw->abw", shares, has))
+    ones = has.astype(float)
+    shares = ones / np.maximum(ones.sum(axis=1, keepdims=True), 1)
+    return np.asarray(np.eye(has.shape[1])[:, :, None] * ones.sum(axis=0) - np.einsum("iaw,ibw->abw", shares, ones))
 
 
 def _solve_for_sessions(sums: _Sums, information: Floats) -> _Sessions:
