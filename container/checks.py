@@ -90,7 +90,7 @@ def check_workers_and_brains(sandbox: Sandbox) -> None:
     for dataset, name, caption in (("volumes", "mni", "MNI brain"), ("surfaces", "fsaverage", "inflated fsaverage5")):
         sandbox.run([f"/data/{dataset}", f"/out/{name}", "group"], noise)
         figures = re.findall("<figure.*?</figure>", (sandbox.out / name / "group.html").read_text("utf-8"), re.DOTALL)
-        require(any(caption in each and "data:image/" in each for each in figures), f"{name}: no picture of a brain")
+        require(any(caption in each and "<svg" in each for each in figures), f"{name}: no picture of a brain")
         passed(f"the group report draws the {caption}")
 
 

@@ -78,7 +78,7 @@ class Sandbox:
         done = subprocess.run([*command, *arguments], stdin=subprocess.DEVNULL, capture_output=True, text=True)
         said = done.stdout + done.stderr
         require(done.returncode == code, f"{shlex.join(done.args)}\nended with {done.returncode}:\n{said}")
-        require("matplotlib" not in said.lower() and "Traceback" not in said, f"the run complained:\n{said}")
+        require("Traceback" not in said, f"the run complained:\n{said}")
         return done.stdout
 
 

@@ -84,12 +84,12 @@ def _compare(sample: Sample, estimator: str) -> dict[str, Any]:
     compared = agreement(connectomes, connectomes)
     strengths = connectomes.origins[:, 0]  # each repeat's mean edge
     labels = sample.repeats.labels
-    odd_one = labels[np.nansum(compared.ccc, axis=1).argmin()]
+    odd_one = labels[int(np.nansum(compared.ccc, axis=1).argmin())]
     return {
         "estimator": estimator,
         **{part: float(defined_mean(edges_of(getattr(compared, part)))) for part in PARTS},
         "weakest": strengths.min(),
         "strongest": strengths.max(),
-        "strongest_repeat": labels[strengths.argmax()],
+        "strongest_repeat": labels[int(strengths.argmax())],
         "odd_one": odd_one if len(labels) > 2 else None,
     }
