@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -64,8 +65,12 @@ def parse(filename: str) -> tuple[dict[str, str], str]:
 
 def join(entities: Entities) -> str:
     """The entities in BIDS order: 'sub-1_run-2'."""
-    keys = sorted(entities, key=lambda key: _ORDER.index(key if key in _ORDER else "?"))
-    return "_".join(f"{key}-{entities[key]}" for key in keys)
+    return "_".join([f"{key}-{entities[key]}" for key in _in_order(*entities)])
+
+
+@cache  # the group level names a hundred thousand files with the same few entities
+def _in_order(*keys: str) -> list[str]:
+    return sorted(keys, key=lambda key: _ORDER.index(key if key in _ORDER else "?"))
 
 
 def without(entities: Entities, *keys: str) -> dict[str, str]:

@@ -1,5 +1,7 @@
 """Each edge's mean, and its correlation with head motion (QC-FC). NaN marks an edge that a connectome lacks."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,6 @@ from bids_clustcorr._reliability.intervals import fisher_z, students_t
 
 FEWEST_FOR_MOTION = 4
 N_PERMUTATIONS = 1000
-_MOST_PERMUTED_EDGES = 4000
 _VALUES_AT_ONCE = 2**17
 
 
@@ -49,28 +50,23 @@ def median_r_by_chance(n: int) -> float:
     return float(t / np.sqrt(t**2 + n - 2))
 
 
-def highest_median_r_by_chance(covariate: Floats, connectomes: Floats, r: Floats, seed: int) -> float:
-    """The 95th percentile of the median of |r| over edges, when the covariate is permuted. `r` is the real one.
+def highest_median_r_by_chance(covariate: Floats, blocks: Iterable[Floats], seed: int) -> float:
+    """The 95th percentile of the median of |r| over edges, when the covariate is permuted. `blocks` hold them.
 
     Edges move together, so their median scatters far more than that of independent ones would.
     """
     known = ~np.isnan(covariate)
-    edges = np.flatnonzero(~np.isnan(r))
-    if not edges.size:
-        return np.nan
-    edges = edges[:: 1 + len(edges) // _MOST_PERMUTED_EDGES]
     x = np.random.default_rng(seed).permuted(np.tile(_centred(covariate[known]), (N_PERMUTATIONS, 1)), axis=1)
     x = x.astype(np.float32)  # enough, beside the Monte Carlo error
-    by_chance = np.empty((N_PERMUTATIONS, len(edges)), dtype=np.float32)
-    done = 0
-    for block in edge_blocks(connectomes[np.ix_(known, edges)]):
-        y = _centred(block).astype(np.float32)
-        has = _defined(block).astype(np.float32)
-        spread = x**2 @ has - (x @ has) ** 2 / has.sum(axis=0)
+    squares = x**2
+    by_chance = []
+    for block in blocks:
+        y = _centred(block[known]).astype(np.float32)
+        has = _defined(block[known]).astype(np.float32)
+        spread = squares @ has - (x @ has) ** 2 / has.sum(axis=0)
         scales = np.nan_to_num(ratio(1, np.sqrt(spread.clip(0) * (y * y).sum(axis=0)))).astype(y.dtype)
-        by_chance[:, done : done + y.shape[1]] = np.abs(x @ y) * scales
-        done += y.shape[1]
-    return float(np.percentile(column_medians(by_chance.T), 95))
+        by_chance.append(np.abs(x @ y) * scales)
+    return float(np.percentile(column_medians(np.hstack(by_chance).T), 95))
 
 
 def edge_blocks(connectomes: Floats) -> list[Floats]:

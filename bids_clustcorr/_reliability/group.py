@@ -1,5 +1,6 @@
 """What the group level adds for a sample of correlations: the mean connectome, QC-FC, subgroups and pictures."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -7,16 +8,17 @@ from operator import call
 
 import numpy as np
 
-from bids_clustcorr._arrays import Floats, Mapper, defined_median
+from bids_clustcorr._arrays import Floats, Mapper, defined_mean, defined_median
 from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.concordance import Agreement, Connectomes, agreement
 from bids_clustcorr._reliability.edgewise import (
     correlation_with,
-    fisher_mean,
+    edge_blocks,
     highest_median_r_by_chance,
     median_r_by_chance,
 )
+from bids_clustcorr._reliability.intervals import fisher_z
 from bids_clustcorr._reliability.overlap import DENSITIES, overlap
 from bids_clustcorr._reliability.subgroups import subgroups
 from bids_clustcorr._reliability.summary import Assessment, Rows, assess, repeat_pairs
@@ -24,6 +26,7 @@ from bids_clustcorr._reliability.withholding import withheld_by
 
 DENSITY_BINS = 200  # from -1 to 1
 MOST_SIMILARITIES = 300  # participants; no picture has room for more
+_MOST_PERMUTED_EDGES = 4000
 _LEVELS_LEAD = 0.05  # of the whole sample's ICC, over that within its subgroups
 # The columns of an estimator's own tables that go with a withheld measure.
 _WITHHELD_COLUMNS = {
@@ -134,16 +137,36 @@ def mean_and_qc_fc(
     connectomes: Floats, repeats: Repeats, motion: Floats, seed: int | None = None
 ) -> tuple[Floats, Floats, dict[str, float]]:
     """Each edge's mean and QC-FC, and QC-FC's summary. Without a seed, motion is not permuted."""
-    participants = np.empty((len(repeats.rows), connectomes.shape[1]), dtype=connectomes.dtype)
+    by_size: dict[int, dict[int, list[int]]] = defaultdict(dict)
     for place, rows in enumerate(repeats.rows.values()):
-        participants[place] = fisher_mean(connectomes[rows])
-    r = correlation_with(motion, participants)
+        by_size[len(rows)][place] = rows
+    tables = [(np.array(list(alike)), np.transpose(list(alike.values()))) for alike in by_size.values()]
+
+    def participants_z(block: Floats) -> Floats:
+        """Each participant's mean of some edges, as Fisher's z. Those with equally many scans are taken together."""
+        z = np.empty((len(repeats.rows), block.shape[1]))
+        for places, rows in tables:
+            z[places] = defined_mean(fisher_z(block[rows]), axis=0)
+        return z
+
+    means = []
+    correlations = []
+    for block in edge_blocks(connectomes):
+        z = participants_z(block)
+        means.append(np.tanh(defined_mean(z, axis=0)))
+        correlations.append(correlation_with(motion, np.tanh(z).astype(block.dtype)))
+    r = np.concatenate(correlations)
     measures = {
         "motion_r_median_abs": defined_median(np.abs(r)),
         "motion_r_chance": median_r_by_chance(int((~np.isnan(motion)).sum())),
-        "motion_r_chance_high": np.nan if seed is None else highest_median_r_by_chance(motion, participants, r, seed),
+        "motion_r_chance_high": np.nan,
     }
-    return fisher_mean(participants), r, measures
+    tested = np.flatnonzero(~np.isnan(r))
+    if seed is not None and tested.size:
+        blocks = edge_blocks(connectomes.take(tested[:: 1 + len(tested) // _MOST_PERMUTED_EDGES], axis=1))
+        participants = (np.tanh(participants_z(block)).astype(block.dtype) for block in blocks)
+        measures["motion_r_chance_high"] = highest_median_r_by_chance(motion, participants, seed)
+    return np.concatenate(means), r, measures
 
 
 def _pictures(connectomes: Floats, repeats: Repeats) -> tuple[Agreement | None, Floats]:

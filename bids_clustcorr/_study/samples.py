@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations_with_replacement, product
 from pathlib import Path
 
@@ -95,12 +95,13 @@ class Sample:
     def connectomes(self, estimator: str, workers: Workers) -> Floats:
         """Each repeat's edges (n_repeats, n_edges), read afresh, so that only one estimator's are ever in memory."""
         scans = [[StoredMatrix.of(part, estimator, self.common) for part in parts] for parts in self.parts.values()]
-        read_scan = partial(mean_edges, len(self.common.regions))
-        means = workers.in_threads(read_scan, scans, f"Reading {estimator}", are_small=True)
         # Single precision holds the digits that matter, in half the room.
         edges = np.empty((len(scans), self.common.n_edges), dtype=np.float32)
-        for row, mean in enumerate(means):
-            edges[row] = mean
+
+        def read_scan(row: int) -> None:
+            edges[row] = mean_edges(len(self.common.regions), scans[row])
+
+        list(workers.in_threads(read_scan, range(len(scans)), f"Reading {estimator}", are_small=True))
         return edges
 
 
