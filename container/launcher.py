@@ -10,6 +10,5 @@ from pathlib import Path
 
 from bids_clustcorr._cli import demo, main
 
-
 if __name__ == "__main__":
     main.run(demo.main if Path(sys.argv[0]).name == "bids-clustcorr-demo" else main.main)

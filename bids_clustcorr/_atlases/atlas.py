@@ -70,7 +70,6 @@ ATLAS_NAME_DISAGREES = doubt_about_names(
 
 _COUNTED = re.compile(r"(?:20\d\d)?(\d+)_?(networks|parcels)", re.IGNORECASE)  # a label may be Schaefer2018100Parcels
 _GRIDS_KEPT = 8
-_LEAST_TILT = 1  # degrees
 _MIDLINE = 2  # mm to either side, within which a centroid tells no side
 _VOXELS_JUDGED = 100_000
 # Of the voxels of Schaefer's atlases at 2 to 6 mm, under 1% are stray, and over 20% after linear interpolation.
@@ -142,7 +141,7 @@ class Atlas(ABC):
     @property
     def is_in_template(self) -> bool:
         """Whether it is known to be in a template's space, on no grid that is tilted as a scanner's is."""
-        if any(grid.tilt >= _LEAST_TILT for grid in self.volume_grids):
+        if any(grid.is_oblique for grid in self.volume_grids):
             return False
         if any(grid_evidence(grid).is_on_mni_grid for grid in self.volume_grids):
             return True

@@ -20,7 +20,6 @@ from bids_clustcorr._wording import option
 
 # Double precision is nearly free up to this size. Above it, single precision halves the dominant cost.
 LARGEST_DOUBLE_REGION = 1000
-_LEAST_TILT = 1  # degrees
 _SCALED_EXTENT = 5  # one grid is this many times as wide as the other
 _SCALED_VOXELS = 2  # and so are its voxels, by this many
 _LEAST_OVERLAP = 0.25
@@ -158,7 +157,7 @@ def _check_grids(atlas: Atlas, grid: Grid) -> list[Finding]:
                 "and their fields of view differ as much."
             )
             findings.append(SCALES_DIFFER.found(fact))
-    if grid.tilt > _LEAST_TILT and atlas.is_in_template:
+    if grid.is_oblique and atlas.is_in_template:
         fact = (
             f"The run's grid is tilted by {grid.tilt:.0f}°, as a scanner's is and a template's is not, "
             f"so it may never have been warped to the space of {atlas.source}."

@@ -62,6 +62,11 @@ class Voxels(_ComparedByKey):
         cosines = (np.abs(self.affine[:3, :3]) / self.sides).max(axis=0)
         return math.degrees(math.acos(min(cosines.min(), 1)))
 
+    @property
+    def is_oblique(self) -> bool:
+        """Whether it is tilted by more than a degree, as a scanner's grid is and a template's is not."""
+        return self.tilt > 1
+
     @cached_property
     def key(self) -> str:  # type: ignore[override]
         return f"{self.shape} {(self.affine.round(4) + 0.0).tolist()}"

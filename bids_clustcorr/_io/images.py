@@ -17,7 +17,6 @@ from bids_clustcorr._io.nifti import VolumeFile, open_nifti, volume_file
 from bids_clustcorr._io.signals import Source
 
 _MOST_MASK_VALUES = 4
-_LEAST_TILT = 1  # degrees
 # By the end of a name: what the file is, and how to convert it.
 _OTHER_FORMATS = (
     (r"\+(?:orig|acpc|tlrc)\.?$|\.(?:head|brik)(?:\.gz|\.bz2)?$", "an AFNI dataset", "`3dAFNItoNIFTI`"),
@@ -102,9 +101,10 @@ def read_mask(image: Image, grid: Grid) -> tuple[Bools, list[Finding]]:
         raise DataError(f"The mask {image.name} is empty on the run's grid: it has no voxel in the brain.")
 
     warnings = list(image.warnings)
-    tilt = Voxels(grid.shape, np.linalg.solve(grid.affine, image.grid.affine)).tilt
-    if min(tilt, image.grid.tilt) > _LEAST_TILT:
-        warnings.append(MASK_OBLIQUE.found(f"The mask {image.name} is tilted by {tilt:.0f}° against its run."))
+    against_run = Voxels(grid.shape, np.linalg.solve(grid.affine, image.grid.affine))
+    if against_run.is_oblique and image.grid.is_oblique:
+        fact = f"The mask {image.name} is tilted by {against_run.tilt:.0f}° against its run."
+        warnings.append(MASK_OBLIQUE.found(fact))
     positive = values[inside]
     sample = positive[:: 1 + positive.size // 5000]
     if len(np.unique(sample)) > _MOST_MASK_VALUES:

@@ -117,7 +117,8 @@ def gather(
     for start in range(0, n_volumes, BATCH_VOLUMES):
         buffer = buffers[len(batches) % 2, : n_volumes - start]
         for row, volume in enumerate(islice(volumes, len(buffer))):
-            buffer[row] = volume.take(points)
+            # In its default mode, take would copy once more.
+            volume.astype(dtype, copy=False).take(points, out=buffer[row], mode="wrap")
         if turning:
             _finish(*turning)
         batch = values[start * len(points) :][: buffer.size].reshape(buffer.T.shape)
