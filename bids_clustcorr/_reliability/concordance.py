@@ -11,7 +11,7 @@ from bids_clustcorr._pickles import public
 
 _VALUES_AT_ONCE = 2**19
 # Beyond so many patterns, it is quicker to take the lacking edges from the sum of all, if they are this small a share.
-_MANY_PATTERNS = 100
+_MANY_PATTERNS = 64
 _FEW_LACKING = 0.1
 
 

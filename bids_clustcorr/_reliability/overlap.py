@@ -30,7 +30,7 @@ class _Pool(NamedTuple):
         sums = np.zeros((len(sizes), 8 * networks.shape[1]), dtype=np.min_scalar_type(len(networks)))
         for place, network in zip(places, networks, strict=True):
             sums[place] += np.unpackbits(network)
-        return cls(sizes, sums, np.count_nonzero(sizes[places]))
+        return cls(sizes, sums, int(np.count_nonzero(sizes[places])))
 
     def total_dice(self, other: "_Pool") -> float:
         shared = np.einsum("ae,be->ab", self.sums, other.sums, dtype=float)
@@ -69,7 +69,7 @@ def overlap(connectomes: Floats, repeats: Repeats, density: float) -> dict[str, 
         table = repeats.aligned[have_both][:, pair].T
         first, second = (_Pool.of(networks[rows]) for rows in table)
         of_own = _dice(networks, *table)
-        total += round(first.total_dice(second) - np.nansum(of_own), 10)
+        total += round(first.total_dice(second) - float(np.nansum(of_own)), 10)
         n_pairs += first.n_networks * second.n_networks - int((~np.isnan(of_own)).sum())
     return {
         "density": density,
