@@ -17,8 +17,9 @@ from bids_clustcorr._outputs.edge_files import (
 )
 from bids_clustcorr._outputs.files import array_lines, json_text, table_lines, write_file
 from bids_clustcorr._outputs.group_files import group_table
+from bids_clustcorr._outputs.meanings import described
 from bids_clustcorr._outputs.names import sidecar_of
-from bids_clustcorr._outputs.records import Record, described
+from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._study.edge_table import edge_headings, session_edges, session_rows
 from bids_clustcorr._study.phenotypes import DEFAULT_TABLE, Phenotypes, read_phenotypes
 from bids_clustcorr._study.reading import Warn

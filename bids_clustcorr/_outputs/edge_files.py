@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from bids_clustcorr._entities import Entities, join, parse
+from bids_clustcorr._outputs.meanings import described
 from bids_clustcorr._outputs.names import GROUP
-from bids_clustcorr._outputs.records import described
 from bids_clustcorr._settings import ESTIMATORS
 
 NETWORK_MEANS = "network_means"

@@ -7,8 +7,8 @@ from bids_clustcorr._entities import Entities, join, parse
 from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._outputs.edge_files import NETWORK_MEANS, is_edge_table
 from bids_clustcorr._outputs.fetching import is_there
+from bids_clustcorr._outputs.meanings import ESTIMATOR_MEANINGS, REGION_COLUMNS
 from bids_clustcorr._outputs.names import GROUP, GROUP_CALL, GROUP_REPORT, sidecar_of
-from bids_clustcorr._outputs.records import ESTIMATOR_MEANINGS, REGION_COLUMNS
 from bids_clustcorr._settings import ESTIMATORS
 
 GROUP_MATRICES = ("mean", "icc21", "icc31", "motion")

@@ -22,8 +22,9 @@ from bids_clustcorr._outputs.group_files import (
     group_matrix,
     group_table,
 )
+from bids_clustcorr._outputs.meanings import described
 from bids_clustcorr._outputs.names import sidecar_of
-from bids_clustcorr._outputs.records import Record, described
+from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.repeat_words import Unit
 from bids_clustcorr._outputs.run_files import StoredRegion
 from bids_clustcorr._reliability.alignment import Repeats

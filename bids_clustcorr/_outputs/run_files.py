@@ -37,8 +37,9 @@ from bids_clustcorr._outputs.files import (
     write_file,
     write_if_changed,
 )
+from bids_clustcorr._outputs.meanings import CLUSTER_COLUMNS, described
 from bids_clustcorr._outputs.names import ResultPaths, desc_of, results_of, sidecar_of
-from bids_clustcorr._outputs.records import CLUSTER_COLUMNS, Record, described
+from bids_clustcorr._outputs.records import Record
 
 _GOLDEN_RATIO = 0.618034  # as a step in hue, it keeps neighbouring numbers far apart
 # The `desc` of the tables from which the group level takes nothing.

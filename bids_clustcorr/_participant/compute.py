@@ -18,11 +18,9 @@ from bids_clustcorr._options import OptionalOutputs
 from bids_clustcorr._outputs.files import MatrixLines, array_lines, remove, table_lines
 from bids_clustcorr._outputs.folder import Analysis, holds, require_analysis
 from bids_clustcorr._outputs.locks import locked
+from bids_clustcorr._outputs.meanings import ESTIMATOR_MEANINGS, REGION_COLUMNS, SERIES_COLUMNS
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import (
-    ESTIMATOR_MEANINGS,
-    REGION_COLUMNS,
-    SERIES_COLUMNS,
     AtlasRecord,
     Record,
     RegionMetrics,

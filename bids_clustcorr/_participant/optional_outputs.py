@@ -27,8 +27,9 @@ from bids_clustcorr._estimator.uncertainty import Edges, Sampling, sampling_byte
 from bids_clustcorr._findings import INFORM, WITHHOLD_PART, Cause, Finding
 from bids_clustcorr._options import ONE_R_FOR_ALL, OptionalOutputs, Threshold
 from bids_clustcorr._outputs.files import MatrixLines, array_lines, parse_matrix
+from bids_clustcorr._outputs.meanings import ESTIMATOR_MEANINGS
 from bids_clustcorr._outputs.names import HALVES, Segment
-from bids_clustcorr._outputs.records import ESTIMATOR_MEANINGS, Record, SegmentRecord, VolumeMetrics, with_new_findings
+from bids_clustcorr._outputs.records import Record, SegmentRecord, VolumeMetrics, with_new_findings
 from bids_clustcorr._outputs.run_files import ResultFile, cluster_names
 from bids_clustcorr._participant.outcomes import explained
 from bids_clustcorr._reliability.overlap import discoveries, strongest

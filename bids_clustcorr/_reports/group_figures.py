@@ -12,7 +12,7 @@ from bids_clustcorr._entities import without
 from bids_clustcorr._outputs.files import json_text, write_file
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, SAMPLE_KEYS, group_figure, group_matrix
 from bids_clustcorr._outputs.group_results import GroupResult, as_table, edge_lengths, write_table
-from bids_clustcorr._outputs.records import described
+from bids_clustcorr._outputs.meanings import described
 from bids_clustcorr._reports import svg
 from bids_clustcorr._reports.charts import DASHED, FULL, HALF, THIRD, Axis, Chart, Figure, cloud, shades, svg_file
 from bids_clustcorr._reports.concerns import all_flags

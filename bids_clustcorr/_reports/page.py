@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bids_clustcorr._outputs.files import write_file
-from bids_clustcorr._outputs.records import ESTIMATOR_MEANINGS, Record
+from bids_clustcorr._outputs.meanings import ESTIMATOR_MEANINGS
+from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.references import references_of
 from bids_clustcorr._outputs.steps import steps_done
 from bids_clustcorr._reports.svg import COLOURS
