@@ -8,15 +8,15 @@ import pandas as pd
 
 from bids_clustcorr._arrays import Floats, defined_mean, positions_by_label
 from bids_clustcorr._command import Command, ProgressBar
-from bids_clustcorr._outputs.edge_files import (
+from bids_clustcorr._outputs.files import array_lines, json_text, table_lines, write_file
+from bids_clustcorr._outputs.group_files import (
     NETWORK_MEAN_COLUMNS,
     NETWORK_MEANS,
     VALUE_COLUMNS,
     edge_sidecar,
     edge_table,
+    group_table,
 )
-from bids_clustcorr._outputs.files import array_lines, json_text, table_lines, write_file
-from bids_clustcorr._outputs.group_files import group_table
 from bids_clustcorr._outputs.meanings import described
 from bids_clustcorr._outputs.names import sidecar_of
 from bids_clustcorr._outputs.records import Record

@@ -1,17 +1,18 @@
 """The group level's files: their names, and what their columns mean."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from bids_clustcorr._entities import Entities, join, parse
+from bids_clustcorr._entities import Entities, join, parse, without
 from bids_clustcorr._io.folders import names_in
-from bids_clustcorr._outputs.edge_files import NETWORK_MEANS, is_edge_table
 from bids_clustcorr._outputs.fetching import is_there
-from bids_clustcorr._outputs.meanings import ESTIMATOR_MEANINGS, REGION_COLUMNS
+from bids_clustcorr._outputs.meanings import ESTIMATOR_MEANINGS, REGION_COLUMNS, described
 from bids_clustcorr._outputs.names import GROUP, GROUP_CALL, GROUP_REPORT, sidecar_of
 from bids_clustcorr._settings import ESTIMATORS
 
 GROUP_MATRICES = ("mean", "icc21", "icc31", "motion")
+NETWORK_MEANS = "network_means"
 GROUP_FIGURES = GROUP / "figures"
 GROUP_SESSIONS = GROUP / "sessions"
 MATRIX_MEANINGS = {
@@ -25,6 +26,9 @@ _SAMPLE = {"task": "The task.", "space": "The space; n/a if native.", "atlas": "
 SAMPLE_KEYS = tuple(_SAMPLE)  # the entities that the results of one sample share
 _ESTIMATOR = _SAMPLE | {"estimator": "clustered, regional or voxelwise."}
 _PARTICIPANT = {"participant_id": "The participant, as sub-LABEL."}
+_SESSION = _PARTICIPANT | {"session": "The session, as ses-LABEL; n/a if the runs name none."}
+_NETWORK_PAIR = {"first": "A network.", "second": "The same network, or a later one in the atlas."}
+_NAME_PARTS = {*SAMPLE_KEYS, "stat", "desc", "suffix", "extension"}  # as pybids calls them
 _MOTION = "The median over edges of the absolute correlation with mean framewise displacement, across participants."
 _BESIDE_CCC = {
     "icc21_mean": "The mean over edges of ICC(2,1).",
@@ -71,6 +75,21 @@ EDGE_COLUMNS = {
     **_interval("icc21_ci"),
     "sdc": "The smallest detectable change, in units of r: 1.96 times the root of twice the variance within "
     "participants, which includes that between the repeats' means.",
+}
+
+# The tables of --save-edges.
+VALUE_COLUMNS = {
+    **_SAMPLE,
+    **_SESSION,
+    "volumes_kept": "The volumes left after denoising, summed over the session's included runs.",
+    "mean_fd": "Mean framewise displacement in mm, averaged over those runs.",
+    "neighbour_r": "The correlation between voxels that share a face, averaged over those runs. Noise lowers it.",
+}
+NETWORK_MEAN_COLUMNS = {
+    **_ESTIMATOR,
+    **_SESSION,
+    **_NETWORK_PAIR,
+    "r_mean": "The plain mean of r over the edges between them that the session has.",
 }
 
 # Each table's columns, in their order.
@@ -176,8 +195,7 @@ GROUP_COLUMNS = {
     },
     "networks": {
         **_ESTIMATOR,
-        "first": "A network.",
-        "second": "The same network, or a later one in the atlas.",
+        **_NETWORK_PAIR,
         "n_edges": "The edges between them that anyone has.",
         "r_mean": "The mean over these edges of the group's mean matrix.",
         "icc21_mean": "The mean over these edges of ICC(2,1).",
@@ -272,6 +290,15 @@ def group_matrix(root: Path, entities: Entities, estimator: str, kind: str) -> P
     return root / GROUP / f"{join({**entities, 'stat': estimator, 'desc': kind})}_relmat.tsv"
 
 
+def edge_table(root: Path, entities: Entities, estimator: str, kind: str) -> Path:
+    return root / GROUP / f"{join({**entities, 'stat': estimator, 'desc': kind})}_edges.tsv"
+
+
+def edge_sidecar(columns: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Describe a table's columns. pybids refuses a folder if a sidecar has a key that is part of its file's name."""
+    return described(without(columns, *_NAME_PARTS))
+
+
 def session_matrix(root: Path, entities: Entities, estimator: str) -> Path:
     return root / GROUP_SESSIONS / group_matrix(root, entities, estimator, "session").name
 
@@ -293,13 +320,22 @@ def group_files(root: Path) -> list[Path]:
     return files
 
 
+def is_edge_table(name: str) -> bool:
+    """Whether a file in `group/` is a table of edges or its sidecar, and not the user's own."""
+    return _is_of_an_estimator(name, "edges", ("values", "reliability"), _NAME_PARTS)
+
+
 def _is_matrix(name: str) -> bool:
+    return _is_of_an_estimator(name, "relmat", MATRIX_MEANINGS, {"sub", "ses", *SAMPLE_KEYS, "stat", "desc"})
+
+
+def _is_of_an_estimator(name: str, suffix: str, descs: Collection[str], keys: set[str]) -> bool:
     entities, ending = parse(name)
     return (
-        ending in ("relmat.tsv", "relmat.json")
+        ending in (f"{suffix}.tsv", f"{suffix}.json")
         and entities.get("stat") in ESTIMATORS
-        and entities.get("desc") in MATRIX_MEANINGS
-        and entities.keys() <= {"sub", "ses", *SAMPLE_KEYS, "stat", "desc"}
+        and entities.get("desc") in descs
+        and entities.keys() <= keys
     )
 
 

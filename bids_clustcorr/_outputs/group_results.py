@@ -11,7 +11,6 @@ import pandas as pd
 from bids_clustcorr._arrays import Floats, edges_of, matrix_of
 from bids_clustcorr._entities import Entities, join
 from bids_clustcorr._findings import Finding
-from bids_clustcorr._outputs.edge_files import edge_sidecar, edge_table
 from bids_clustcorr._outputs.files import column_lines, json_text, matrix_lines, write_file
 from bids_clustcorr._outputs.group_files import (
     EDGE_COLUMNS,
@@ -19,6 +18,8 @@ from bids_clustcorr._outputs.group_files import (
     GROUP_MATRICES,
     MATRIX_MEANINGS,
     RunCounts,
+    edge_sidecar,
+    edge_table,
     group_matrix,
     group_table,
 )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from bids_clustcorr._arrays import means_by_region
 from bids_clustcorr._findings import Finding
 from bids_clustcorr._outputs import names
-from bids_clustcorr._outputs.edge_files import edge_table
+from bids_clustcorr._outputs.group_files import edge_table
 from bids_clustcorr._outputs.group_results import GroupCall, GroupResult
 from bids_clustcorr._outputs.provenance import participant_commands, versions
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE

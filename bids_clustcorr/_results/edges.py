@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bids_clustcorr._outputs.edge_files import VALUE_COLUMNS, edge_table
 from bids_clustcorr._outputs.fetching import is_there, open_own
 from bids_clustcorr._outputs.files import _FORMULA_GUARD, read_own_json, reading
+from bids_clustcorr._outputs.group_files import VALUE_COLUMNS, edge_table
 from bids_clustcorr._outputs.names import sidecar_of
 from bids_clustcorr._results.choices import check_estimator
 from bids_clustcorr._study.edge_table import edge_headings, session_edges, session_rows

@@ -9,10 +9,16 @@ import pandas as pd
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError, MissingInputError
-from bids_clustcorr._outputs.edge_files import NETWORK_MEANS, is_edge_table
 from bids_clustcorr._outputs.fetching import is_there, open_own
 from bids_clustcorr._outputs.files import matrix_lines, read_rows
-from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, GROUP_MATRICES, group_matrix, group_table
+from bids_clustcorr._outputs.group_files import (
+    GROUP_COLUMNS,
+    GROUP_MATRICES,
+    NETWORK_MEANS,
+    group_matrix,
+    group_table,
+    is_edge_table,
+)
 from bids_clustcorr._outputs.names import GROUP
 from bids_clustcorr._results.choices import check_choice, check_estimator
 from bids_clustcorr._study.run_table import RUN_LABELS, with_text_columns
