@@ -25,6 +25,8 @@ NEEDED_SECONDS = 60
 # neither the memory budget nor a further atlas can touch a result, even in its rounding.
 LONGEST_FOR_A_MATRIX = 1500
 
+CUT_SHORT = "being cut short"  # among the losses. Records store these words, so they must not change
+
 TOO_FEW_DEGREES = Cause(
     "too_few_degrees",
     WITHHOLD_RUN,
@@ -113,7 +115,7 @@ class Design:
             n_regressors = orthonormal_basis(self.matrix).shape[1]
         losses = {"dummy volumes": int(self.dummies.sum()), "censoring": int(self.censored.sum())}
         if self.trimmed.any():
-            losses["being cut short"] = int(self.trimmed.sum())
+            losses[CUT_SHORT] = int(self.trimmed.sum())
         return losses | {
             "wavelet boundaries": int(self.used.sum()) - n_kept,
             "filtering": n_kept - round(in_band * n_kept),

@@ -43,7 +43,7 @@ def session_seconds(sample: Sample) -> float:
     totals = []
     for (participant, _), parts in sample.parts.items():
         if participant in sample.repeats.pairs:
-            totals.append(sum(part.volumes.volumes_kept * (part.volumes.tr or np.nan) for part in parts))
+            totals.append(sum(part.volumes.seconds_kept for part in parts))
     return defined_median(np.array(totals))
 
 

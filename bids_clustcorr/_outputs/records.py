@@ -17,7 +17,7 @@ import msgspec
 
 from bids_clustcorr._arrays import Floats
 from bids_clustcorr._atlases.catalogue import AtlasCredits
-from bids_clustcorr._denoising.design import Design
+from bids_clustcorr._denoising.design import CUT_SHORT, Design
 from bids_clustcorr._denoising.plausibility import SIGNAL_STEPS
 from bids_clustcorr._entities import Entities
 from bids_clustcorr._errors import DataError
@@ -85,6 +85,16 @@ class VolumeMetrics:
             motion_format=design.confounds.motion_format,
             n_marked=n_marked or None,
         )
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether it is of a part of the run, as a segment is, or a result under --max-time."""
+        return CUT_SHORT in self.degrees_lost
+
+    @property
+    def seconds_kept(self) -> float:
+        """NaN if the TR is not known."""
+        return self.volumes_kept * (self.tr or math.nan)
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ def _steps_of(record: Record) -> Steps:
         censored_by_source=(record.volumes.n_marked or 0) > n_repaired,
         dummies=bool(lost.get("dummy volumes")),
         censored=lost.get("censoring", 0) > n_repaired,
-        cut_short=bool(lost.get("being cut short")),
+        cut_short=record.volumes.is_cut_short,
         cosines=record.n_cosines > 0,
         extra_confounds=frozenset(record.extra_confounds or ()),
         further_results=frozenset([_further_results_of(record)]),

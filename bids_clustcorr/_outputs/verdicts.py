@@ -62,8 +62,8 @@ def _findings_of(record: Record) -> tuple[Finding, ...]:
     """Those that are stored, and those that its numbers show, which an earlier release did not look for."""
     volumes = record.volumes
     seconds = None
-    if volumes.tr and "being cut short" not in volumes.degrees_lost:
-        seconds = round(volumes.volumes_kept * volumes.tr, 6)
+    if volumes.tr and not volumes.is_cut_short:
+        seconds = round(volumes.seconds_kept, 6)
     causes = [finding.cause for finding in check_amount(volumes.degrees_of_freedom, seconds, record.settings)]
     if "p" in record.descs and legacy.was_denoised(record):
         causes.append(DOUBTFUL_UNCERTAINTY)

@@ -243,7 +243,7 @@ def _by_todays_rules(choice: RunChoice, warn: Warn) -> RunChoice:
 
 
 def _without_segments(record: Record, reason: Finding) -> Record:
-    if record.volumes.degrees_lost.get("being cut short"):  # the result is itself a segment
+    if record.volumes.is_cut_short:  # the result is itself a segment
         return replace(record, reason=reason)
     files = {name: size for name, size in record.files.items() if not Segment.named(desc_of(name))}
     return replace(record, segments={}, files=files)
