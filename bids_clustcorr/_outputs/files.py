@@ -32,7 +32,7 @@ Content = bytes | str | Iterable[str]
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # as some mounts answer
 _FLOAT_FORM = "%.8g"
 _ROWS_AT_ONCE = 2**12
-_FORMULA_GUARD = re.compile("^'(?=[=+@-])")
+FORMULA_GUARD = re.compile("^'(?=[=+@-])")
 _AFTER_OTHER_JOBS = (
     "If another job is computing this result, wait for it to end. If not, run the participant level again."
 )
@@ -348,8 +348,13 @@ def read_rows(path: Path) -> list[dict[str, str | None]]:
         return [{column: _text_in(cell) for column, cell in row.items()} for row in rows]
 
 
+def is_true(cell: str | None) -> bool:
+    """What a cell of `read_rows` says. A spreadsheet saves true as TRUE."""
+    return str(cell).lower() == "true"
+
+
 def _text_in(cell: str | None) -> str | None:
     """What `_cell` was given."""
     if not isinstance(cell, str) or cell == MISSING:
         return None
-    return _FORMULA_GUARD.sub("", cell)
+    return FORMULA_GUARD.sub("", cell)

@@ -21,7 +21,7 @@ from bids_clustcorr._denoising.confounds import cosines_of_segment
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, REPAIR, WITHHOLD_PART, Cause, Consequence, Finding
 from bids_clustcorr._outputs.fetching import is_there
-from bids_clustcorr._outputs.files import read_array, read_own_json, read_rows
+from bids_clustcorr._outputs.files import is_true, read_array, read_own_json, read_rows
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._settings import Settings
 
@@ -216,7 +216,7 @@ def call_of(sidecar: dict[str, Any], runs_table: Path) -> dict[str, Any]:
     Where all of a participant's runs that could count were listed, the rule was about the participant.
     """
     rows = read_rows(runs_table)
-    counted = [row for row in rows if str(row["included"]).lower() == "true"]
+    counted = [row for row in rows if is_true(row["included"])]
     participants = {row["participant_id"] for row in counted}
     runs = {row["run"] for row in counted}
     rules = []

@@ -11,6 +11,7 @@ from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.fetching import is_there, is_unavailable
 from bids_clustcorr._outputs.files import (
+    is_true,
     json_text,
     read_own_json,
     read_rows,
@@ -57,7 +58,7 @@ def _once_present(root: Path) -> set[str]:
     present = set(names_in(root / names.LOCKS))
     with suppress(DataError, KeyError):  # version 0.1 had no locks for participants
         for row in read_rows(group_table(root, "runs")):
-            if str(row["included"]).lower() == "true" or row["participant_id"] not in failed:
+            if is_true(row["included"]) or row["participant_id"] not in failed:
                 present.add(str(row["participant_id"]))
     return {name.removeprefix("sub-") for name in present if re.fullmatch(r"sub-[^/]+", name)}
 

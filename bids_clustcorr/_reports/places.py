@@ -16,7 +16,7 @@ import numpy as np
 from bids_clustcorr._entities import join
 from bids_clustcorr._errors import DataError, OutputError
 from bids_clustcorr._outputs import names
-from bids_clustcorr._outputs.files import read_own_json, read_rows, write_file
+from bids_clustcorr._outputs.files import is_true, read_own_json, read_rows, write_file
 from bids_clustcorr._outputs.group_call import check_outdated, reading_group
 from bids_clustcorr._outputs.group_files import SAMPLE_KEYS, group_table
 from bids_clustcorr._outputs.locks import locked
@@ -154,7 +154,7 @@ def _read_samples(root: Path) -> list[StoredSample]:
         for row in rows:
             runs[str(row["participant_id"])].append(row)
         by_label = {str(row["participant_id"]): row for row in participants[name]}
-        leading = next((row for row in summaries[name] if row["leads"] == "true"), {})
+        leading = next((row for row in summaries[name] if is_true(row["leads"])), {})
         samples.append(StoredSample(name, unit, leading, by_label, runs))
     return samples
 
@@ -255,7 +255,7 @@ def _run_notes(participant: str, sample: StoredSample) -> Iterator[str]:
     for run in sample.runs[participant]:
         words = [word for word in str(run["run"]).split("_")[1:] if word not in sample.name.split("_")]
         name = " ".join(words) or "the run"
-        if run["included"] != "true":
+        if not is_true(run["included"]):
             left_out.append(name)
             continue
         for flag in without_symptoms(_items(run, "flags") + _items(run, "comparability_flags")):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bids_clustcorr._outputs.fetching import is_there, open_own
-from bids_clustcorr._outputs.files import _FORMULA_GUARD, read_own_json, reading
+from bids_clustcorr._outputs.files import FORMULA_GUARD, read_own_json, reading
 from bids_clustcorr._outputs.group_files import VALUE_COLUMNS, edge_table
 from bids_clustcorr._outputs.names import sidecar_of
 from bids_clustcorr._results.choices import check_estimator
@@ -35,5 +35,5 @@ def _saved_phenotypes(path: Path) -> pd.DataFrame:
         columns = [*VALUE_COLUMNS, *phenotypes]
         table = pd.read_table(file, usecols=range(len(columns)), keep_default_na=False, na_values="n/a")
     table.columns = columns
-    table = table[[*_KEYS, *phenotypes]].replace(_FORMULA_GUARD, "", regex=True)
+    table = table[[*_KEYS, *phenotypes]].replace(FORMULA_GUARD, "", regex=True)
     return with_text_columns(table, _KEYS)

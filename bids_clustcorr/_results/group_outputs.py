@@ -10,7 +10,7 @@ from bids_clustcorr._arrays import Floats
 from bids_clustcorr._entities import parse
 from bids_clustcorr._errors import DataError, MissingInputError
 from bids_clustcorr._outputs.fetching import is_there, open_own
-from bids_clustcorr._outputs.files import matrix_lines, read_rows
+from bids_clustcorr._outputs.files import is_true, matrix_lines, read_rows
 from bids_clustcorr._outputs.group_files import (
     GROUP_COLUMNS,
     GROUP_MATRICES,
@@ -65,7 +65,7 @@ def read_group_table(root: Path, name: str) -> pd.DataFrame:
         rows += [row | estimator for row in read_rows(path)]
     table = with_text_columns(pd.DataFrame(rows), _TEXT_COLUMNS)
     for column in table.filter(["included", "leads"]):
-        table[column] = table[column].str.lower() == "true"
+        table[column] = table[column].map(is_true)
     for column in table.columns.difference(_TEXT_COLUMNS):
         with suppress(ValueError, TypeError):  # a column of the user's own remarks
             table[column] = pd.to_numeric(table[column])

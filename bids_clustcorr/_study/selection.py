@@ -11,7 +11,7 @@ from bids_clustcorr._entities import Selection, inventory
 from bids_clustcorr._errors import DataError, SelectionError
 from bids_clustcorr._findings import INFORM, WITHHOLD_PART, WITHHOLD_RUN, Cause, Finding, by_runs
 from bids_clustcorr._io.series import counted_word
-from bids_clustcorr._outputs.files import read_rows
+from bids_clustcorr._outputs.files import is_true, read_rows
 from bids_clustcorr._outputs.group_call import Exclusions, MetScan
 from bids_clustcorr._outputs.group_files import RunCounts, group_table
 from bids_clustcorr._outputs.names import HALVES, Segment, desc_of
@@ -273,7 +273,7 @@ def warn_of_wider_results(root: Path, found: list[Record], selected: list[Record
     """Say so if the tables that are there count runs which this call does not select."""
     try:
         rows = read_rows(group_table(root, "runs"))
-        counted_before = {(row["run"], row["atlas"]) for row in rows if row["included"] == "true"}
+        counted_before = {(row["run"], row["atlas"]) for row in rows if is_true(row["included"])}
     except (DataError, KeyError):
         return
     unselected = counted_before - set(map(_run_and_atlas, selected))

@@ -109,6 +109,8 @@ def test_a_selection_is_recorded_and_replacing_a_wider_one_is_told(study):
     assert "wider" not in study.group("--participant-label", "01", "02").expect(0).text
     assert "wider" not in study.group().expect(0).text
     assert sidecar(study)["Selection"] == {"MaxFD": "inf"}
+    runs = study.out / "group/runs.tsv"
+    runs.write_text(runs.read_text("utf-8").replace("\ttrue\t", "\tTRUE\t"), "utf-8")  # as a spreadsheet saves it
     study.group("--participant-label", "01", "02").expect(0, "[replaces_wider_results]", "4 more", "sub-03")
     for path in set((study.out / "group").glob("*.json")) - {study.out / "group/call.json"}:
         assert json.loads(path.read_text("utf-8"))["Selection"] == {"ParticipantLabel": ["01", "02"], "MaxFD": "inf"}
