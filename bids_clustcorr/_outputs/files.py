@@ -165,6 +165,11 @@ def remove(paths: Iterable[Path]) -> None:
             _sweep(path, partial_files(path.parent))
 
 
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
 def _partial_files(folder: Path) -> list[Path]:
     return list(folder.glob(".*.part"))
 

@@ -4,7 +4,6 @@ import os
 import shlex
 import shutil
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from bids_clustcorr._outputs.files import (
     read_own_json,
     reading,
     remove,
+    remove_if_empty,
     write_if_changed,
 )
 from bids_clustcorr._outputs.group_swap import remove_group
@@ -239,8 +239,7 @@ def _remove_results(root: Path, atlases: list[str]) -> None:
             if paths.run_name not in staying_runs:
                 remove(paths.shared_files())
             for folder in (*paths.regions.parents[:2], *paths.report_arrays.parents[:2], paths.left_out.parent):
-                with suppress(OSError):  # it is not empty
-                    folder.rmdir()
+                remove_if_empty(folder)
         if not (root / f"sub-{participant}").exists():  # a lock without a folder tells that the user deleted it
             shutil.rmtree(root / names.participant_lock(participant).parent, ignore_errors=True)
 

@@ -16,7 +16,15 @@ from pathlib import Path
 from bids_clustcorr._errors import DataError, OutputError, UnavailableError
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.fetching import is_there, open_own
-from bids_clustcorr._outputs.files import json_text, keep_access, read_own_json, remove, write_file, writing
+from bids_clustcorr._outputs.files import (
+    json_text,
+    keep_access,
+    read_own_json,
+    remove,
+    remove_if_empty,
+    write_file,
+    writing,
+)
 from bids_clustcorr._outputs.group_call import EARLIER, OUTDATED_MARK, PENDING, keep_exclusions, pending_calls
 from bids_clustcorr._outputs.group_files import GROUP_FIGURES, group_files
 from bids_clustcorr._outputs.leftovers import JOB_TAG, is_abandoned, job_tag
@@ -45,7 +53,7 @@ def replacing_group(root: Path) -> Iterator[Path]:
         with locked(root), writing(group):
             if not group.is_dir():
                 group.mkdir()
-                stack.callback(_remove_if_empty, group)
+                stack.callback(remove_if_empty, group)
             stack.callback(shutil.rmtree, working, ignore_errors=True)
             aside.mkdir(parents=True)
             (working / _IN_USE).touch()
@@ -130,12 +138,12 @@ def _prepare(root: Path, aside: Path) -> None:
     """Refuse a replacement that would cost a user's file or could not be finished. Files keep their mode and group."""
     earlier = {name for name in _own_files(root) if is_there(root / name)}
     new = _files_in(aside)
-    in_the_way = [
-        str(root / name)
-        for name in new
-        if (root / name).is_dir()
-        or (is_there(root / name) and name not in earlier and not _is_vouched_for(root / name))
-    ]
+    in_the_way = []
+    for name in new:
+        path = root / name
+        is_unlisted = is_there(path) and name not in earlier
+        if path.is_dir() or (is_unlisted and not _is_vouched_for(path)):
+            in_the_way.append(path)
     if in_the_way:
         raise OutputError(
             f"The group's results would replace what this app did not write: {listing(in_the_way, 4)}.",
@@ -172,14 +180,13 @@ def _finish_pending(root: Path) -> None:
             _move(aside / name, root / name)
         for folder in {(root / name).parent for name in earlier} - {root, root / names.GROUP}:
             with suppress(FileNotFoundError):
-                if (
-                    folder.lstat().st_mode == (root / names.GROUP).stat().st_mode
-                ):  # if not, someone has chosen its permissions
-                    _remove_if_empty(folder)
+                has_chosen_permissions = folder.lstat().st_mode != (root / names.GROUP).stat().st_mode
+                if not has_chosen_permissions:
+                    remove_if_empty(folder)
         keep_exclusions(root)
         with suppress(FileNotFoundError):
             shutil.rmtree(aside)
-    _remove_if_empty(root / PENDING)
+    remove_if_empty(root / PENDING)
 
 
 def _move(source: Path, target: Path) -> None:
@@ -194,11 +201,6 @@ def _move(source: Path, target: Path) -> None:
             raise
 
 
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
-
-
 def _recover_from_renaming(root: Path) -> None:
     """Bring back what version 0.3, which renamed `group/` itself, had hidden when it was killed."""
     for working in root.glob(".group.*-*-*"):
@@ -208,9 +210,8 @@ def _recover_from_renaming(root: Path) -> None:
                 if not is_there(root / names.GROUP):
                     folder.rename(root / names.GROUP)
                 elif not folder.is_symlink():
-                    _bring_back(
-                        folder, root / names.GROUP, {folder.parent / name for name in _own_files(folder.parent)}
-                    )
+                    ours = {folder.parent / name for name in _own_files(folder.parent)}
+                    _bring_back(folder, root / names.GROUP, ours)
             if hidden or is_abandoned(working):
                 shutil.rmtree(working)
 
