@@ -92,8 +92,8 @@ def _candidates(signals: Floats, basis: Floats) -> Iterator[Excursion]:
         spikes = np.sort(spikes[np.argsort(-merits[spikes])[:_SPIKES_AT_ONCE]])
         yield Excursion(np.equal.outer(places, spikes).astype(float), spikes)
 
-    sums = _running_sums(signals)
-    basis_sums = _running_sums(basis)
+    sums = running_sums(signals)
+    basis_sums = running_sums(basis)
     for width in _DIP_WIDTHS:
         start = _merits(sums[width:] - sums[:-width], basis_sums[width:] - basis_sums[:-width], width).argmax()
         course = (places >= start) & (places < start + width)
@@ -101,8 +101,8 @@ def _candidates(signals: Floats, basis: Floats) -> Iterator[Excursion]:
         yield Excursion(course[:, None].astype(float), places[max(start - margin, 0) : start + width + margin])
 
     # A ramp is the mean of the steps at its volumes. The signals are centred, so a running sum gives a step's product.
-    sums = _running_sums(sums[:-1])
-    basis_sums = _running_sums(basis_sums[:-1] - basis_sums[-1])
+    sums = running_sums(sums[:-1])
+    basis_sums = running_sums(basis_sums[:-1] - basis_sums[-1])
     for width in _RAMP_WIDTHS:
         squares = n - width - places[: n - width + 1] + np.sum(np.square(np.arange(1, width + 1) / width))
         products = (sums[width:] - sums[:-width]) / width
@@ -120,6 +120,6 @@ def _merits(products: Floats, basis_products: Floats, squares: Floats | int) -> 
     return np.sqrt(np.vecdot(explained, explained)) / np.maximum(left, 1e-3)
 
 
-def _running_sums(values: Floats) -> Floats:
+def running_sums(values: Floats) -> Floats:
     """Row `i` is the sum of the rows before `i`."""
     return np.pad(np.cumsum(values, axis=0), ((1, 0), (0, 0)))

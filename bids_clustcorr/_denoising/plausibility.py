@@ -9,7 +9,7 @@ import numpy as np
 
 from bids_clustcorr._arrays import SD_PER_MAD, Bools, Floats, Ints, column_medians, defined_mean, ratio
 from bids_clustcorr._denoising.design import orthonormal_basis
-from bids_clustcorr._denoising.excursions import fits
+from bids_clustcorr._denoising.excursions import fits, running_sums
 from bids_clustcorr._findings import REPAIR, WITHHOLD_PART, Cause, Finding
 from bids_clustcorr._wording import counted, listing
 
@@ -167,7 +167,7 @@ def _jumps(means: RegionMeans) -> Finding | None:
     if not is_jump.any():
         return None
 
-    levels = _levels_after(changes * is_jump)
+    levels = running_sums(changes * is_jump)
     shares = np.nan_to_num(1 - ratio(means.regressed(means.series - levels).var(axis=0), means.residuals.var(axis=0)))
     ruled = np.flatnonzero((shares >= _RULING_SHARE) | (np.median(shares) >= _JUMPS_SHARE))
     if not ruled.size:
@@ -175,18 +175,13 @@ def _jumps(means: RegionMeans) -> Finding | None:
 
     where = _some_of(means.names, ruled)
     jumps = (in_sds * is_jump)[:, ruled]
-    levels = _levels_after(jumps)
+    levels = running_sums(jumps)
     distances = np.abs(levels - column_medians(levels)).mean(axis=1)
     is_far = distances > distances.max() / 4
     if is_far.mean() <= _FEW:
         return _ruling(means, is_far, float(np.median(shares[ruled])), where)
     sizes = np.abs(jumps).mean(axis=1)
     return _steps(means, 1 + np.flatnonzero(sizes > sizes.max() / 4), where)
-
-
-def _levels_after(jumps: Floats) -> Floats:
-    """The level in each volume, from 0, given the jumps between the volumes."""
-    return np.pad(np.cumsum(jumps, axis=0), ((1, 0), (0, 0)))
 
 
 def _peaks_in_regions(means: RegionMeans) -> Finding | None:

@@ -32,7 +32,7 @@ def repair(
     The last call of `check` is with that design. The repairs among the `earlier` findings are made first.
     """
     n_used = int(design.used.sum())
-    repairs = [finding for finding in earlier if finding.acts and finding.cause in _FAULTS]
+    repairs = _repairs_among(earlier)
     design = _repaired(design, repairs)
     n_rounds = 0
     while True:
@@ -59,8 +59,12 @@ def repair(
 
 def repairs_in(findings: Iterable[Finding]) -> frozenset[tuple[str, int]]:
     """Each cause and volume that was repaired. Empty volumes are left out, since every reading finds them again."""
-    repairs = [finding for finding in findings if finding.acts and finding.cause in _FAULTS]
+    repairs = _repairs_among(findings)
     return frozenset((finding.cause, volume) for finding in repairs for volume in finding.values["volumes"])
+
+
+def _repairs_among(findings: Iterable[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding.acts and finding.cause in _FAULTS]
 
 
 def _repaired(design: Design, faults: Sequence[Finding]) -> Design:
