@@ -14,8 +14,8 @@ from bids_clustcorr._outputs.group_results import GroupResult, centroids_of
 from bids_clustcorr._outputs.records import Record
 from bids_clustcorr._outputs.run_files import read_report_arrays
 from bids_clustcorr._reports import human_brain, svg
-from bids_clustcorr._reports.charts import Axis, Chart, Figure, colour_bar
-from bids_clustcorr._reports.group_figures import Figures, GroupFigure
+from bids_clustcorr._reports.charts import MOST_TIPS, Axis, Chart, Figure, colour_bar
+from bids_clustcorr._reports.figure_files import Figures, GroupFigure
 from bids_clustcorr._reports.group_tables import page_table
 from bids_clustcorr._reports.page import Column, shown
 from bids_clustcorr._reports.svg import BLUE, GREY, INK, MISSING, Scale, picture
@@ -24,7 +24,6 @@ from bids_clustcorr._wording import counted
 _WIDTH = 900
 _KEY_WIDTH = 160
 _MOST_EDGES = 100
-_MOST_TIPS = 300  # regions that name themselves under the pointer
 
 # Adult templates only: those of infants and children are smaller than nilearn's outline.
 _ADULT_MNI = re.compile(r"MNI(152.*|305|Colin27)?", re.IGNORECASE)
@@ -133,7 +132,7 @@ def _discs(brain: Brain, values: pd.Series, scale: Scale) -> Iterator[svg.Panel]
     discs = discs.iloc[np.argsort(np.abs(values.to_numpy() - defined_median(values)))]  # the unusual ones on top
     for chart, (across, up) in _views(brain):
         for colour, alike in discs.groupby("colour", sort=False):
-            tips = list(alike.tip) if len(discs) <= _MOST_TIPS else []
+            tips = list(alike.tip) if len(discs) <= MOST_TIPS else []
             chart.dots(across[alike.index], up[alike.index], colour, radius, tips, stroke=INK, stroke_width=0.5)
         yield chart.panel()
 

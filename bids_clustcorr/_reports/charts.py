@@ -22,6 +22,7 @@ DASHED = {"stroke_dasharray": "4 3"}
 # Each colour has its shape too, so that grey print loses nothing. The outlines start at a mark's centre.
 _CIRCLE = "m-{r} 0a{r} {r} 0 1 0 {d} 0a{r} {r} 0 1 0 -{d} 0"
 _SHAPES = {COLOURS["regional"]: "m-{r} -{r}h{d}v{d}h-{d}z", COLOURS["voxelwise"]: "m0 -{r}l{r} {d}h-{d}z"}
+MOST_TIPS = 300  # dots that name themselves under the pointer
 _MOST_DOTS = 1000
 _CELLS = 80  # along each side of a shaded chart
 _HISTOGRAM = 26  # the height of one above a colour bar

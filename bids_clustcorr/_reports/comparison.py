@@ -10,7 +10,8 @@ from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
 from bids_clustcorr._outputs.group_results import GroupCall, GroupResult
 from bids_clustcorr._reports import svg
 from bids_clustcorr._reports.charts import THIRD, Axis, Chart, Figure
-from bids_clustcorr._reports.group_figures import Figures, GroupFigure, bars_sentence, dot_plots
+from bids_clustcorr._reports.figure_files import Figures, GroupFigure
+from bids_clustcorr._reports.group_figures import bars_sentence, dot_plots
 from bids_clustcorr._reports.group_tables import table_with_intervals, with_interval
 from bids_clustcorr._reports.page import Column, is_known, shown
 from bids_clustcorr._reports.svg import COLOURS, GREY, INK

@@ -28,7 +28,7 @@ from bids_clustcorr._reports.brain import (
 from bids_clustcorr._reports.charts import Figure
 from bids_clustcorr._reports.comparison import comparison_figure
 from bids_clustcorr._reports.concerns import flag_counts, participants_worst_first
-from bids_clustcorr._reports.group_figures import GroupFigure, write_figure
+from bids_clustcorr._reports.figure_files import GroupFigure, write_figure
 from bids_clustcorr._reports.homogeneity import REGION_MEANS, atlases_side_by_side, homogeneity_figure
 from bids_clustcorr._reports.matrices import region_table
 from bids_clustcorr._reports.opening import Answer, answers, headline

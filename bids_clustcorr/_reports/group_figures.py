@@ -1,30 +1,37 @@
 """The figures of one sample, each with the table of what it shows."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bids_clustcorr._arrays import Floats, matrix_of
 from bids_clustcorr._entities import without
-from bids_clustcorr._outputs.files import json_text, write_file
-from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, SAMPLE_KEYS, group_figure, group_matrix
-from bids_clustcorr._outputs.group_results import GroupResult, as_table, edge_lengths, write_table
-from bids_clustcorr._outputs.meanings import described
+from bids_clustcorr._outputs.group_files import GROUP_COLUMNS, SAMPLE_KEYS
+from bids_clustcorr._outputs.group_results import GroupResult, edge_lengths
 from bids_clustcorr._reports import svg
-from bids_clustcorr._reports.charts import DASHED, FULL, HALF, THIRD, Axis, Chart, Figure, cloud, shades, svg_file
+from bids_clustcorr._reports.charts import (
+    DASHED,
+    FULL,
+    HALF,
+    MOST_TIPS,
+    THIRD,
+    Axis,
+    Chart,
+    Figure,
+    cloud,
+    shades,
+)
 from bids_clustcorr._reports.concerns import all_flags
-from bids_clustcorr._reports.group_tables import as_url, limits_of, page_table, table_with_intervals
+from bids_clustcorr._reports.figure_files import Figures, GroupFigure
+from bids_clustcorr._reports.group_tables import limits_of, page_table, table_with_intervals
 from bids_clustcorr._reports.matrices import Labels, connectomes, fitted, labels_of, matrix_figure
-from bids_clustcorr._reports.page import Column, Link, PageTable, shown
+from bids_clustcorr._reports.page import Column, shown
 from bids_clustcorr._reports.svg import BLUE, COLOURS, GREY, INK, ORANGE, REDS, VERMILION, Scale
 from bids_clustcorr._wording import counted
 
 _MOST_MARKS = 400
 _MOST_TICKS = 40
-_MOST_TIPS = 300  # dots that name themselves under the pointer
 _MOST_PAIRS = 15  # of repeats; more are in their table alone
 _HEIGHT = 300
 _ICC_SCALE = Scale(0, 1, n_levels=41)
@@ -54,40 +61,6 @@ _PLAN_COLUMNS = (
     Column("n_correlation", "People, for a correlation of 0.2", ",.0f"),
     Column("n_per_group", "People in each group, for a d of 0.5", ",.0f"),
 )
-
-
-@dataclass(frozen=True)
-class GroupFigure:
-    """A figure with its values: `table`, which is written beside it, or else the group's matrices of one `kind`."""
-
-    name: str  # its `desc` in file names
-    figure: Figure
-    table: pd.DataFrame | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)  # those of `table` to write, with their meanings
-    beneath: PageTable | None = None  # a table that the page shows with it
-    kind: str = "mean"
-
-
-Figures = Iterator[GroupFigure]  # none, if the sample lacks the values
-
-
-def write_figure(root: Path, result: GroupResult, drawn: GroupFigure) -> list[Link]:
-    """Write the figure, its sidecar and its own table, and give the addresses that the report links to."""
-    image = group_figure(root, result.entities, drawn.name, ".svg")
-    # pybids refuses a whole folder if a sidecar has a key that differs from the entity of that name.
-    columns = {name: meaning for name, meaning in drawn.columns.items() if name not in SAMPLE_KEYS}
-    files = {"SVG": image}
-    if drawn.table is None:
-        for estimator in result.estimators:
-            files[f"{estimator} table"] = group_matrix(root, result.entities, estimator, drawn.kind)
-    else:
-        files["table"] = image.with_suffix(".tsv")
-        write_table(files["table"], as_table(drawn.table, result.entities, [*SAMPLE_KEYS, *columns]))
-    addresses = [path.relative_to(root).as_posix() for path in files.values()]
-    about = {"Description": f"{drawn.figure.title}. {drawn.figure.caption}", "Tables": addresses[1:]}
-    write_file(image.with_suffix(".json"), json_text(about | described(columns)))
-    write_file(image, svg_file(drawn.figure))
-    return list(map(Link, files, map(as_url, addresses)))
 
 
 def concordance_figure(result: GroupResult) -> Figures:
@@ -378,9 +351,8 @@ def durations_figure(result: GroupResult) -> Figures:
         return
     points = scan_lengths(result)
     x = Axis(f"minutes of data in each {result.unit.one}", 0, 1.08 * points.minutes.max())
-    measures = {"ccc_mean": result.unit.ccc, "icc21_mean": _ICC_AXIS, "identification_accuracy": "identification"}
     panels = []
-    for name, rows, column, y in _each_panel(points, measures):
+    for name, rows, column, y in _each_panel(points, _main_measures(result)):
         chart = Chart(name, x, y, (THIRD, 240))
         _curve(chart, rows.minutes, rows, column, COLOURS[name])
         panels.append(chart.panel(name))
@@ -448,14 +420,18 @@ def repeat_pairs_figure(result: GroupResult) -> Figures:
     table = result.tables["repeat_pairs"]
     if not table.ccc_mean.count() or len(table) > _MOST_PAIRS * len(result.estimators):
         return
-    measures = {"ccc_mean": result.unit.ccc, "icc21_mean": _ICC_AXIS, "identification_accuracy": "identification"}
-    panels = dot_plots(table.assign(pair=_pair_names(table)), "pair", measures)
+    panels = dot_plots(table.assign(pair=_pair_names(table)), "pair", _main_measures(result))
     caption = (
         f"Each two {result.unit.several}, with the participants who have both. {bars_sentence(table.ccc_ci_low)}Values "
         "that fall as the pair lies further apart show drift over time."
     )
     figure = Figure(f"Each pair of {result.unit.several}", caption, panels)
     yield GroupFigure("repeatPairs", figure, table, GROUP_COLUMNS["repeat_pairs"])
+
+
+def _main_measures(result: GroupResult) -> dict[str, str]:
+    """The axes' labels, by their columns."""
+    return {"ccc_mean": result.unit.ccc, "icc21_mean": _ICC_AXIS, "identification_accuracy": "identification"}
 
 
 def dot_plots(table: pd.DataFrame, by: str, measures: Mapping[str, str]) -> list[svg.Panel]:
@@ -507,7 +483,7 @@ def quality_figure(result: GroupResult) -> Figures:
         chart = Chart("", Axis.around(label, runs[column], always_shown), y, (THIRD, 250))
         legend = {}
         for name, rows, colour in (("run", runs[~is_flagged], GREY), ("flagged run", runs[is_flagged], VERMILION)):
-            if len(rows) > _MOST_TIPS:
+            if len(rows) > MOST_TIPS:
                 chart.dots(rows[column], rows.intra_region_r, colour, 1.5, fill_opacity=0.75)
             else:
                 chart.dots(rows[column], rows.intra_region_r, colour, 3.5, list(rows.run), fill_opacity=0.75)

@@ -10,7 +10,7 @@ from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
 from bids_clustcorr._outputs.group_results import GroupResult
 from bids_clustcorr._reliability.edgewise import correlation_with
 from bids_clustcorr._reports.charts import HALF, Axis, Chart, Figure
-from bids_clustcorr._reports.group_figures import Figures, GroupFigure
+from bids_clustcorr._reports.figure_files import Figures, GroupFigure
 from bids_clustcorr._reports.group_tables import page_table
 from bids_clustcorr._reports.page import Column, PageTable, shown
 from bids_clustcorr._reports.svg import GREY, ORANGE
