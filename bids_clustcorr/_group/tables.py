@@ -15,6 +15,7 @@ from bids_clustcorr._group.compare import ComparedFolder
 from bids_clustcorr._group.durations import check_lengths, choose_lengths, having_lengths
 from bids_clustcorr._group.flags import add_flags, check_voxel_sizes, flagged_runs, participants_table
 from bids_clustcorr._group.leading import leading_estimator
+from bids_clustcorr._group.mixed_levels import without_mixed_levels
 from bids_clustcorr._group.pilot import plan_from, session_seconds
 from bids_clustcorr._outputs.group_files import GROUP_COLUMNS
 from bids_clustcorr._outputs.group_results import GroupResult, as_table, edge_lengths
@@ -82,6 +83,7 @@ def measure(sample: Sample, earlier_warnings: list[Finding], context: Context) -
     design = cautions(sample.repeats, context.warn.accepted)
     findings = [*warnings, *design]
     estimators = {name: result.without(findings, name) for name, result in estimators.items()}
+    estimators = without_mixed_levels(estimators, sample, context.levels, findings)
     runs, flag_warnings = flagged_runs(sample, context.levels)
     lengths = choose_lengths(sample)
 

@@ -87,6 +87,21 @@ class EstimatorResult:
                     tables[table] = [row | dict.fromkeys(columns, np.nan) for row in tables[table]]
         return replace(self, assessed=self.assessed.without(findings, estimator), tables=tables)
 
+    def without_iccs_of(self, variable: str, levels: Collection[str]) -> "EstimatorResult":
+        """The same, with NaN for the ICCs of these levels, and for the ICC within levels, which they would enter."""
+        rows = [dict(row) for row in self.tables["subgroups"]]
+        for row in rows:
+            if levels and row["variable"] == variable:
+                row["icc31_within"] = np.nan
+                if row["level"] in levels:
+                    row["icc21_mean"] = row["icc31_mean"] = np.nan
+        return replace(self, tables=self.tables | {"subgroups": rows})
+
+    def level_iccs(self, variable: str) -> dict[str, float]:
+        """The mean ICC(3,1) of each level."""
+        rows = self.tables["subgroups"]
+        return {row["level"]: row.get("icc31_mean", np.nan) for row in rows if row["variable"] == variable}
+
     def check_levels(self) -> list[Finding]:
         """The variables whose levels differ so much that the ICC counts that as individuality."""
         findings = []

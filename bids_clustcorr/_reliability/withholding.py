@@ -13,7 +13,8 @@ from bids_clustcorr._wording import in_python, joined, listing
 
 NOISE_LEAD = 0.2  # in simulations, only noise that repeats gave an estimator such a lead in ICC over `regional`
 _POOLED_ARE_WITHHELD = (
-    "The whole sample's ICCs, I2C2, identification and discriminability are n/a for clustered and voxelwise."
+    "The whole sample's ICCs, I2C2, identification and discriminability are n/a for clustered and voxelwise. "
+    "So are the ICCs of any level of --group-by within which the same is found."
 )
 
 SCANS_SWAPPED = Cause(

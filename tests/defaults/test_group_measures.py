@@ -104,21 +104,27 @@ def test_sites_that_differ_in_their_voxels_keep_regional_and_the_levels(study, t
                 add(study, person, visit, scan(person, visit, own=0, noise=1 if person < 5 else 2.5))
             else:
                 add(study, person, visit, scan(person, visit), affine=AFFINE * [1, 1, 1 if person < 5 else 0.95, 1])
-    write_levels(study, "site", "AAAAABBBBB")
+    write_levels(study, "site\tsex\tage", map("\t".join, zip("AAAAABBBBB", "FMFMFMFMFM", "YYYOOOOOOO", strict=True)))
     study.run("--durations", 200).expect(0)
-    options = ["--group-by", "site", "--compare", shutil.copytree(study.out, tmp_path / "copy")]
+    options = ["--group-by", "site", "sex", "age", "--compare", shutil.copytree(study.out, tmp_path / "copy")]
     ended = study.group(*options, reports=True).expect(0, f"[{cause}]", f"--accept {cause}", "clustered n/a")
     withheld = {name: table(study, name) for name in ("summary", "networks", "durations", "comparison", "subgroups")}
     assert np.isnan(edges(study.out, "*clustered_desc-icc21_relmat.tsv")).all()
-    assert read(only(study.out, "*variance_figure.tsv")).filter(like="clustered").isna().all(axis=None)
+    of_edges = read(only(study.out, "*clustered_desc-reliability_edges.tsv"))
+    assert of_edges[["icc21", "icc21_ci_low", "sdc"]].isna().all(axis=None) and of_edges.r_mean.notna().all()
     assert read(only(study.out, "*similarity_figure.tsv")).filter(like="clustered").empty
     assert cause in sidecar(study)["Methods"] and cause in withheld["summary"].notes[0]
     assert f"{withheld['subgroups'].icc31_within[0]:.2f} within" in ended.text
-    shutil.copytree(study.out, tmp_path / "withheld")
+    assert "within the levels of sex" not in ended.text
 
     study.group(*options, "--accept", cause).expect(0)
     assert table(study, "summary").icc21_mean[0] == pytest.approx(literal_icc21(study), abs=1e-6)
-    assert withheld.pop("subgroups").equals(table(study, "subgroups"))
+    levels = table(study, "subgroups")
+    assert levels.filter(like="icc").notna().all(axis=None)
+    of_voxels = levels.estimator != "regional"
+    levels.loc[of_voxels & levels.level.isin(["F", "M", "O"]), ["icc21_mean", "icc31_mean"]] = np.nan
+    levels.loc[of_voxels & (levels.variable != "site"), "icc31_within"] = np.nan
+    assert withheld.pop("subgroups").equals(levels)
     for name, rows in withheld.items():
         pooled = rows.columns.intersection(POOLED)
         accepted = table(study, name)
