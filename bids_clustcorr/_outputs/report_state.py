@@ -42,9 +42,13 @@ def remove_outdated_report(root: Path, participant: str, accepted: Collection[st
                 remove([root / names.participant_report(participant)])
 
 
+def head_of(report: Path) -> str:
+    """The start of a report, which holds its state. Empty if it cannot be read."""
+    with suppress(OSError), report.open("rb") as file:
+        return file.read(1000).decode(errors="replace")
+    return ""
+
+
 def _mark_in(root: Path, participant: str) -> str | None:
-    with suppress(OSError), (root / names.participant_report(participant)).open("rb") as file:
-        mark = re.search(rb"results-[0-9a-f]{16}", file.read(1000))
-        if mark:
-            return mark[0].decode()
-    return None
+    mark = re.search(r"results-[0-9a-f]{16}", head_of(root / names.participant_report(participant)))
+    return mark[0] if mark else None

@@ -3,7 +3,6 @@
 import hashlib
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -19,7 +18,7 @@ from bids_clustcorr._outputs.files import read_columns
 from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.methods import participant_methods
 from bids_clustcorr._outputs.records import Record, stored_warnings
-from bids_clustcorr._outputs.report_state import results_mark
+from bids_clustcorr._outputs.report_state import head_of, results_mark
 from bids_clustcorr._outputs.run_files import read_regions, read_report_arrays
 from bids_clustcorr._outputs.treatments import cases_in, treatments_of
 from bids_clustcorr._outputs.verdicts import read_judged
@@ -82,7 +81,7 @@ def write_participant_report(root: Path, participant: str) -> None:
         while True:  # on a file system without locks, another job may add results meanwhile
             records = read_judged(root, participant, accepted_causes(root))
             state = f"{results_mark(records)} {_digest(records)}"
-            if state == drawn or _shows(path, state):
+            if state == drawn or state in head_of(path):
                 return
             contents = _contents(records) | {"place": place_in_group(root, participant, records)}
             write_page(path, "participant.html", title=f"sub-{participant}", state=state, **contents)
@@ -93,12 +92,6 @@ def _digest(records: list[Record]) -> str:
     """What a report is drawn from, wherever its folder lies."""
     unrooted = [replace(record, paths=replace(record.paths, root=Path())) for record in records]
     return hashlib.sha256(repr([__version__, *unrooted]).encode()).hexdigest()
-
-
-def _shows(path: Path, state: str) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return state.encode() in file.read(1000)
-    return False
 
 
 def _contents(records: list[Record]) -> dict[str, Any]:
