@@ -109,7 +109,8 @@ class _Butterworth:
     def __init__(self, settings: Settings, tr: float) -> None:
         from scipy.signal import butter
 
-        high_pass, low_pass = settings.high_pass, settings.low_pass
+        high_pass = settings.high_pass
+        low_pass = settings.low_pass
         if high_pass and low_pass:
             self.sections = butter(BUTTERWORTH_ORDER, (high_pass, low_pass), "bandpass", fs=1 / tr, output="sos")
         else:

@@ -121,7 +121,8 @@ def _filtering(settings: Settings, steps: Steps, regressors: list[str]) -> Itera
     if not settings.filtered:
         return
     signals = "Signals and regressors" if regressors else "Signals"
-    if scale := settings.wavelet_scale:
+    scale = settings.wavelet_scale
+    if scale:
         yield (
             f"{signals} were replaced by their maximal-overlap wavelet coefficients at scale {scale} (8-tap least "
             f"asymmetric wavelet; 1/({2 ** (scale + 1)} TR) to 1/({2**scale} TR) Hz; Percival and Walden, 2000), "

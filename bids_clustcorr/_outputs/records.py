@@ -480,7 +480,7 @@ def record_of_result(paths: ResultPaths, content: dict[str, Any]) -> Record:
 def record_of_note(paths: ResultPaths, content: dict[str, Any]) -> Record:
     """The record in the content of a note that says why a run has no result."""
     with reading(paths.left_out):
-        return Record(paths, reason_in(legacy.upgraded_note(content)), volumes=from_json(VolumeMetrics, content))
+        return Record(paths, _reason_in(legacy.upgraded_note(content)), volumes=from_json(VolumeMetrics, content))
 
 
 def mark_left_out(paths: ResultPaths, settings: Settings, reason: Finding, volumes: VolumeMetrics | None) -> None:
@@ -506,7 +506,7 @@ def reason_json(reason: Finding) -> dict[str, Any]:
     return {"Reason": without_folders(text), "ReasonCause": _cause_json(reason)}
 
 
-def reason_in(content: Mapping[str, Any]) -> Finding:
+def _reason_in(content: Mapping[str, Any]) -> Finding:
     return _finding(value_in(content, "Reason", str), content["ReasonCause"])
 
 
@@ -539,7 +539,7 @@ def _segments_in(content: Mapping[str, Any]) -> dict[Segment, SegmentRecord]:
     for name, facts in content.get("Pieces", {}).items():
         segment = Segment.named(name)
         if segment and "Reason" in facts:
-            segments[segment] = SegmentRecord(reason=reason_in(facts))
+            segments[segment] = SegmentRecord(reason=_reason_in(facts))
         elif segment:
             segments[segment] = from_json(SegmentRecord, facts, volumes=from_json(VolumeMetrics, facts))
     return segments

@@ -41,8 +41,8 @@ def bytes_to_write(plans: Iterable[RunPlan], with_reports: bool) -> int:
                 of_region = _NUMBER * n_volumes + _REGION + _CLUSTERS_OF_REGION * has_voxels
                 total += _RESULT + carpets + n_regions * of_region
                 total += n_estimators * 2 * n_regions**2  # the binary copy of the edges
-                of_region = _PAGE_OF_REGION + n_estimators * n_regions
-                pages[work.paths.participant] += _PAGE_OF_RESULT + carpets + n_regions * of_region
+                page_of_region = _PAGE_OF_REGION + n_estimators * n_regions
+                pages[work.paths.participant] += _PAGE_OF_RESULT + carpets + n_regions * page_of_region
     if with_reports:
         total += sum(min(page, _LARGEST_PAGE) for page in pages.values())
     return total

@@ -124,7 +124,7 @@ class RunChoice:
 
     def counts(self, sample: Sample) -> RunCounts:
         n_found = sum(sample_entities(record, sample.retest_by) == sample.entities for record in self.found)
-        left_out = Counter({"not selected": n_found - len(sample.records)}) + count_reasons(sample.records)
+        left_out = Counter({"not selected": n_found - len(sample.records)}) + _count_reasons(sample.records)
         return RunCounts(n_found, left_out, len(sample.included), len(sample.repeats.rows), len(sample.repeats.pairs))
 
 
@@ -133,7 +133,7 @@ def cause_of(record: Record) -> str | None:
     return _kind_of(record, record.reason).word if record.reason else None
 
 
-def count_reasons(records: Iterable[Record]) -> Counter[str]:
+def _count_reasons(records: Iterable[Record]) -> Counter[str]:
     """How many results are left out for each kind of reason."""
     return Counter(_kind_of(record, record.reason).clause for record in records if record.reason)
 
@@ -144,7 +144,7 @@ def _kind_of(record: Record, reason: Finding) -> _Kind:
 
 
 def reasons_in_words(records: Iterable[Record]) -> str:
-    return listing(f"{number} {clause}" for clause, number in count_reasons(records).items())
+    return listing(f"{number} {clause}" for clause, number in _count_reasons(records).items())
 
 
 def choose_runs(found: list[Record], criteria: Criteria, workers: Workers, warn: Warn) -> RunChoice:
