@@ -160,15 +160,17 @@ TR_DISAGREES = Cause(
 )
 
 
-def repetition_time(run: Run, header_tr: float | None, settings: Settings) -> tuple[float | None, list[Finding]]:
-    """The TR in seconds, with the doubts about it if the settings use it. A placeholder counts as no TR."""
+def repetition_time(
+    run: Run, header_tr: float | None, settings: Settings, durations: tuple[float, ...] = ()
+) -> tuple[float | None, list[Finding]]:
+    """The TR in seconds, with the doubts about it if anything uses it. A placeholder counts as no TR."""
     try:
         sidecar_tr = _sidecar_tr(run)
     except DataError:
         if run.tr is None:
             raise
         sidecar_tr = None
-    is_used = settings.filtered or settings.motion_filter or settings.min_time or settings.max_time
+    is_used = settings.filtered or settings.motion_filter or settings.min_time or settings.max_time or durations
     tr = run.tr or sidecar_tr
 
     if not tr:

@@ -58,9 +58,12 @@ def open_folders(
     retested = {sample.name: sample for sample in samples if sample.repeats.pairs}
     settings = common_settings([record for sample in samples for record in sample.included])
     folders = [ComparedFolder(_short_name(root, paths), [], retested, settings)]
+    participants = {record.participant for sample in samples for record in sample.records}
     for path in others.values():
+        name = _short_name(path, paths)
         try:
-            folders.append(_open(_short_name(path, paths), path, folders[0], criteria, workers, warn))
+            records = _of_participants(participants, name, read_folder(path, workers), criteria, warn)
+            folders.append(_open(name, path, records, folders[0], criteria, workers, warn))
         except AppError as error:
             raise error.reworded(f"In {path}, of --compare: {error.fact}") from error
 
@@ -74,8 +77,32 @@ def open_folders(
     return folders
 
 
+def _of_participants(
+    participants: set[str], folder: str, records: list[Record], criteria: Criteria, warn: Warn
+) -> list[Record]:
+    """Anyone else may have withdrawn from the output folder, so no finding may name them."""
+    known = [record for record in records if record.participant in participants]
+    if not known:
+        raise SelectionError("It has none of OUTPUT_DIR's participants.", "--compare takes folders of the same runs.")
+    selected = {record.participant for record in records if criteria.selection.accepts(record.entities)}
+    n_others = len(selected - participants)
+    if n_others:
+        fact = (
+            f"The comparison leaves out {counted(n_others, 'participant')} whom only {folder} has, so its values may "
+            "differ from that folder's own."
+        )
+        warn(COMPARED_ON_FEWER_RUNS.found(fact))
+    return known
+
+
 def _open(
-    name: str, path: Path, base: ComparedFolder, criteria: Criteria, workers: Workers, warn: WarningLog
+    name: str,
+    path: Path,
+    records: list[Record],
+    base: ComparedFolder,
+    criteria: Criteria,
+    workers: Workers,
+    warn: WarningLog,
 ) -> ComparedFolder:
     def warn_if_new(finding: Finding) -> None:
         finding = finding.unless_accepted(criteria.accepted)
@@ -85,7 +112,7 @@ def _open(
     # The runs that the folders share are selected already, and a file may select just this folder's version of them.
     selection = replace(criteria.selection, filter_file=None, runs_table=None)
     criteria = replace(criteria, selection=selection, accepted=(*criteria.accepted, *accepted_causes(path)))
-    choice = choose_runs(read_folder(path, workers), criteria, workers, warn_if_new)
+    choice = choose_runs(records, criteria, workers, warn_if_new)
     if not choice.included:
         raise SelectionError("No run has halves.", "Run its participant level again, with --retest-by half added.")
     found = samples_of(choice.included, next(iter(base.samples.values())).retest_by)

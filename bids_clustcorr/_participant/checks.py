@@ -131,6 +131,17 @@ def check_atlas(checked: CheckedRun, files: AtlasFiles, pair: RunWithAtlases, is
     return mask_atlas(checked, atlas, files.label, pair.check_space(files, is_finished))
 
 
+def check_durations(checked: CheckedRun, durations: tuple[float, ...]) -> list[Finding]:
+    """The lengths of --durations need a TR that is beyond doubt, as that of --max-time does."""
+    if not durations:
+        return []
+    settings = checked.design.settings
+    _, doubts = repetition_time(checked.run, checked.source.tr, settings, durations)
+    findings = enforce(doubts, settings.accept)
+    checked.design.volumes_in(durations[0])  # which raises if there is no TR at all
+    return findings
+
+
 def below_min_time(design: Design) -> Finding | None:
     """The reason to exclude a run that keeps too little time."""
     seconds = design.seconds_available

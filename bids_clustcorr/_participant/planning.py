@@ -15,10 +15,17 @@ from bids_clustcorr._outputs.folder import Analysis
 from bids_clustcorr._outputs.names import ResultPaths
 from bids_clustcorr._outputs.records import VolumeMetrics
 from bids_clustcorr._outputs.verdicts import DOUBTFUL_UNCERTAINTY, judged_today
-from bids_clustcorr._participant.checks import CheckedRun, below_min_time, check_atlas, check_run, known_tr
+from bids_clustcorr._participant.checks import (
+    CheckedRun,
+    below_min_time,
+    check_atlas,
+    check_durations,
+    check_run,
+    known_tr,
+)
 from bids_clustcorr._participant.compute import AddOutputs, Compute, RunTask, Work
 from bids_clustcorr._participant.optional_outputs import RunSize, allowed_outputs, check_uncertainty, memory_for
-from bids_clustcorr._participant.outcomes import Exclude, Fail, Outcome, Postpone, Skip, explained, failure
+from bids_clustcorr._participant.outcomes import Exclude, Fail, Incomplete, Outcome, Postpone, Skip, explained, failure
 from bids_clustcorr._participant.staleness import Stored, check_stored, fingerprint
 from bids_clustcorr._scheduling.resources import MB, Resources
 from bids_clustcorr._scheduling.workers import ThreadShare
@@ -123,6 +130,12 @@ class CheckTask:
             run_plan.warnings += atlas.warnings
 
         wanted = self.command.optional_outputs
+        try:
+            run_plan.warnings += check_durations(checked, wanted.durations)
+        except DataError as error:
+            if stored.record:
+                return Incomplete(paths, explained(error))
+            return failure(paths, error, run_plan.volumes)
         if self.command.dry_run:  # otherwise the work tells of it
             run_plan.warnings += check_uncertainty(wanted, checked.was_denoised, accepted)
         if stored.record is None:

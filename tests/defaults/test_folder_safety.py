@@ -139,6 +139,19 @@ def test_a_deleted_participant_leaves_no_trace(study):
     assert "sub-failed" in study.read("runs.tsv").participant_id.tolist()
 
 
+def test_a_compared_folder_does_not_bring_back_a_deleted_participant_s_label(study, tmp_path):
+    for seed, label in enumerate([GONE, "2", "3"]):
+        for session in (1, 2):
+            study.add(f"sub-{label}_ses-{session}_task-rest", seed=10 * seed + session)
+    study.run().expect(0)
+    other = shutil.copytree(study.out, tmp_path / "other")
+    assert not study.group("--compare", other).expect(0).tells("[compared_on_fewer_runs]")
+    delete(study.out, GONE)
+    study.group("--compare", other).expect(0, "[compared_on_fewer_runs]")
+    assert files_with(GONE, study.out) == []
+    assert set(study.read("comparison.tsv").n_participants) == {2}
+
+
 def test_someone_whose_runs_all_failed_is_removed_with_their_report(study):
     study.add()
     study.run().expect(0)

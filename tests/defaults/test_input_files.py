@@ -73,7 +73,7 @@ def test_the_transformer_withholds_what_the_command_does(study):
         ClusteredConnectivity(study.atlas, denoise="motion").fit_transform([(study.path(BOLD), others)])
 
 
-@pytest.mark.parametrize("options", [FILTER, ("--max-time", 80), ("--min-time", 10)])
+@pytest.mark.parametrize("options", [FILTER, ("--max-time", 80), ("--min-time", 10), ("--durations", 40)])
 def test_a_placeholder_tr_is_not_used(study, options):
     study.add(tr=1)
     vouched_for = assert_sound(study, *options)
@@ -88,8 +88,24 @@ def test_nothing_is_said_of_a_tr_that_nothing_uses(study, tr):
     assert_sound(study)
     study.assert_gives(expected(data))
     assert study.sidecar().get("RepetitionTime") is None
-    study.run("--durations", 40).expect(0, "[segment_left_out]")
+    study.run("--durations", 40).expect(65, "RepetitionTime")
+    assert not list(study.out.rglob("*first40s*")) and len(read_results(study.out).matrices()[0]) == 1
+
+
+@pytest.mark.parametrize("cause", ["tr_from_header", "tr_contradicted"])
+def test_durations_are_added_to_a_result_only_once_its_tr_is_accepted(study, cause):
+    data = study.add(tr=2)
+    options = ["--runs", study.root / "runs.csv"]
+    options[1].write_text(f"bold,subject,tr\n{study.path(BOLD)},01,{1 if cause == 'tr_contradicted' else ''}")
+    if cause == "tr_from_header":
+        study.add(tr=1)
+        study.path(SIDECAR).unlink()
+    assert_sound(study, *options)
+    study.run(*options, "--durations", 40).expect(65, f"[{cause}]")
     assert not list(study.out.rglob("*first40s*"))
+    study.run(*options, "--durations", 40, "--accept", cause).expect(0)
+    (first,), _ = read_results(study.out).matrices(desc="first40s")
+    assert_allclose(first, expected(data[..., :40]).clustered, atol=1e-6)
 
 
 def test_the_tr_of_hcps_7t_runs_is_no_placeholder(study):
