@@ -276,6 +276,7 @@ def _assess_compared(folder: str, sample: Sample, context: Context) -> dict[str,
     iccs = {name: each.icc for name, each in assessed.items()}
     findings = context.judged(
         [
+            *check_swaps(assessed[sample.estimators[0]].identity),
             *check_order(repeats),
             *check_size(len(repeats.pairs)),
             *check_voxel_sizes(sample),

@@ -68,6 +68,21 @@ def test_a_swap_stops_the_call_until_it_is_mended_or_accepted(study):
     assert table(study, "summary").n_participants[0] == 4
 
 
+def test_a_swap_in_a_compared_folder_stops_the_call_too(study, tmp_path):
+    for person, visit in np.ndindex(6, 2):
+        whose = {1: 4, 4: 1}.get(person, person) if visit else person
+        add(study, person, visit + 1, scan(whose, visit + 1) + 1)
+    study.run().expect(0)
+    other = study.out.rename(tmp_path / "other")
+    cohort(study, 6)
+    study.run().expect(0)
+    study.group("--compare", other).expect(65, "[scans_swapped]", "in other", "sub-p1 and sub-p4")
+    assert not (study.out / "group").exists()
+    study.group("--compare", other, "--accept", "scans_swapped").expect(0)
+    sound, swapped = table(study, "comparison", "regional").icc21_mean
+    assert swapped < sound - 0.1
+
+
 def test_without_a_sure_order_only_what_needs_none_is_given(study):
     for person in range(4):
         for visit in (1, 2, 3):
