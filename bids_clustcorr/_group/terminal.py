@@ -22,7 +22,7 @@ def census(samples: list[Sample]) -> Iterator[str]:
             yield f"{sample.name}: {counts}."
         else:
             yield f"{sample.name}: {counts}, {len(repeats.pairs):,} with two {sample.retest_by}s or more."
-        single = [participant for participant in repeats.rows if participant not in repeats.pairs]
+        single = repeats.not_retested
         if single and repeats.pairs:
             yield f"  With one {sample.retest_by}, and so no CCC: {listing(single, 20)}."
         left_out = [record.paths.run_name for record in sample.records if record.reason]

@@ -48,6 +48,11 @@ class Repeats:
         """Every two connectomes of each participant who has two. These participants are the retested ones."""
         return {name: list(combinations(rows, 2)) for name, rows in self.rows.items() if len(rows) > 1}
 
+    @property
+    def not_retested(self) -> list[str]:
+        """The participants who have only one connectome."""
+        return [name for name in self.rows if name not in self.pairs]
+
     @cached_property
     def by_label(self) -> bool:
         """Whether the labels name visits: they are few, and most of them are someone else's too."""

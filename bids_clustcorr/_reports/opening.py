@@ -155,7 +155,7 @@ def _missed(result: GroupResult) -> Iterator[str]:
     if gaps[_MOST_NAMED:]:
         yield "The table of participants has the other gaps."
     repeats = result.repeats
-    single = [participant for participant in repeats.rows if participant not in repeats.pairs]
+    single = repeats.not_retested
     if single and repeats.pairs:
         yield f"One {result.unit.one} tells nothing of reliability, so that leaves out {listing(single, _MOST_NAMED)}."
 

@@ -19,7 +19,7 @@ from bids_clustcorr._reliability.edgewise import fisher_mean
 from bids_clustcorr._results.choices import check_choice, check_estimator, quoted
 from bids_clustcorr._study.regions import CommonRegions
 from bids_clustcorr._study.run_table import RUN_LABELS, run_table, with_text_columns
-from bids_clustcorr._study.samples import RunPart, Sample, StoredMatrix, form_repeats, mean_edges
+from bids_clustcorr._study.samples import RunPart, Sample, StoredMatrix, form_repeats, mean_edges, session_of
 from bids_clustcorr._wording import natural_order, of_runs
 
 # By `desc`, the option that writes it. Any other segment is one of --durations.
@@ -109,7 +109,7 @@ def _read_means(
     summaries |= {"n_runs": "sum", "volumes_kept": "sum", "mean_fd": "mean"}
     rows = _rows_of(all_parts).groupby(np.array(unit_of_part)).agg(summaries).reset_index(drop=True)
     if by == "session":
-        rows.insert(1, "session", [label if label.startswith("ses-") else None for _, label in units])
+        rows.insert(1, "session", [session_of(label) for _, label in units])
     return matrices, with_text_columns(rows, RUN_LABELS)
 
 

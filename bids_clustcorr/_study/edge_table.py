@@ -8,7 +8,7 @@ import pandas as pd
 from bids_clustcorr._arrays import Floats, defined_mean
 from bids_clustcorr._outputs.group_files import SAMPLE_KEYS
 from bids_clustcorr._study.run_table import RUN_LABELS, with_text_columns
-from bids_clustcorr._study.samples import Sample, StoredMatrix, mean_edges
+from bids_clustcorr._study.samples import Sample, StoredMatrix, mean_edges, session_of
 
 
 def session_rows(sample: Sample) -> pd.DataFrame:
@@ -18,7 +18,7 @@ def session_rows(sample: Sample) -> pd.DataFrame:
         row = {
             **{key: sample.entities.get(key) for key in SAMPLE_KEYS},
             "participant_id": participant,
-            "session": label if label.startswith("ses-") else None,
+            "session": session_of(label),
             "volumes_kept": sum(int(part.volumes.volumes_kept) for part in parts),
             "mean_fd": defined_mean([part.record.metrics["mean_fd"] for part in parts]),
             "neighbour_r": defined_mean([part.record.metrics["neighbour_r"] for part in parts]),

@@ -180,6 +180,11 @@ def form_repeats(
     return {scan: scans[scan] for scan in sorted(scans, key=lambda scan: list(map(natural_order, scan)))}
 
 
+def session_of(label: str) -> str | None:
+    """The session that a repeat's label names, as the tables give it. Runs may name none."""
+    return label if label.startswith("ses-") else None
+
+
 def _repeat_labels(records: list[Record], retest_by: str) -> list[str]:
     """For each run, the entities that tell its repeat from the participant's others, such as ses-1."""
     runs = [record.entities for record in records]
