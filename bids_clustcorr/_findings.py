@@ -78,7 +78,7 @@ class Cause:
     action: str = ""  # what the app does, where the consequence alone does not say it
 
     def __post_init__(self) -> None:
-        DECLARED[self.name] = self
+        DECLARED.setdefault(self.name, self)  # a copy that `replace` makes is no declaration
 
     def found(self, fact: str, remedy: str | None = None, **values: Any) -> Finding:
         """One case of it. A `remedy` that is particular to the case takes the place of the general one."""

@@ -16,7 +16,8 @@ def test_each_cause_in_the_source_is_known_and_declared_once():
     declared = []
     for path in Path(bids_clustcorr.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Call) and ast.unparse(node.func) == "Cause":
+            declares = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Cause", "doubt_about_names")
+            if declares and isinstance(node.args[0], ast.Constant):
                 declared.append(node.args[0].value)
     assert sorted(declared) == sorted(all_causes())
 

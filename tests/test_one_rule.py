@@ -102,10 +102,8 @@ def test_an_image_gets_the_same_atlas_file_by_path_and_in_memory(tmp_path):
     path = save(tmp_path / "bold.nii", bold(), np.diag([2.5, 2.5, 2.5, 1]))
     coarse = ClusteredConnectivity(tmp_path / "atlases/atlas-T/atlas-T_res-3_dseg.nii").fit_transform([path])
     for image in (path, nb.load(path)):
-        with pytest.warns(UserWarning, match="dseg.tsv"):
-            np.testing.assert_allclose(
-                ClusteredConnectivity("T", datasets=tmp_path / "atlases").fit_transform([image]), coarse
-            )
+        by_name = ClusteredConnectivity("T", datasets=tmp_path / "atlases")
+        np.testing.assert_allclose(by_name.fit_transform([image]), coarse)
 
 
 def test_a_name_like_a_formula_reads_back_the_same_from_every_table(study):

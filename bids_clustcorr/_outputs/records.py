@@ -513,7 +513,7 @@ def _reason_in(content: Mapping[str, Any]) -> Finding:
 def _cause_json(finding: Finding) -> dict[str, Any]:
     return {
         "Cause": finding.cause,
-        "Consequence": finding.consequence,
+        "Consequence": finding.consequence.value,
         "Accepted": finding.is_accepted,
         "Values": finding.values,
     }

@@ -73,7 +73,7 @@ def _spelled(settings: Settings) -> str:
     """Every field that is not at its default, so that a new setting is covered, and changes no finished result."""
     words = []
     for name, value in settings.deciding.items():
-        if repr(value) != repr(getattr(Settings, name)) or name in legacy.ALWAYS_IN_FINGERPRINT:
+        if repr(value) != repr(getattr(type(settings), name)) or name in legacy.ALWAYS_IN_FINGERPRINT:
             words.append(f"{name}={value!r}")
     return f"Settings({', '.join(words)}){legacy.corrections_to(settings)}"
 

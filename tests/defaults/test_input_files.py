@@ -182,7 +182,7 @@ def test_a_displacement_that_cannot_be_right_is_not_given(study, cause, factor, 
         study.run("--accept", cause).expect(0, "1 done")
     else:
         assert_sound(study)
-    assert read_results(study.out).runs.mean_fd[0] == pytest.approx(as_written, rel=1e-4)
+    assert read_results(study.out, keep_excluded=True).runs.mean_fd[0] == pytest.approx(as_written, rel=1e-4)
 
 
 def test_a_filter_file_that_would_select_nothing_is_refused(study):

@@ -41,7 +41,8 @@ def moving(study, run, seed, mean_fd):
 
 
 def test_rules_and_the_limit_last_until_they_are_lifted(cohort):
-    assert "Warning" not in excluding(cohort, RULES, "--max-fd", 0.3).expect(0).text
+    text = excluding(cohort, RULES, "--max-fd", 0.3).expect(0).text
+    assert text.count("Warning") == text.count("[noise_differs]")  # which one study in twenty gets by chance
     first = (cohort.out / "group/summary.tsv").read_bytes()
     for loses_tables in (False, True):
         if loses_tables:

@@ -42,7 +42,7 @@ def test_every_result_has_a_sidecar(study):
     assert len(results) == 13
     for path in results:
         sidecar = json.loads(path.with_name(path.name.partition(".")[0] + ".json").read_text("utf-8"))
-        assert (sidecar["FormatVersion"], sidecar["VolumesKept"], sidecar["DegreesOfFreedom"]) == (3, 97, 96)
+        assert (sidecar["FormatVersion"], sidecar["VolumesKept"], sidecar["DegreesOfFreedom"]) == (4, 97, 96)
         assert sidecar["GeneratedBy"][0]["Version"] == __version__ and sidecar["Settings"]["dummy_scans"] == 3
         assert [(study.root / source.split(":")[2]).exists() for source in sidecar["Sources"]] == [True] * 3
 
@@ -53,7 +53,7 @@ def test_the_bids_validator_passes_the_folder(study, dlabel):
     save_series(study.path(DTSERIES, run))
     extras = ["--save-distributions", "--threshold", "fdr=0.05", "--retest-by", "half", "--durations", 100.5]
     study.run("--atlas", study.atlas, dlabel, *extras).expect(0)
-    study.group("--save-sessions", "--max-fd", 9).expect(0)
+    study.group("--save-sessions", "--max-fd", 9, "--accept", "motion_unknown", "--save-edges").expect(0)
     for report in ("sub-01.html", "group.html"):
         (study.out / report).write_text("<p>")
 

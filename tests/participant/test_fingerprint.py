@@ -35,10 +35,14 @@ def test_each_value_of_each_setting_has_its_own_fingerprint(fingerprint_of):
         changed(setting.name, value)
         for setting in fields(LaterSettings)
         for value in (0, False, 7, "other")
-        if value is not setting.default
+        if value is not setting.default and setting.name != "accept"
     ]
     assert len({fingerprint_of(settings) for settings in [LaterSettings(), *every]}) == len(every) + 1
 
 
 def test_a_new_setting_at_its_default_changes_no_fingerprint(fingerprint_of):
     assert fingerprint_of(LaterSettings()) == fingerprint_of(Settings())
+
+
+def test_accepting_a_cause_changes_no_fingerprint(fingerprint_of):
+    assert fingerprint_of(Settings(accept=("volumes_rule",))) == fingerprint_of(Settings())

@@ -23,3 +23,11 @@ def with_iccs_clipped(table: pd.DataFrame, path: Path) -> pd.DataFrame:
             if (edges < -1).any():
                 table.loc[row.Index, "icc21_mean"] = np.nanmean(edges.clip(-1, 1))
     return table
+
+
+def without_leading_estimator(table: pd.DataFrame) -> pd.DataFrame:
+    """A table without what follows the leading estimator, which until version 0.3 was always `clustered`."""
+    table = table.drop(columns="best_match", errors="ignore")
+    if "flags" in table:
+        table["flags"] = [sorted(set(str(flags).split(", ")) - {"low_ccc", "nan"}) for flags in table["flags"]]
+    return table

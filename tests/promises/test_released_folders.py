@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.promises.corrections import CORRECTED_COLUMNS, with_iccs_clipped
+from tests.promises.corrections import CORRECTED_COLUMNS, with_iccs_clipped, without_leading_estimator
 from tests.promises.record_release import RELEASED
 from tests.studies import command, contents, read
 
@@ -46,6 +46,7 @@ def assert_same_tables(folder):
     assert paths
     for path in paths:
         stored, present = with_iccs_clipped(read(path), path), read(OUT / path.relative_to(STORED))
+        stored, present = map(without_leading_estimator, (stored, present))
         corrected = stored.columns.intersection(CORRECTED_COLUMNS + SENTENCE_COLUMNS)
         assert present[corrected].isna().equals(stored[corrected].isna())
         stored[corrected] = present[corrected]

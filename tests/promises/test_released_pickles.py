@@ -28,6 +28,7 @@ USES = {
         *(methodcaller("matrices", atlas="test", desc=desc) for desc in ("first70s", "se", "adjacency", "sd")),
     ],
     "timeseries": [methodcaller("timeseries", "test", clusters=clusters) for clusters in (False, True)],
+    "edges": [methodcaller("edges", "regional", atlas="test")],
     "group_table": [methodcaller("group_table", name) for name in ("summary", "runs")],
     "group_matrix": [methodcaller("group_matrix", desc="icc21", atlas="test")],
 }

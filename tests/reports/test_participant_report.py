@@ -91,7 +91,7 @@ def test_reports_of_one_region_one_run_and_a_failure(study):
     study.run(reports=True).expect(65)
     assert report.stat().st_mtime_ns == drawn
     study.group(reports=True).expect(0)
-    assert "cannot be measured" in words(study.out / "group.html")
+    assert "run-2" in words(study.out / "group.html") and "CCC" not in words(study.out / "group.html")
 
 
 def test_a_run_with_schaefer200_takes_under_a_megabyte(real_data, study, monkeypatch):

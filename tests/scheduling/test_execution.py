@@ -13,7 +13,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from bids_clustcorr import _connectome as estimation
+from bids_clustcorr._connectome import estimating as estimation
 from bids_clustcorr._participant import compute
 from bids_clustcorr._scheduling import resources
 from tests.resuming import assert_resumes, prepared, wait_for
