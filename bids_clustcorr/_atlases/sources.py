@@ -1,8 +1,6 @@
-"""What `--atlas` can name, and which of its files a run gets.
+"""The kinds of atlas that `--atlas` can name, and which of its files a run gets.
 
-An argument is a file, a table of spheres, a name from the catalogue, a name in `--datasets`, a pattern that gives each
-participant their own, or several of these joined. `parse_atlases` decides that once. Each kind then answers `files_for`
-in its own way, and no other package asks which kind it has.
+Each kind answers `files_for` in its own way, and no other package asks which kind it has.
 """
 
 import re
@@ -18,8 +16,6 @@ from typing import Any, TypeVar
 from bids_clustcorr._atlases.atlas_datasets import (
     DatasetFile,
     credits_in_sidecars,
-    dataset_files,
-    files_named,
     inherited_table,
     is_there,
 )
@@ -41,19 +37,18 @@ from bids_clustcorr._atlases.space_names import (
     mesh_misfit,
     mesh_of,
     stated,
-    stem_of,
 )
 from bids_clustcorr._atlases.space_rule import Fit, judge, leading, participant_of
 from bids_clustcorr._atlases.sphere_tables import read_sphere_set, read_sphere_table
 from bids_clustcorr._atlases.spheres import Spheres
 from bids_clustcorr._datasets.run import Format, Run, format_of
-from bids_clustcorr._entities import Entities, KnownLabels
-from bids_clustcorr._errors import DataError, MissingInputError, SelectionError, UsageError
+from bids_clustcorr._entities import Entities
+from bids_clustcorr._errors import DataError, MissingInputError, UsageError
 from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.grids import Voxels
-from bids_clustcorr._io.hemispheres import both_hemispheres, without_hemisphere
-from bids_clustcorr._io.images import check_image_format, load_image
-from bids_clustcorr._wording import did_you_mean, listing, natural_order, option
+from bids_clustcorr._io.hemispheres import both_hemispheres
+from bids_clustcorr._io.images import load_image
+from bids_clustcorr._wording import option
 
 DRAWN_ON_ONE_BRAIN = Cause(
     "drawn_on_one_brain",
@@ -68,9 +63,8 @@ COARSER_ATLAS_FILE = Cause(
 )
 
 T = TypeVar("T")
-_PLACEHOLDER = re.compile(r"\{(subject|session)\}")
-_TABLE = re.compile(r"(?i)\.(tsv|csv|txt|xlsx?|1d|node)$")
-_IMAGE = re.compile(r"(?i)\.(nii|gz|mg[hz]|gii|annot)$")
+PLACEHOLDER = re.compile(r"\{(subject|session)\}")
+TABLE_ENDING = re.compile(r"(?i)\.(tsv|csv|txt|xlsx?|1d|node)$")
 
 # The formats of runs that an atlas serves. Surfaces are matched vertex by vertex, whichever file holds them.
 SERVED: dict[Format, tuple[Format, ...]] = {
@@ -158,7 +152,7 @@ class AtlasSource(ABC):
             raise UsageError(
                 f"{option('atlas_labels')} cannot name spheres.", "Add a column called name to their table."
             )
-        if not (is_there(table) or (self.is_individual and _PLACEHOLDER.search(str(table)))):
+        if not (is_there(table) or (self.is_individual and PLACEHOLDER.search(str(table)))):
             raise MissingInputError(f"{option('atlas_labels')}: there is no file {table}.")
 
     def evidence_of_choice(self, target: Target) -> Evidence:
@@ -406,7 +400,7 @@ class DatasetAtlas(AtlasSource):
         name = catalogue_name(self.name)
         if name is None or forms[0].format == "nifti":
             return forms
-        named = _named(self.label, self.table, name)
+        named = named_source(self.label, self.table, name)
         if catalogue_name(self.offered[0].atlas):
             return [*forms, named]
         return [named, *forms]
@@ -453,7 +447,7 @@ class PatternAtlas(AtlasSource):
 
     @property
     def holds_spheres(self) -> bool:
-        return bool(_TABLE.search(self.origin))
+        return bool(TABLE_ENDING.search(self.origin))
 
     def name_of(self, files: AtlasFiles) -> str:
         """The pattern stands for everyone's files, since one remedy serves them all."""
@@ -592,163 +586,8 @@ class SeriesAtlas(AtlasSource):
         return None
 
 
-def series_atlases(runs: Sequence[Run], arguments: Sequence[str], table: Path | None) -> list[AtlasSource]:
-    """The atlases of some time series: those that `--atlas` names, or else all."""
-    present = sorted({str(run.atlas) for run in runs}, key=natural_order)
-    labels = []
-    for argument in arguments:
-        meant = KnownLabels("atlas", present).meant(argument)
-        if not meant:
-            raise SelectionError(f"There are no time series of the atlas {argument}, only of {listing(present, 20)}.")
-        labels += meant
-    sources: list[AtlasSource] = [SeriesAtlas(label, table) for label in dict.fromkeys(labels or present)]
-    _check_table(table, sources)
-    return sources
-
-
-def parse_atlases(arguments: Sequence[str], table: Path | None, datasets: Sequence[str] = ()) -> list[AtlasSource]:
-    """The atlases that the words after `--atlas` stand for. Each may start with `LABEL=`."""
-    offered = dataset_files(datasets)
-    sources = [_parse_argument(argument, table and table.absolute(), offered) for argument in arguments]
-    _check_table(table, sources)
-    labelled: dict[str, str] = {}
-    for argument, source in zip(arguments, sources, strict=True):
-        label = source.label.lower()  # some file systems ignore case
-        if label in labelled:
-            raise UsageError(
-                f"{labelled[label]} and {argument} would share the label {source.label}.",
-                "Give each its own, as LABEL=PATH. Of a pair of hemispheres, give only one file.",
-            )
-        labelled[label] = argument
-    return sources
-
-
-def _check_table(table: Path | None, sources: list[AtlasSource]) -> None:
-    if table is None:
-        return
-    if len(sources) > 1:
-        raise UsageError("--atlas-labels serves a single atlas.", "For several, put each table beside its image.")
-    sources[0].check_table(table)
-
-
-def _parse_argument(argument: str, table: Path | None, offered: list[DatasetFile]) -> AtlasSource:
-    label = ""
-    target = argument
-    if "=" in argument and not is_there(Path(argument)):
-        label, target = argument.split("=", 1)
-        if not re.fullmatch("[A-Za-z0-9]+", label):
-            raise UsageError(f"The label in {argument} may hold only the letters A to Z and digits.")
-    targets = _split_at_plus(target, offered)
-    if len(targets) == 1:
-        return _parse_atlas(label, target, table, offered)
-    if not all(targets):
-        raise UsageError(f"In {argument}, an atlas is missing beside a +.", "Write no space around it, as in A+B.")
-    parts = _as_parts([_parse_atlas("", each, None, offered) for each in targets])
-    return JoinedAtlas(label or "".join(part.label for part in parts), None, parts)
-
-
-def _split_at_plus(target: str, offered: list[DatasetFile]) -> list[str]:
-    """The parts of A+B. A + in the name of a file or an atlas, as in aparc+aseg.mgz, joins nothing."""
-
-    def names_an_atlas(text: str) -> bool:
-        is_pattern = _PLACEHOLDER.search(text) and (_IMAGE.search(text) or _TABLE.search(text))
-        is_offered = any(file.atlas.lower() == text.removeprefix("atlas-").split("_")[0].lower() for file in offered)
-        return bool(is_pattern or is_offered or catalogue_name(text) or is_there(Path(text).expanduser()))
-
-    pieces = target.split("+")
-    if len(pieces) == 1 or is_there(Path(target).expanduser()):
-        return [target]
-    targets = []
-    pending: list[str] = []
-    for piece in pieces:
-        pending.append(piece)
-        if names_an_atlas("+".join(pending)):
-            targets.append("+".join(pending))
-            pending = []
-    if any(map(names_an_atlas, pending)):  # beside one that is misspelt, and that the error should name alone
-        return targets + pending
-    return [*targets, "+".join(pending)] if pending else targets
-
-
-def _as_parts(sources: list[AtlasSource]) -> tuple[AtlasSource, ...]:
-    """Each atlas as a volume, with a label of its own."""
-    parts: list[AtlasSource] = []
-    for source in sources:
-        part = next((form for form in source.forms() if form.format == "nifti"), None)
-        if part is None:
-            raise UsageError(
-                f"{source.label} is a surface atlas, and only volumes and spheres can be joined.",
-                "Take its version as a volume. For CIFTI runs, use one dlabel file that has all the regions.",
-            )
-        if any(part.origin == earlier.origin for earlier in parts):
-            raise UsageError(f"{part.label} would be joined with itself.")
-        while any(part.label == earlier.label for earlier in parts):
-            part = replace(part, label=f"{part.label}{len(parts) + 1}")
-        parts.append(part)
-    return tuple(parts)
-
-
-def _named(label: str, table: Path | None, name: str) -> AtlasSource:
-    return NamedSpheres(label, table, name) if name in SPHERE_SETS else NamedAtlas(label, table, name)
-
-
-def _parse_atlas(label: str, target: str, table: Path | None, offered: list[DatasetFile]) -> AtlasSource:
-    name = catalogue_name(target)
-    found, spelled = files_named(name or target, offered)
-    if found:
-        return DatasetAtlas(label or re.sub("_[a-z]+-|[^A-Za-z0-9]", "", spelled), table, spelled, tuple(found))
-    if name:
-        return _named(label or name, table, name)
-    image = Path(target).expanduser().absolute()
-    if is_there(image):
-        if _TABLE.search(image.name):
-            return SphereTable(label or _label_of_file(image), table, image)
-        _require_label_image(image.name)
-        return FileAtlas(label or _label_of_file(image), table, _first_file(image))
-    if re.search(r"\{[^{}]*\}", _PLACEHOLDER.sub("", target)):
-        raise UsageError(f"In {target}, only {{subject}} and {{session}} can be filled in.")
-    if _PLACEHOLDER.search(target):
-        shared = re.sub(r"(sub-|ses-)?" + _PLACEHOLDER.pattern, "", image.name)
-        return PatternAtlas(label or _label_of_file(Path(shared)), table, image)
-
-    in_datasets = sorted({file.atlas for file in offered}, key=natural_order)
-    remedy = f"An atlas of another app's output is found with {option('datasets')}."
-    if offered:
-        remedy = f"The datasets have {listing(in_datasets, 20)}."
-    raise MissingInputError(
-        f"The atlas {target} is neither a file nor one of Schaefer100 to Schaefer1000 (also with x7 or x17), AAL, "
-        "HarvardOxford, HarvardOxfordSub, Seitzman300 and Power264."
-        + did_you_mean(target, [*CATALOGUE, *SPHERE_SETS, *in_datasets]),
-        remedy,
-    )
-
-
-def _require_label_image(name: str) -> None:
-    """Call a file of another kind what it is, before its name decides which runs it is for."""
-    if re.search(r"(?i)\.[dp](scalar|tseries|conn)\.nii$", name):
-        raise not_a_dlabel(name)
-    if not name.lower().endswith((".mgz", ".mgh")):
-        check_image_format(name)
-
-
 def not_a_dlabel(name: str) -> DataError:
     return DataError(f"{name} is CIFTI, but a CIFTI atlas must be a dense label file, *.dlabel.nii.")
-
-
-def _first_file(image: Path) -> Path:
-    """The image itself or, of a pair of surfaces, the left one."""
-    if format_of(image) != "gifti":
-        return image
-    try:
-        return both_hemispheres(image)[0]
-    except DataError as error:
-        raise MissingInputError(error.fact, error.remedy) from error
-
-
-def _label_of_file(image: Path) -> str:
-    if format_of(image) == "gifti":
-        image = Path(without_hemisphere(image.name))
-    return re.sub("[^A-Za-z0-9]", "", entities_of(image).get("atlas") or _TABLE.sub("", stem_of(image))) or "custom"
 
 
 def _filled(pattern: Path, subject: str, session: str) -> Path:
@@ -763,3 +602,7 @@ def voxel_size_of(image: Path) -> float:
             return grid.voxel_size
     label = entities_of(image).get("res", "").removesuffix("mm")
     return float(label) if label.isdecimal() else 2.0
+
+
+def named_source(label: str, table: Path | None, name: str) -> AtlasSource:
+    return NamedSpheres(label, table, name) if name in SPHERE_SETS else NamedAtlas(label, table, name)

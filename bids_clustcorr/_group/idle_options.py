@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from bids_clustcorr._atlases.sources import parse_atlases
+from bids_clustcorr._atlases.arguments import parse_atlases
 from bids_clustcorr._command import Command
 from bids_clustcorr._errors import AppError
 from bids_clustcorr._outputs.records import Record

@@ -9,10 +9,10 @@ from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bids_clustcorr._atlases.arguments import parse_atlases, series_atlases
 from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._atlases.loading import load_atlas
 from bids_clustcorr._atlases.matching import RunWithAtlases, pair_series, pair_with_atlases
-from bids_clustcorr._atlases.sources import parse_atlases, series_atlases
 from bids_clustcorr._command import ClosingMessage, Command, ProgressBar
 from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._datasets.run import Run

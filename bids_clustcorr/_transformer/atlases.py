@@ -8,12 +8,13 @@ from typing import Any
 
 from nibabel.nifti1 import Nifti1Pair
 
+from bids_clustcorr._atlases.arguments import parse_atlases
 from bids_clustcorr._atlases.atlas import Atlas, LabelAtlas, make_atlas
 from bids_clustcorr._atlases.catalogue import AtlasCredits
 from bids_clustcorr._atlases.joining import Joined
 from bids_clustcorr._atlases.labels import read_label_table
 from bids_clustcorr._atlases.loading import judged, load_atlas
-from bids_clustcorr._atlases.sources import SERVED, AtlasSource, Target, parse_atlases, voxel_size_of
+from bids_clustcorr._atlases.sources import SERVED, AtlasSource, Target, voxel_size_of
 from bids_clustcorr._atlases.space_evidence import (
     Evidence,
     file_evidence,

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bids_clustcorr import ClusteredConnectivity, read_results
-from bids_clustcorr._atlases.sources import parse_atlases
+from bids_clustcorr._atlases.arguments import parse_atlases
 from tests import reference
 from tests.atlases import literal
 from tests.studies import AFFINE, LABELS, NAMES, expected, only, save

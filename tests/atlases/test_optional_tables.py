@@ -3,8 +3,8 @@
 import nibabel as nb
 import pytest
 
+from bids_clustcorr._atlases.arguments import parse_atlases
 from bids_clustcorr._atlases.loading import load_atlas
-from bids_clustcorr._atlases.sources import parse_atlases
 from tests.studies import AFFINE, LABELS, save
 
 

@@ -6,9 +6,9 @@ import shlex
 
 import pytest
 
+from bids_clustcorr._atlases.arguments import parse_atlases
 from bids_clustcorr._atlases.loading import load_atlas
 from bids_clustcorr._atlases.matching import pair_with_atlases
-from bids_clustcorr._atlases.sources import parse_atlases
 from bids_clustcorr._datasets.discovery import find_runs
 from bids_clustcorr._entities import Selection
 from bids_clustcorr._errors import DataError

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.ndimage import center_of_mass
 
+from bids_clustcorr._atlases.arguments import parse_atlases
 from bids_clustcorr._atlases.loading import load_atlas
 from bids_clustcorr._atlases.networks import network_and_hemisphere
-from bids_clustcorr._atlases.sources import parse_atlases
 from tests.studies import AFFINE, LABELS
 
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bids_clustcorr import estimate
+from bids_clustcorr._atlases.arguments import parse_atlases
 from bids_clustcorr._atlases.loading import load_atlas
-from bids_clustcorr._atlases.sources import parse_atlases
 from bids_clustcorr._atlases.surfaces import parse_annot
 from bids_clustcorr._errors import DataError
 from tests.cifti import save_series, surface

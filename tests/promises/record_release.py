@@ -42,22 +42,30 @@ OPTIONS = {
         *("--atlas", "atlases/atlas-test_dseg.nii.gz", "atlas-mesh_dseg.dlabel.nii", *_SHARED),
         *("--cut-height", "1.2max", "--durations", "70", "--group-by", "site", "--phenotypes", "sites.tsv"),
     ],
+    4: [
+        *("--atlas", "atlases/atlas-test_dseg.nii.gz", "joined=atlases/atlas-test_dseg.nii.gz+seeds.tsv", *_SHARED),
+        *("--save-edges", "--max-fd", "5", "--accept", "scans_swapped"),
+    ],
 }
 _FORMAT_VERSION = "from bids_clustcorr._outputs.names import FORMAT_VERSION; print(FORMAT_VERSION)"
 
 
 def simulate(folder):
-    """Four participants with two sessions, a censored volume, a lost region, a CIFTI run and a run too short."""
+    """Four participants with two sessions, a censored volume, a spike, a lost region, a CIFTI run and a short run."""
     study = Study(folder)
     save(study.atlas.with_name("atlas-rows_dseg.nii.gz"), (10 + 10 * (np.indices(LABELS.shape)[1] // 3)).astype("i2"))
     save_dlabel(folder).rename(folder / "atlas-mesh_dseg.dlabel.nii")
     for seed, scan in enumerate(f"sub-0{i}_ses-{j}_task-rest" for i in (1, 2, 3, 4) for j in (1, 2)):
         table, mask = confounds(seed, N_VOLUMES), (4 if seed == 3 else -1) != LABELS
         table.loc[20 + seed :, "trans_x"] += 1
-        study.add(scan, bold(seed, N_VOLUMES).round().astype("i2"), table=table.round(6), mask=mask, space=SPACE)
+        signals = bold(seed, N_VOLUMES)
+        if seed == 5:
+            signals[..., 10] *= 1.5
+        study.add(scan, signals.round().astype("i2"), table=table.round(6), mask=mask, space=SPACE)
     save_series(study.path(DTSERIES, "sub-01_ses-1_task-rest"), n_volumes=N_VOLUMES)
     study.path(DTSERIES.replace("dtseries.nii", "json"), "sub-01_ses-1_task-rest").write_text('{"RepetitionTime": 2}')
     study.add("sub-02_ses-1_task-rest_run-2", bold(9, 25).round().astype("i2"), space=SPACE)
+    (folder / "seeds.tsv").write_text("name\tx\ty\tz\nseed\t-3\t-6\t0\n")
     (folder / "sites.tsv").write_text("participant_id\tsite\nsub-01\ta\nsub-02\ta\nsub-03\tb\nsub-04\tb\n")
     for path in folder.rglob("*"):
         os.utime(path, (MODIFIED, MODIFIED))

@@ -30,6 +30,7 @@ FLAGS = [
     "--max-fd 0.3 --exclude excluded.tsv --compare first second --save-sessions --random-seed 1",
     "--group-by site diagnosis --phenotypes participants.tsv",
     "--nprocs 2 --omp-nthreads 1 --mem-mb 8G --dry-run --no-reports --overwrite",
+    "--accept volumes_rule scans_swapped --save-edges --atlas Seitzman300 both=Schaefer200+seeds.tsv",
     "--scheduler scheduler.json",
     "--verbose",
     "-v",
@@ -44,7 +45,8 @@ CALLS = {
     "ClusteredConnectivity": (
         "atlas",
         "atlas_labels datasets space mask_img kind cut_height min_coverage denoise t_r high_pass low_pass "
-        "wavelet_scale fd_threshold dvars_threshold dummy_scans head_radius motion_filter max_time vectorize n_jobs",
+        "wavelet_scale fd_threshold dvars_threshold dummy_scans head_radius motion_filter max_time vectorize n_jobs "
+        "accept",
     ),
     "ClusteredConnectivity.fit": ("self X y confounds", ""),
     "ClusteredConnectivity.transform": ("self X confounds sample_mask", ""),
@@ -59,10 +61,11 @@ CALLS = {
     "Results.homogeneity": ("self by", "atlas task space"),
     "Results.matrices": ("self estimator by atlas task", "space desc"),
     "Results.timeseries": ("self atlas task", "space clusters"),
+    "Results.edges": ("self estimator", "atlas task space"),
     "Results.group_table": ("self name", ""),
     "Results.group_matrix": ("self estimator desc", "atlas task space"),
     "concordance": ("first second", ""),
-    "reliability": ("connectomes participants sessions", ""),
+    "reliability": ("connectomes participants sessions", "accept"),
     "pybids_config": ("", ""),
 }
 
