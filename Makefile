@@ -7,6 +7,10 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.base
 	$(BIN)/bids-clustcorr-demo demo
 
+# The tests already take every core, so BLAS must not start threads of its own.
+test test-lowest: export OMP_NUM_THREADS = 1
+test test-lowest: export OPENBLAS_NUM_THREADS = 1
+
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 

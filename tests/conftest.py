@@ -12,6 +12,14 @@ settings.register_profile("fuzz", derandomize=False, database=None, deadline=Non
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def without_waiting_for_the_disk():
+    """No test cuts the power. Those that need syncing to fail replace it themselves."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
+
+
 @pytest.fixture(scope="session")
 def real_data():
     folder = os.environ.get("BIDS_CLUSTCORR_TEST_DATA")

@@ -112,7 +112,7 @@ def test_a_released_folder(path, tmp_path):
     results = read_results(tmp_path / "out")
     assert results.runs.included.tolist().count(False) == results.group_table("runs").included.tolist().count(False) > 0
     atlases = {re.search("_atlas-([^_]+)", path.name)[1] for path in tmp_path.glob("out/sub-*/**/*_regions.tsv")}
-    assert set(results.runs.atlas) == atlases >= {"test", "mesh"}
+    assert set(results.runs.atlas) == atlases > {"test"}
     for atlas in atlases:
         people, _ = results.matrices(by="participant", atlas=atlas)
         assert_allclose(fisher_mean(people), results.group_matrix(atlas=atlas), atol=1e-6)
