@@ -26,7 +26,7 @@ class Footprint:
 
 def image_bytes(source: Source) -> int:
     """The buffers, masks and label maps that are each as large as one volume, and what the open source holds."""
-    return source.grid.size * (3 * source.dtype.itemsize + 16) + source.held_bytes
+    return source.grid.size * (3 * source.dtype.itemsize + 20) + source.held_bytes
 
 
 def footprint(

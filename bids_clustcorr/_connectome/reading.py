@@ -57,14 +57,7 @@ class RunVoxels:
         """The used volumes from number `first` up to `stop`, with a denoising of their own. No signal is copied."""
         design = self.design.segment(first, stop)
         design.check()
-        batches = []
-        start = 0
-        for batch in self.signals.batches:
-            part = batch[:, max(first - start, 0) : max(stop - start, 0)]
-            if part.shape[1]:
-                batches.append(part)
-            start += batch.shape[1]
-        signals = replace(self.signals, batches=batches)
+        signals = replace(self.signals, values=self.signals.values[:, first:stop])
         return RunVoxels(signals, design, build_chain(design, has_voxels=signals.reference is not None))
 
 
@@ -132,7 +125,7 @@ def _check_with(atlas: MaskedAtlas, voxels: RunVoxels, threads: ThreadShare) -> 
 
 def _raw_series(signals: Signals, regions: list[MaskedRegion]) -> list[Floats | None]:
     """As `_raw_mean`, for regions that are one signal each, or none."""
-    values = np.hstack(signals.batches)
+    values = signals.values
     with np.errstate(invalid="ignore"):
         usable = np.isfinite(values).all(axis=1) & (np.ptp(values, axis=1) > 0)
     by_point = dict(zip(signals.points[usable].tolist(), values[usable], strict=True))

@@ -183,7 +183,7 @@ def tree_bytes(n_voxels: int) -> int:
     if n_voxels > LARGEST_DENSE_REGION:
         return 16 * SEARCH_BATCH * n_voxels
     bytes_per_cell = 4 if HAS_FASTCLUSTER else 9  # SciPy checks and copies the distances
-    return bytes_per_cell * n_voxels**2 + 8 * _BLOCK * n_voxels
+    return bytes_per_cell * n_voxels**2 + 16 * _BLOCK * n_voxels
 
 
 def _condensed_distances(scores: Floats, floor: float) -> tuple[Floats, float]:
@@ -200,14 +200,13 @@ def _condensed_distances(scores: Floats, floor: float) -> tuple[Floats, float]:
         block = buffer[: n_rows * (n_voxels - start)].reshape(n_rows, -1)
         np.matmul(current, current.T, out=block[:, :n_rows])  # apart, since BLAS does a symmetric product twice as fast
         np.matmul(current, later.T, out=block[:, n_rows:])
-        block *= -2
-        block += 2
-        np.sqrt(block.clip(floor, 4, out=block), out=block)
-        rows = [row[i + 1 :] for i, row in enumerate(block)]
-        pairs = condensed[filled : filled + sum(map(len, rows))]
-        np.concatenate(rows, out=pairs)
+        pairs = np.concatenate([block[row, row + 1 :] for row in range(n_rows)])
+        pairs *= -2
+        pairs += 2
+        pairs.clip(floor, 4, out=pairs)
+        distances = np.sqrt(pairs, out=condensed[filled : filled + len(pairs)], dtype=pairs.dtype)
         filled += len(pairs)
-        diameter = max(diameter, float(block.max()))
+        diameter = max(diameter, float(distances.max()))
     return condensed, diameter
 
 

@@ -50,7 +50,7 @@ class CiftiFile(VolumeFile):
                 block = fill(buffer[: self.grid.size - start], stream)
                 first, last = np.searchsorted(points, [start, start + step])
                 values[first:last] = block[points[first:last] - start][:, volumes]
-        return Signals([values], points, self.slope, stored_zero(self.dtype, self.slope, self.intercept))
+        return Signals(values, points, self.slope, stored_zero(self.dtype, self.slope, self.intercept))
 
 
 def is_cifti(header: Nifti1Header) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from typing import Any, Protocol
 
@@ -20,23 +21,33 @@ BATCH_VOLUMES = 32
 class Signals:
     """Some points of a run, in the type in which they are stored."""
 
-    batches: list[NDArray[Any]]  # each (n_points, n_volumes), following one another in time
+    values: NDArray[Any]  # (n_points, n_volumes)
     points: Ints  # their ascending positions on the grid
     slope: float = 1.0
     zero: float = 0  # the stored value that stands for 0
     reference: Floats | None = None  # the whole first volume, scaled
 
+    @cached_property
+    def _row_of(self) -> Ints:
+        """By position on the grid."""
+        rows = np.zeros(self.points.max(initial=0) + 1, dtype=np.int32)
+        rows[self.points] = np.arange(len(self.points))
+        return rows
+
+    @cached_property
+    def _first_volume(self) -> NDArray[Any]:
+        return self.values[:, 0].copy()
+
     def first_values(self, points: Ints) -> NDArray[Any]:
-        return self.batches[0][np.searchsorted(self.points, points), 0]
+        return self._first_volume[self._row_of[points]]
 
     def rows(self, points: Ints, dtype: type[np.floating[Any]]) -> Floats:
         """The signals (n_points, n_used_volumes) of some of the points, unscaled, less their first values.
 
         BOLD means are near 10,000, so the offset must go before any single-precision arithmetic.
         """
-        places = np.searchsorted(self.points, points)
-        exact = np.result_type(self.batches[0], dtype)
-        rows = np.hstack([batch.take(places, axis=0) for batch in self.batches], dtype=exact)
+        exact = np.result_type(self.values, dtype)
+        rows = self.values[self._row_of[points]].astype(exact, copy=False)
         with np.errstate(invalid="ignore", over="ignore"):
             rows -= rows[:, :1].copy()
             return rows.astype(dtype, copy=False)
@@ -46,24 +57,21 @@ class Signals:
         first = self.first_values(points)
         if first.dtype.kind != "f":
             return np.zeros(len(points))
-        n_volumes = sum(batch.shape[1] for batch in self.batches)
-        return np.abs(first.astype(float)) * np.finfo(first.dtype).eps / 2 * np.sqrt(n_volumes)
+        return np.abs(first.astype(float)) * np.finfo(first.dtype).eps / 2 * np.sqrt(self.values.shape[1])
 
     def empty_volumes(self) -> tuple[list[int], list[int]]:
         """The places of the volumes that are 0 at every point, and of those that are not finite at any."""
         zeros = []
         gaps = []
-        start = 0
-        for batch in self.batches:
-            sample = batch[:: 1 + len(batch) // 64]  # it rules out nearly every volume
-            has_value = np.isfinite(sample) & (sample != self.zero)
-            for column in np.flatnonzero(~has_value.any(axis=0)).tolist():
-                finite = batch[np.isfinite(batch[:, column]), column]
-                if not finite.size:
-                    gaps.append(start + column)
-                elif (finite == self.zero).all():
-                    zeros.append(start + column)
-            start += batch.shape[1]
+        sample = self.values[:: 1 + len(self.values) // 64]  # it rules out nearly every volume
+        has_value = np.isfinite(sample) & (sample != self.zero)
+        for place in np.flatnonzero(~has_value.any(axis=0)).tolist():
+            volume = self.values[:, place]
+            finite = volume[np.isfinite(volume)]
+            if not finite.size:
+                gaps.append(place)
+            elif (finite == self.zero).all():
+                zeros.append(place)
         return zeros, gaps
 
 
@@ -98,7 +106,7 @@ class SeriesTable:
         self.held_bytes = values.nbytes
 
     def read(self, points: Ints, volumes: Bools, pool: Executor) -> Signals:
-        return Signals([np.ascontiguousarray(self.values[volumes][:, points].T)], points)
+        return Signals(np.ascontiguousarray(self.values[volumes][:, points].T), points)
 
 
 def gather(
@@ -110,24 +118,22 @@ def gather(
     dtype = first.dtype.newbyteorder("=")
     volumes = chain([first], volumes)
 
-    values = np.empty(n_volumes * len(points), dtype)
+    values = np.empty((len(points), n_volumes), dtype)
     buffers = np.empty((2, BATCH_VOLUMES, len(points)), dtype)
-    batches: list[NDArray[Any]] = []
     turning = None
     for start in range(0, n_volumes, BATCH_VOLUMES):
-        buffer = buffers[len(batches) % 2, : n_volumes - start]
+        buffer = buffers[start // BATCH_VOLUMES % 2, : n_volumes - start]
         for row, volume in enumerate(islice(volumes, len(buffer))):
             # In its default mode, take would copy once more.
             volume.astype(dtype, copy=False).take(points, out=buffer[row], mode="wrap")
         if turning:
             _finish(*turning)
-        batch = values[start * len(points) :][: buffer.size].reshape(buffer.T.shape)
+        batch = values[:, start : start + BATCH_VOLUMES]
         turning = pool.submit(np.copyto, batch, buffer.T), batch, buffer.T
-        batches.append(batch)
     next(volumes, None)  # so that a file is read to its end, through any volumes that are not wanted
     assert turning
     _finish(*turning)
-    return Signals(batches, points, slope, zero, reference)
+    return Signals(values, points, slope, zero, reference)
 
 
 def _finish(copying: Future[None], target: NDArray[Any], source: NDArray[Any]) -> None:

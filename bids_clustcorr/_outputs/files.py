@@ -233,6 +233,8 @@ def _cells(values: NDArray[Any]) -> list[str]:
     if values.dtype.kind == "f":
         (line,) = number_lines(values[None], _FLOAT_FORM)
         return line.split()
+    if values.dtype.kind in "iu":
+        return list(map(str, values.tolist()))
     return list(map(_cell, values))
 
 

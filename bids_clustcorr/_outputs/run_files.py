@@ -27,13 +27,13 @@ from bids_clustcorr._outputs.fetching import is_there, open_own
 from bids_clustcorr._outputs.files import (
     Content,
     array_lines,
+    column_lines,
     damaged,
     has_text,
     json_text,
     read_rows,
     reading,
     remove,
-    table_lines,
     write_file,
     write_if_changed,
 )
@@ -164,13 +164,15 @@ def _write_record(record: Record, sizes: dict[str, int], checksums: dict[str, st
 
 def cluster_files(record: Record, grid: Grid, clusters: Ints, regions: list[dict[str, Any]]) -> list[ResultFile]:
     """The image and the table of a result's clusters. `clusters` is flat on the grid, and counts from 1."""
-    sizes = np.bincount(clusters[clusters > 0]).tolist()
-    parents = [region for region in regions for _ in range(region["n_clusters"])]
-    names = cluster_names(record.region_names, [region["n_clusters"] for region in regions])
-    rows = [
-        {"index": i, "name": name, "region_index": region["index"], "region_name": region["name"], "n_voxels": sizes[i]}
-        for i, (name, region) in enumerate(zip(names, parents, strict=True), start=1)
-    ]
+    counts = [region["n_clusters"] for region in regions]
+    names = cluster_names(record.region_names, counts)
+    columns = {
+        "index": np.arange(1, len(names) + 1),
+        "name": np.array(names, dtype=object),
+        "region_index": np.repeat([region["index"] for region in regions], counts),
+        "region_name": np.array(record.region_names, dtype=object).repeat(counts),
+        "n_voxels": np.bincount(clusters[clusters > 0])[1:],
+    }
     about = {
         "Description": "The Ward clusters of each region.",
         **_sampling(record.paths, grid),
@@ -180,7 +182,7 @@ def cluster_files(record: Record, grid: Grid, clusters: Ints, regions: list[dict
     extension, image = cluster_image(grid, clusters, names)
     return [
         ResultFile(record.paths.clusters(extension), image, about),
-        ResultFile(record.paths.clusters(".tsv"), table_lines(list(CLUSTER_COLUMNS), rows), about),
+        ResultFile(record.paths.clusters(".tsv"), column_lines(columns), about),
     ]
 
 

@@ -38,7 +38,7 @@ def read(path):
     header = load_image(path)
     with ThreadPoolExecutor(1) as pool:
         signals = header.read(np.arange(header.grid.size), np.ones(header.n_volumes, bool), pool)
-    return np.hstack(signals.batches).T, header
+    return signals.values.T, header
 
 
 def assert_whole_or_refused(path, grid):

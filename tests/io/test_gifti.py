@@ -27,7 +27,7 @@ def read(path, points=None, used=None):
     points = np.arange(header.grid.size) if points is None else points
     used = np.ones(header.n_volumes, bool) if used is None else used
     with ThreadPoolExecutor(1) as pool:
-        return np.hstack(header.read(points, used, pool).batches).T
+        return header.read(points, used, pool).values.T
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
