@@ -18,6 +18,7 @@ from bids_clustcorr._outputs.records import Record
 _SCALES = {"clustered": 0.8, "regional": 1.0, "voxelwise": 0.4}
 _SHARE_INCOMPLETE = 0.1  # of scans, which lack a region, as where the field of view or the mask cuts one off
 _N_VOLUMES = 150
+_SPACE = "MNI152NLin2009cAsym"  # as in most studies, so the report draws a brain
 _OPENINGS = np.array([b"\t0.", b"\t1.", b"\t-0.", b"\t-1."])
 _FOUR_DIGITS = np.array([b"%04d" % number for number in range(10_000)])
 
@@ -56,7 +57,8 @@ def make_cohort(root: Path, model: Path, cohort: Cohort) -> None:
         for session in range(1, cohort.n_sessions + 1):
             if rng.random() < cohort.share_missed:
                 continue
-            paths = ResultPaths(root, {**source.entities, "sub": f"{participant:03d}", "ses": str(session)})
+            entities = {"sub": f"{participant:03d}", "ses": str(session), "space": _SPACE}
+            paths = ResultPaths(root, {**source.entities, **entities})
             noise = 3 * rng.standard_normal((len(names), _N_VOLUMES), dtype=np.float32)
             correlations = np.corrcoef(loadings @ rng.standard_normal((loadings.shape[1], _N_VOLUMES)) + noise)
             lost = rng.integers(len(names), size=int(rng.random() < _SHARE_INCOMPLETE))

@@ -60,6 +60,9 @@ def edges(work: Path, repeats: int) -> None:
 
 
 def group_level(root: Path, *options: object, checkout: Path | None = None) -> Cost:
+    """The results are read once beforehand, or the time would depend on which of them the system has cached."""
+    for path in root.rglob("*.*"):
+        path.read_bytes()
     return python("-m", "bids_clustcorr", root, root, "group", *options, checkout=checkout)
 
 
