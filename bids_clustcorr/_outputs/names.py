@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 
@@ -51,7 +52,7 @@ class ResultPaths:
     def of(cls, root: Path, run: Entities, atlas: str) -> "ResultPaths":
         return cls(root, without(run, "desc", "stat") | {"atlas": atlas})
 
-    @property
+    @cached_property
     def name(self) -> str:
         return join(self.entities)
 
@@ -112,12 +113,12 @@ class ResultPaths:
 
     @property
     def report_arrays(self) -> Path:
-        return self.root / f"sub-{self.participant}" / "figures" / f"{self.name}_report.npz"
+        return self._in_figures("report.npz")
 
     @property
     def edge_copy(self) -> Path:
         """Private, and not listed in the record, since nothing is lost without it."""
-        return self.report_arrays.with_name(f"{self.name}_edges.bin")
+        return self._in_figures("edges.bin")
 
     def matrix(self, estimator: str, desc: str | None = None) -> Path:
         """The connectome or, by `desc`, that of a segment of the run, or its edges' se, p or adjacency."""
@@ -170,12 +171,19 @@ class ResultPaths:
         """The files that serve all the atlases of the run."""
         return [self.design, sidecar_of(self.design)]
 
+    def _in_figures(self, ending: str) -> Path:
+        return self.root.joinpath(f"sub-{self.participant}", "figures", f"{self.name}_{ending}")
+
     def _status(self, folder: Path) -> Path:
-        return self.root / folder / f"sub-{self.participant}" / f"{self.name}_status.json"
+        return self.root.joinpath(folder, f"sub-{self.participant}", f"{self.name}_status.json")
 
     def _functional(self, ending: str, **entities: str) -> Path:
+        return self._folder / f"{join({**self.entities, **entities})}_{ending}"
+
+    @cached_property
+    def _folder(self) -> Path:
         folders = [f"{key}-{self.entities[key]}" for key in ("sub", "ses") if key in self.entities]
-        return self.root.joinpath(*folders, "func", f"{join({**self.entities, **entities})}_{ending}")
+        return self.root.joinpath(*folders, "func")
 
 
 @dataclass(frozen=True)

@@ -310,7 +310,7 @@ def _adjacency(material: Material, estimator: str, threshold: Threshold) -> Floa
     matrix = material.table(estimator)
     edges = edges_of(matrix)
     if threshold.kind == "density":
-        kept = strongest(edges, threshold.value)
+        (kept,) = strongest(edges, [threshold.value])
     elif threshold.kind == "fdr":
         kept = discoveries(edges, edges_of(material.table(estimator, "p")), threshold.value)
     else:

@@ -19,7 +19,7 @@ from bids_clustcorr._reliability.edgewise import (
     median_r_by_chance,
 )
 from bids_clustcorr._reliability.intervals import fisher_z
-from bids_clustcorr._reliability.overlap import DENSITIES, overlap
+from bids_clustcorr._reliability.overlap import overlaps
 from bids_clustcorr._reliability.subgroups import subgroups
 from bids_clustcorr._reliability.summary import Assessment, Rows, assess, repeat_pairs
 from bids_clustcorr._reliability.withholding import withheld_by
@@ -129,14 +129,14 @@ def measure_estimator(
     jobs = [
         partial(mean_and_qc_fc, connectomes, repeats, covariates.mean_fd, seed),
         partial(_pictures, connectomes, repeats),
-        *(partial(overlap, connectomes, repeats, density) for density in DENSITIES if repeats.pairs),
+        partial(overlaps, connectomes, repeats),
     ]
-    (mean, qc_fc, of_motion), pictures, *overlaps = mapper(call, jobs)
+    (mean, qc_fc, of_motion), pictures, of_networks = mapper(call, jobs)
     neighbour_fc_r = correlation_with(covariates.neighbour_r, assessed.of_participants["edge"][:, None])[0]
     averaged = {"neighbour_r": covariates.neighbour_r, "mean_fd": covariates.mean_fd}
     tables = {
         "concordance": assessed.pairs,
-        "overlap": overlaps,
+        "overlap": of_networks,
         "repeat_pairs": repeat_pairs(connectomes, assessed, accepted),
         "subgroups": [
             row
@@ -189,10 +189,9 @@ def _pictures(connectomes: Floats, repeats: Repeats) -> tuple[Agreement | None, 
     if not repeats.pairs:
         return None, counts.reshape(DENSITY_BINS, DENSITY_BINS)
     table = repeats.aligned[repeats.column_pairs[repeats.main_pair]][:, repeats.main_pair]
-    for rows in table:
-        pair = connectomes[rows]
-        pair = pair.compress(~np.isnan(pair[0] + pair[1]), axis=1)
-        bins = ((pair + 1) * DENSITY_BINS / 2).astype(np.int32).clip(0, DENSITY_BINS - 1)
-        counts += np.bincount(bins[0] * DENSITY_BINS + bins[1], minlength=len(counts))
+    for block in edge_blocks(connectomes):
+        bins = np.floor((block[table.T] + 1) * DENSITY_BINS / 2).clip(0, DENSITY_BINS - 1)
+        cells = bins[0] * DENSITY_BINS + bins[1]
+        counts += np.bincount(cells[~np.isnan(cells)].astype(int), minlength=len(counts))
     first, second = (Connectomes.of(connectomes, rows) for rows in table[:MOST_SIMILARITIES].T)
     return agreement(first, second), counts.reshape(DENSITY_BINS, DENSITY_BINS)

@@ -1,5 +1,6 @@
 """Binary networks: which edges they keep, and how well those repeat, by Dice's coefficient."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,17 +38,21 @@ class _Pool(NamedTuple):
         return float(np.nansum(ratio(2 * shared, self.sizes[:, None] + other.sizes)))
 
 
-def strongest(edges: Floats, density: float) -> Bools:
-    """The round(density × m) highest of the m defined edges. Of tied edges, the earlier ones are kept."""
-    is_nan = np.isnan(edges)
-    defined = edges[~is_nan] if is_nan.any() else edges
-    n_kept = round(density * len(defined))
-    lowest = np.partition(defined, -n_kept)[-n_kept] if n_kept else np.inf
-    kept = edges >= lowest
-    n_extra = np.count_nonzero(kept) - n_kept
-    if n_extra:
-        kept[np.flatnonzero(edges == lowest)[-n_extra:]] = False
-    return kept
+def strongest(edges: Floats, densities: Sequence[float]) -> Bools:
+    """For each density, the round(density × m) highest of the m defined edges. Of tied edges, the earlier are kept."""
+    ordered = np.sort(edges)  # NaN sorts last
+    n_defined = int(ordered.searchsorted(ordered.dtype.type(np.nan)))
+    networks = np.zeros((len(densities), len(edges)), dtype=bool)
+    for kept, density in zip(networks, densities, strict=True):
+        n_kept = round(density * n_defined)
+        if not n_kept:
+            continue
+        lowest = ordered[n_defined - n_kept]
+        np.greater_equal(edges, lowest, out=kept)
+        n_extra = np.count_nonzero(kept) - n_kept
+        if n_extra:
+            kept[np.flatnonzero(edges == lowest)[-n_extra:]] = False
+    return networks
 
 
 def discoveries(edges: Floats, p_values: Floats, rate: float) -> Bools:
@@ -57,9 +62,15 @@ def discoveries(edges: Floats, p_values: Floats, rate: float) -> Bools:
     return (p_values <= passing.max(initial=-1)) & (edges > 0)
 
 
-def overlap(connectomes: Floats, repeats: Repeats, density: float) -> dict[str, float]:
-    """The overlap of two repeats' networks, within participants and between them."""
-    networks = np.array([np.packbits(strongest(edges, density)) for edges in connectomes])
+def overlaps(connectomes: Floats, repeats: Repeats) -> list[dict[str, float]]:
+    """At each density, the overlap of two repeats' networks, within participants and between them."""
+    if not repeats.pairs:
+        return []
+    networks = np.array([np.packbits(strongest(edges, DENSITIES), axis=1) for edges in connectomes])
+    return [_overlap(networks[:, place], repeats, density) for place, density in enumerate(DENSITIES)]
+
+
+def _overlap(networks: Bits, repeats: Repeats, density: float) -> dict[str, float]:
     within = np.array([defined_mean(_dice(networks, *np.transpose(pairs))) for pairs in repeats.pairs.values()])
     total = 0.0
     n_pairs = 0

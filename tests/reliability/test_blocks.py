@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from bids_clustcorr._reliability import concordance, edgewise, identity
 from bids_clustcorr._reliability.alignment import Repeats
-from bids_clustcorr._reliability.overlap import overlap, strongest
+from bids_clustcorr._reliability.overlap import overlaps, strongest
 from bids_clustcorr._reliability.summary import assess
 from tests import reference
 
@@ -106,10 +106,10 @@ def test_no_table_of_all_pairs_is_ever_held(monkeypatch):
 def test_the_strongest_edges_are_the_first_of_a_stable_sort(values, density):
     defined = [i for i, value in enumerate(values) if not np.isnan(value)]
     wanted = sorted(defined, key=lambda i: -values[i])[: round(density * len(defined))]
-    assert np.flatnonzero(strongest(np.array(values), density)).tolist() == sorted(wanted)
+    assert np.flatnonzero(strongest(np.array(values), [density])[0]).tolist() == sorted(wanted)
 
 
-@pytest.mark.parametrize("density", [0.1, 0.3])
+@pytest.mark.parametrize("density", [0.1, 0.2])
 def test_overlap_of_networks_of_different_sizes(density):
     values, repeats = ragged(0)
     networks = [set(np.argsort(-scan)[: round(density * (~np.isnan(scan)).sum())]) for scan in values]
@@ -120,8 +120,9 @@ def test_overlap_of_networks_of_different_sizes(density):
     within = [np.mean([dice(*pair) for pair in pairs]) for pairs in repeats.pairs.values()]
     across = [(i, j) for a, b in with_both(repeats, combinations) for i in a for j in b]
     between = [dice(i, j) for i, j in across if repeats.participants[i] != repeats.participants[j]]
-    found = overlap(values, repeats, density)
+    by_density = {row["density"]: row for row in overlaps(values, repeats)}
+    found = by_density[density]
     assert len(set(map(len, networks))) > 1
     assert_allclose([found["dice_mean"], found["dice_between"]], [np.mean(within), np.mean(between)])
-    too_sparse = overlap(values, repeats, 0.01)
+    too_sparse = overlaps(values[:, :20], repeats)[0]
     assert np.isnan([too_sparse["dice_mean"], too_sparse["dice_between"]]).all()
