@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 from bids_clustcorr._cli.parser import parse_command
 from bids_clustcorr._command import Command
 from bids_clustcorr._errors import in_users_terms
-from bids_clustcorr._scheduling.workers import ONE_BLAS_THREAD
+from bids_clustcorr._scheduling.workers import prepare_process
 
 logger = logging.getLogger(__name__)
 INTERRUPTED = 130
@@ -101,7 +101,7 @@ def _say(text: str) -> None:
 
 def run(command: Callable[[], int] = main) -> NoReturn:
     """Run a command as the whole process."""
-    os.environ.update(ONE_BLAS_THREAD)
+    prepare_process()
     # The descriptor of a closed stream would pass to the next file that is opened.
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:

@@ -11,7 +11,7 @@ from bids_clustcorr._reliability.alignment import Repeats
 from bids_clustcorr._reliability.intervals import ends, mean_interval
 
 DENSITIES = (0.02, 0.05, 0.1, 0.2)
-Bits = NDArray[np.uint8]  # (n_networks, n_edges / 8): the edges that each keeps, eight to a byte
+Bits = NDArray[np.uint8]  # (..., n_edges / 8): the edges that each network keeps, eight to a byte
 
 
 class _Pool(NamedTuple):
@@ -67,11 +67,22 @@ def overlaps(connectomes: Floats, repeats: Repeats) -> list[dict[str, float]]:
     if not repeats.pairs:
         return []
     networks = np.array([np.packbits(strongest(edges, DENSITIES), axis=1) for edges in connectomes])
-    return [_overlap(networks[:, place], repeats, density) for place, density in enumerate(DENSITIES)]
+    within = np.array([defined_mean(_dice(networks, *np.transpose(pairs)), axis=0) for pairs in repeats.pairs.values()])
+    rows = []
+    for place, density in enumerate(DENSITIES):
+        row = {
+            "density": density,
+            "dice_mean": float(defined_mean(within[:, place])),
+            **ends("dice_ci", mean_interval(within[:, place], lowest=0)),
+            "dice_between": _dice_between(networks[:, place], repeats),
+            "dice_chance": density,
+        }
+        rows.append(row)
+    return rows
 
 
-def _overlap(networks: Bits, repeats: Repeats, density: float) -> dict[str, float]:
-    within = np.array([defined_mean(_dice(networks, *np.transpose(pairs))) for pairs in repeats.pairs.values()])
+def _dice_between(networks: Bits, repeats: Repeats) -> float:
+    """The mean overlap of different repeats of different participants."""
     total = 0.0
     n_pairs = 0
     for pair, have_both in repeats.column_pairs.items():
@@ -82,13 +93,7 @@ def _overlap(networks: Bits, repeats: Repeats, density: float) -> dict[str, floa
         of_own = _dice(networks, *table)
         total += round(first.total_dice(second) - float(np.nansum(of_own)), 10)
         n_pairs += first.n_networks * second.n_networks - int((~np.isnan(of_own)).sum())
-    return {
-        "density": density,
-        "dice_mean": float(defined_mean(within)),
-        **ends("dice_ci", mean_interval(within, lowest=0)),
-        "dice_between": float(ratio(total, n_pairs)) + 0.0,
-        "dice_chance": density,
-    }
+    return float(ratio(total, n_pairs)) + 0.0
 
 
 def _dice(networks: Bits, first: Ints, second: Ints) -> Floats:
@@ -100,4 +105,4 @@ def _dice(networks: Bits, first: Ints, second: Ints) -> Floats:
 
 
 def _sizes(networks: Bits) -> Ints:
-    return np.asarray(np.bitwise_count(networks).sum(axis=1, dtype=int))
+    return np.asarray(np.bitwise_count(networks).sum(axis=-1, dtype=int))

@@ -4,6 +4,7 @@ Each worker has a pipe of its own, so its death at any moment costs only its own
 queue, which a killed worker can break for all. Workers are spawned, never forked, and end as soon as their parent does.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -25,10 +26,8 @@ from bids_clustcorr._scheduling.resources import Resources
 T = TypeVar("T")
 R = TypeVar("R")
 
-# Set before NumPy loads, these keep BLAS from starting threads of its own.
-ONE_BLAS_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+_BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # at Python's default, collecting garbage takes 4% of the group level's time
 
 
 @dataclass(frozen=True)
@@ -118,6 +117,12 @@ class Worker:
         self.pipe.close()
 
 
+def prepare_process() -> None:
+    """Set up a process that does only our work, before NumPy loads. BLAS then starts no threads of its own."""
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+
+
 def threads_that_fit(task: Task, most: int, room: int) -> int:
     """The most threads with which a task takes no more than `room` bytes, and at least one."""
     for threads in range(most, 1, -1):
@@ -189,7 +194,7 @@ def _deaf_to_interrupts() -> Iterator[None]:
 
 def _serve(pipe: connection.Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ.update(ONE_BLAS_THREAD)
+    prepare_process()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
