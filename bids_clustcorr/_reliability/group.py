@@ -27,6 +27,7 @@ from bids_clustcorr._reliability.withholding import withheld_by
 DENSITY_BINS = 200  # from -1 to 1
 MOST_SIMILARITIES = 300  # participants; no picture has room for more
 _MOST_PERMUTED_EDGES = 4000
+_PERMUTED_AT_ONCE = 128  # edges
 _LEVELS_LEAD = 0.05  # of the whole sample's ICC, over that within its subgroups
 # The columns of an estimator's own tables that go with a withheld measure.
 _WITHHELD_COLUMNS = {
@@ -178,7 +179,9 @@ def mean_and_qc_fc(
     }
     tested = np.flatnonzero(~np.isnan(r))
     if seed is not None and tested.size:
-        blocks = edge_blocks(connectomes.take(tested[:: 1 + len(tested) // _MOST_PERMUTED_EDGES], axis=1))
+        permuted = tested[:: 1 + len(tested) // _MOST_PERMUTED_EDGES]
+        n_blocks = 1 + len(permuted) // _PERMUTED_AT_ONCE
+        blocks = (connectomes.take(edges, axis=1) for edges in np.array_split(permuted, n_blocks))
         participants = (np.tanh(participants_z(block)).astype(block.dtype) for block in blocks)
         measures["motion_r_chance_high"] = highest_median_r_by_chance(motion, participants, seed)
     return np.concatenate(means), r, measures

@@ -25,10 +25,11 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 R = TypeVar("R")
 
-_SECONDS_A_PARTICIPANT = 0.003
+_SECONDS_A_PARTICIPANT = 0.001
 _WORKER_BYTES = 160 * MB  # a process that reads, or a thread that compares one tile of scans
 _SECONDS_TO_START = 2.0  # less work than this is done before new processes would be ready
 _SECONDS_A_BATCH = 0.1
+_MOST_THREADED_BATCHES = 200  # each wakes the main thread, which takes the interpreter's lock from the others
 _FEWEST_SHOWN = 200  # fewer small files take no time even on a slow disk, and their bars would only be clutter
 Warn = Callable[[Finding], None]
 
@@ -51,8 +52,7 @@ class Workers:
             return map(function, items)
         if is_quick or self.number == 1:
             return self._shown(map(function, items), len(items), doing)
-        size = max(1, int(len(items) * _SECONDS_A_BATCH / seconds))
-        batches = [items[start : start + size] for start in range(0, len(items), size)]
+        batches = _in_batches(items, round(seconds / _SECONDS_A_BATCH))
         results = map_in_processes(partial(_each, function), batches, self.number)
         return self._shown(chain.from_iterable(results), len(items), doing)
 
@@ -62,7 +62,9 @@ class Workers:
         """Map arithmetic on arrays that all the threads share."""
         pool = ThreadPoolExecutor(self.number)
         try:
-            results = pool.map(function, items)
+            results = chain.from_iterable(
+                pool.map(partial(_each, function), _in_batches(items, _MOST_THREADED_BATCHES))
+            )
             if are_small and len(items) < _FEWEST_SHOWN:
                 yield from results
             else:
@@ -151,6 +153,11 @@ def _records_of(root: Path, participant: str) -> list[Record]:
 def _sharing_names(record: Record) -> Record:
     """The record with its regions' names interned, since thousands of records have the same."""
     return replace(record, region_names=list(map(sys.intern, record.region_names)))
+
+
+def _in_batches(items: Sequence[T], most: int) -> list[Sequence[T]]:
+    size = 1 + len(items) // (most + 1)
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def _each(function: Callable[[T], R], batch: Sequence[T]) -> list[R]:
