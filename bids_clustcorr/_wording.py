@@ -65,6 +65,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}s"
 
 
+def which_volumes(numbers: Sequence[int]) -> str:
+    """A sentence that names some volumes."""
+    if len(numbers) == 1:
+        return f"Counted from 1, that concerns volume {numbers[0]}."
+    return f"Counted from 1, they are {listing(numbers)}."
+
+
 def of_runs(runs: Sequence[str]) -> str:
     """The first of some runs, and how many more there are."""
     if len(runs) == 1:

@@ -28,7 +28,7 @@ from bids_clustcorr._findings import Finding
 from bids_clustcorr._io.grids import Grid, Parcels
 from bids_clustcorr._io.signals import Signals
 from bids_clustcorr._scheduling.workers import ThreadShare
-from bids_clustcorr._wording import listing, option
+from bids_clustcorr._wording import listing, option, which_volumes
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def _check_empty_volumes(voxels: RunVoxels) -> list[Finding]:
     if not 0 < len(zeros) < len(volumes):
         return []
     empty = volumes[zeros].tolist()
-    fact = f"Some volumes hold nothing but zeros. Counted from 1, they are {listing(empty)}."
+    fact = f"Some volumes hold nothing but zeros. {which_volumes(empty)}"
     return [EMPTY_VOLUMES.found(fact, volumes=empty)]
 
 

@@ -11,7 +11,7 @@ from bids_clustcorr._arrays import SD_PER_MAD, Bools, Floats, Ints, column_media
 from bids_clustcorr._denoising.design import orthonormal_basis
 from bids_clustcorr._denoising.excursions import fits, running_sums
 from bids_clustcorr._findings import REPAIR, WITHHOLD_PART, Cause, Finding
-from bids_clustcorr._wording import counted, listing
+from bids_clustcorr._wording import counted, listing, which_volumes
 
 _FEWEST_VOLUMES = 20
 _FEWEST_FOR_ONE_REGION = 40
@@ -230,7 +230,7 @@ def _copies(means: RegionMeans) -> Finding | None:
     combinations = math.prod(len(np.unique(signal)) for signal in means.series.T)
     if combinations < 100 * len(means.series) ** 2:
         return None
-    fact = f"Some volumes are exact copies of earlier ones. Counted from 1, they are {listing(copies)}."
+    fact = f"Some volumes are exact copies of earlier ones. {which_volumes(copies)}"
     return VOLUMES_ARE_COPIES.found(fact, volumes=copies)
 
 
@@ -258,7 +258,7 @@ def _ruling(means: RegionMeans, is_far: Bools, share: float, where: str) -> Find
     volumes = (means.volumes[is_far] + 1).tolist()
     fact = (
         f"A few volumes are outliers that would dominate the correlations of {where}, "
-        f"with {share:.0%} of their weight. Counted from 1, they are {listing(volumes)}."
+        f"with {share:.0%} of their weight. {which_volumes(volumes)}"
     )
     return VOLUMES_RULE.found(fact, volumes=volumes)
 

@@ -134,6 +134,7 @@ def _describe_call(
 ) -> GroupCall:
     selection = selection_methods(choice)
     interventions = group_interventions(results, context.warn.messages)
+    treatments = treatments_of(cases_in(choice.records))
     has_repeats = any(sample.repeats.pairs for sample in samples)
     tabulated = [EDGES_METHODS] if command.save_edges else []
     return GroupCall(
@@ -151,7 +152,7 @@ def _describe_call(
         settings={folder.name: folder.settings for folder in context.compared},
         sites=context.sites,
         command=command_text(command.words),
-        interventions=[*map(str, treatments_of(cases_in(choice.records))), *interventions],
+        interventions=[*(treatment.explained for treatment in treatments), *interventions],
         on_repeats=[] if has_repeats else [how_to_get_repeats(choice.included)],
     )
 

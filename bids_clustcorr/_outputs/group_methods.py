@@ -7,23 +7,12 @@ import pandas as pd
 
 from bids_clustcorr._findings import WITHHOLD_PART, Finding
 from bids_clustcorr._outputs.group_results import GroupResult, whole_table
+from bids_clustcorr._outputs.group_sentences import runs_by_cause
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE
 from bids_clustcorr._reliability.alignment import GAP
 from bids_clustcorr._reliability.edgewise import N_PERMUTATIONS
+from bids_clustcorr._reliability.intervals import FEW_EDGES
 from bids_clustcorr._wording import counted, joined
-
-_LEFT_OUT = {
-    "failed": "that could not be processed",
-    "unfinished": "without a finished result",
-    "min_time": "with too little usable time",
-    "excluded": "on the list of exclusions",
-    "max_fd": "with too much head motion",
-    "duplicate": "counted under another name",
-    "other_variant": "of which another variant was used",
-    "no_halves": "without halves",
-    "outdated": "whose results an earlier version made from faulty data",
-    "regions": "whose regions could not be matched with the others'",
-}
 
 
 def group_methods(
@@ -71,8 +60,7 @@ def _sample(results: Sequence[GroupResult]) -> Iterator[str]:
     )
     unused = runs[~runs.run.isin(used.run)].drop_duplicates("run", keep="last")
     if len(unused):
-        counts = [f"{counted(n, 'run')} {_LEFT_OUT[cause]}" for cause, n in unused.cause.value_counts().items()]
-        yield f"It left out {joined(counts)}."
+        yield f"It left out {runs_by_cause(unused)}."
 
     n_repeats = sum(len(result.repeats.participants) for result in results)
     if unit in ("session", "task") and len(used) > n_repeats:
@@ -129,8 +117,8 @@ def _reliability(results: Sequence[GroupResult], is_measured: pd.Series) -> Iter
     )
     yield (
         "Each edge's ICC(2,1) has a 95% interval (McGraw and Wong, 1996), and was called poor below 0.4, fair below "
-        "0.6, good below 0.75 and otherwise excellent. Its smallest detectable change is 1.96 times the square root of "
-        "twice its variance within participants."
+        "0.6, good below 0.75 and otherwise excellent (Cicchetti, 1994). Its smallest detectable change is 1.96 times "
+        "the square root of twice its variance within participants."
     )
     if any(GAP in result.repeats.aligned for result in results):
         yield (
@@ -196,7 +184,13 @@ def _further_measures(results: Sequence[GroupResult], is_measured: pd.Series, se
         yield (
             "The intervals of mean ICCs and I2C2 are from the jackknife, centred on the bias-corrected estimate, and "
             "widened where necessary to include the reported one. Their lower limits allow for one further participant "
-            "who is three times as noisy as the others. With fewer than 20 edges the jackknife is of arctanh(ICC), and "
-            "the ICCs of a single edge have the limits of McGraw and Wong, without that allowance "
-            "(McGraw and Wong, 1996)."
+            "who is three times as noisy as the others."
         )
+        n_edges = {
+            each.assessed.icc.means["icc21"].n_edges for result in results for each in result.estimators.values()
+        }
+        if any(0 < n < FEW_EDGES for n in n_edges):
+            yield (
+                f"With fewer than {FEW_EDGES} edges the jackknife is of arctanh(ICC), and the ICCs of a single edge "
+                "have the limits of McGraw and Wong, without that allowance (McGraw and Wong, 1996)."
+            )

@@ -1,12 +1,32 @@
-"""The answers that the terminal and the group's report both give, each as a sentence."""
+"""The answers that the group's report shares with the terminal or the methods text."""
 
 import math
+
+import pandas as pd
 
 from bids_clustcorr._outputs.group_results import GroupResult
 from bids_clustcorr._reliability.planning import TRUE_CORRELATION
 from bids_clustcorr._reliability.subgroups import edge_differs
 from bids_clustcorr._reliability.trust import BANDS
-from bids_clustcorr._wording import joined
+from bids_clustcorr._wording import counted, joined
+
+_LEFT_OUT = {
+    "failed": "that could not be processed",
+    "unfinished": "without a finished result",
+    "min_time": "with too little usable time",
+    "excluded": "on the list of exclusions",
+    "max_fd": "with too much head motion",
+    "duplicate": "counted under another name",
+    "other_variant": "of which another variant was used",
+    "no_halves": "without halves",
+    "outdated": "whose results an earlier version made from faulty data",
+    "regions": "whose regions could not be matched with the others'",
+}
+
+
+def runs_by_cause(left_out: pd.DataFrame) -> str:
+    """Such as "2 runs with too much head motion and 1 run without halves"."""
+    return joined(f"{counted(n, 'run')} {_LEFT_OUT[cause]}" for cause, n in left_out.cause.value_counts().items())
 
 
 def bands_sentence(result: GroupResult, estimator: str) -> str:

@@ -217,9 +217,9 @@ def _clustering(settings: Settings, steps: Steps) -> Iterator[str]:
         height = f"{multiple_of_max(settings.cut_height):g} times {height}"
     yield (
         "In each region, voxels were clustered by Ward's linkage (Ward, 1963) on the distance √(2 − 2r), and the tree "
-        f"was cut at {height}. The connectivity of two regions is the mean Pearson correlation between their clusters' "
-        "average signals (clustered; Lbath et al., 2024). The correlation of the regions' average signals (regional) "
-        "and the mean correlation between their voxels (voxelwise) were computed for comparison."
+        f"was cut at {height}. The connectivity of two regions was estimated in three ways: as the mean Pearson "
+        "correlation between their clusters' average signals (clustered; Lbath et al., 2024), as the correlation of "
+        "their own average signals (regional), and as the mean correlation between their voxels (voxelwise)."
     )
 
 

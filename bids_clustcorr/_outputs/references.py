@@ -17,6 +17,10 @@ REFERENCES = {
         "error and maximize replicability: applications in connectomics and genomics. PLoS Computational Biology "
         "17(9), e1009279."
     ),
+    "Cicchetti, 1994": (
+        "Cicchetti DV (1994). Guidelines, criteria, and rules of thumb for evaluating normed and standardized "
+        "assessment instruments in psychology. Psychological Assessment 6, 284."
+    ),
     "Dice, 1945": (
         "Dice LR (1945). Measures of the amount of ecologic association between species. Ecology 26(3), 297–302."
     ),

@@ -53,11 +53,22 @@ class Treatment:
         return f"{self.verdict.capitalize()}: {self.extent} [{self.cause}]."
 
     @property
+    def explained(self) -> str:
+        """For a reader who has not seen the warnings."""
+        return f"{self} {self._found_and_done}".rstrip()
+
+    @property
     def sentences(self) -> str:
         """For the methods text."""
+        if not self._found_and_done:
+            return str(self)
+        return f"The check {self.cause} found the following in {self.extent}. {self._found_and_done}"
+
+    @property
+    def _found_and_done(self) -> str:
         cause = DECLARED.get(self.cause) or all_causes().get(self.cause)  # which imports every check
         if cause is None:  # a later release's
-            return str(self)
+            return ""
         done = cause.action
         if self.verdict == ACCEPTED:
             done = f"The data were used as they are ({option('accept', self.cause)})."
@@ -65,7 +76,7 @@ class Treatment:
             done = "The atlas was used all the same, since --space named the runs' space."
         elif self.verdict == WITHHELD:
             done = "Such runs were left out."
-        return f"The check {self.cause} found the following in {self.extent}. {cause.meaning} {done}".rstrip()
+        return f"{cause.meaning} {done}".rstrip()
 
 
 def cases_in(records: Iterable[Record]) -> frozenset[Case]:

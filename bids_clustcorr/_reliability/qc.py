@@ -72,8 +72,8 @@ RULES = {
     "smoothed": Rule("neighbour_r", 1, 0.75, np.inf, "the data look smoothed, or resampled to a finer grid"),
 }
 MEANINGS = {flag: rule.meaning for flag, rule in RULES.items()} | {
-    "unusual_volumes": "some volumes do not look like brain signal, and may rule its correlations",
-    "unusual_voxels": "some voxels or regions do not look like brain signal",
+    "unusual_volumes": "a check found faulty volumes, and the warnings say what was done about them",
+    "unusual_voxels": "a check found faulty voxels or regions, and the warnings say what was done about them",
     "few_voxels": "some regions have so few voxels that their three estimates are nearly the same, and all noisy",
     "other_length": "it keeps less than half as much time as most runs, or more than twice as much",
     "other_tr": "its repetition time differs from most runs'",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bids_clustcorr._outputs.group_results import GroupCall, GroupResult
-from bids_clustcorr._outputs.group_sentences import bands_sentence, level_sentences, planning_sentence
+from bids_clustcorr._outputs.group_sentences import bands_sentence, level_sentences, planning_sentence, runs_by_cause
 from bids_clustcorr._reports.comparison import comparison_sentences
 from bids_clustcorr._reports.concerns import missed_repeats
 from bids_clustcorr._reports.group_figures import scan_lengths
@@ -157,10 +157,10 @@ def _missed(result: GroupResult) -> Iterator[str]:
     repeats = result.repeats
     single = repeats.not_retested
     if single and repeats.pairs:
-        yield f"One {result.unit.one} tells nothing of reliability, so that leaves out {listing(single, _MOST_NAMED)}."
+        yield f"Reliability needs two {result.unit.several}, so it is measured without {listing(single, _MOST_NAMED)}."
 
 
 def _left_out(result: GroupResult) -> Iterator[str]:
     runs = result.runs[~result.runs.included]
     if len(runs):
-        yield f"{len(runs):,} of {counted(len(result.runs), 'run')}: {listing(runs.run + ' [' + runs.cause + ']', 3)}."
+        yield f"The results leave out {runs_by_cause(runs)}: {listing(runs.run, 3)}."

@@ -29,7 +29,7 @@ _SECONDS_A_PARTICIPANT = 0.001
 _WORKER_BYTES = 160 * MB  # a process that reads, or a thread that compares one tile of scans
 _SECONDS_TO_START = 2.0  # less work than this is done before new processes would be ready
 _SECONDS_A_BATCH = 0.1
-_MOST_THREADED_BATCHES = 200  # each wakes the main thread, which takes the interpreter's lock from the others
+_THREADED_BATCHES = 200  # each wakes the main thread, which takes the interpreter's lock from the others
 _FEWEST_SHOWN = 200  # fewer small files take no time even on a slow disk, and their bars would only be clutter
 Warn = Callable[[Finding], None]
 
@@ -52,7 +52,7 @@ class Workers:
             return map(function, items)
         if is_quick or self.number == 1:
             return self._shown(map(function, items), len(items), doing)
-        batches = _in_batches(items, round(seconds / _SECONDS_A_BATCH))
+        batches = _in_batches(items, len(items) * _SECONDS_A_BATCH / seconds)
         results = map_in_processes(partial(_each, function), batches, self.number)
         return self._shown(chain.from_iterable(results), len(items), doing)
 
@@ -62,9 +62,8 @@ class Workers:
         """Map arithmetic on arrays that all the threads share."""
         pool = ThreadPoolExecutor(self.number)
         try:
-            results = chain.from_iterable(
-                pool.map(partial(_each, function), _in_batches(items, _MOST_THREADED_BATCHES))
-            )
+            batches = _in_batches(items, len(items) / _THREADED_BATCHES)
+            results = chain.from_iterable(pool.map(partial(_each, function), batches))
             if are_small and len(items) < _FEWEST_SHOWN:
                 yield from results
             else:
@@ -155,8 +154,8 @@ def _sharing_names(record: Record) -> Record:
     return replace(record, region_names=list(map(sys.intern, record.region_names)))
 
 
-def _in_batches(items: Sequence[T], most: int) -> list[Sequence[T]]:
-    size = 1 + len(items) // (most + 1)
+def _in_batches(items: Sequence[T], rough_size: float) -> list[Sequence[T]]:
+    size = max(1, int(rough_size))
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
