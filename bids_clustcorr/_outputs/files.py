@@ -235,6 +235,8 @@ def _cells(values: NDArray[Any]) -> list[str]:
         return line.split()
     if values.dtype.kind in "iu":
         return list(map(str, values.tolist()))
+    if set(map(type, values)) == {str}:  # as the regions' names in a table of edges are
+        return list(map(_text_cell, values))
     return list(map(_cell, values))
 
 
@@ -274,15 +276,23 @@ def _text_cell(value: str) -> str:
 
 def read_table_bytes(path: Path, checksum: str | None) -> bytes:
     """A stored table, which must be as it was written, but for its line ends. Older results have no `checksum`."""
+    with suppress(OSError):  # nearly every table is sound, and the group level reads thousands
+        data = path.read_bytes()
+        if checksum == _checksum_of(data):
+            return data
     with reading(path), open_own(path) as file:
         data = file.read()
     if b"\r" in data:  # as Git may check text out on Windows
         data = data.replace(b"\r\n", b"\n")
-    if checksum not in (None, f"{isal_zlib.crc32(data):08x}"):
+    if checksum not in (None, _checksum_of(data)):
         raise DataError(
             f"{path.name} has changed since it was written, as when a spreadsheet saves it.", _AFTER_OTHER_JOBS
         )
     return data
+
+
+def _checksum_of(data: bytes) -> str:
+    return f"{isal_zlib.crc32(data):08x}"
 
 
 def read_matrix(path: Path, names: Sequence[str], checksum: str | None = None) -> Floats:
