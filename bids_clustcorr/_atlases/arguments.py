@@ -162,6 +162,9 @@ def _parse_atlas(label: str, target: str, table: Path | None, offered: list[Data
         shared = re.sub(r"(sub-|ses-)?" + PLACEHOLDER.pattern, "", image.name)
         return PatternAtlas(label or _label_of_file(Path(shared)), table, image)
 
+    if re.search(r"(^|\s)\+", target):
+        raise UsageError(f"In {target!r}, the + does not touch two atlases.", "Write no space around it, as in A+B.")
+
     in_datasets = sorted({file.atlas for file in offered}, key=natural_order)
     remedy = f"An atlas of another app's output is found with {option('datasets')}."
     if offered:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from bids_clustcorr._atlases.label_rules import LabelTable, by_value, distinct
+from bids_clustcorr._atlases.networks import is_grouping
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._findings import INFORM, Cause, Finding
 from bids_clustcorr._io.cells import NUMERAL, is_empty, is_error_cell, is_whole, whole_number
@@ -23,17 +24,17 @@ _VOXEL_VALUE_HEADINGS = ("keyvalue", "voxelvalue", "grayvalue", "greyvalue", "gr
 _INDEX_HEADINGS = (
     *_VOXEL_VALUE_HEADINGS,
     *("index", "id", "value", "labelvalue", "labelid", "roiid", "roilabel", "regionid", "parcelid"),
-    *("number", "nodenumber", "no", "code", "key", "idx", "label", "roi", "region", "parcel"),
+    *("number", "nodenumber", "no", "nr", "num", "code", "key", "idx", "label", "roi", "region", "parcel"),
 )
 NAME_HEADINGS = (
     *("name", "labelname", "roiname", "regionname", "parcelname"),
-    *("label", "region", "roi", "parcel", "node", "abbreviation", "noml"),
+    *("label", "region", "roi", "parcel", "node", "seed", "abbreviation", "noml"),
 )
 _OTHER_INDEX_HEADING = re.compile(r"intensity|(label|roi|region|parcel|structure|node)(index|idx|id|number|num|no)")
 _SIDE_INDEX_HEADING = "(?:{0})(?:label|index|id|value)|(?:label|index|id|value)(?:{0})"
 _OTHER_NAME_HEADING = re.compile(r".*(name|label)s?|.*abbr.*|acronym|structure|area|description")
-_NO_NAME_HEADING = re.compile(r"(hex)?colou?r.*|rgba?|hex|hemi(sphere)?|side|lr|lobe|network.*")
-_NUMBER_OR_COLOUR = re.compile(rf"{NUMERAL.pattern}|#[0-9a-fA-F]{{6,8}}|\d+([ ,]+\d+){{2,3}}")
+_NO_NAME_HEADING = re.compile(r"(hex)?colou?r.*|rgba?|hex|lobe|network.*")
+_NUMBER_OR_COLOUR = re.compile(rf"{NUMERAL.pattern}|#[0-9a-fA-F]{{6,8}}|[\W\d]+(mm)?")
 
 # Columns are chosen by this much of a table.
 _SAMPLE_COLUMNS = 100
@@ -90,7 +91,7 @@ def _side_column(header: Row, side: str) -> int | None:
 
 def _read_by_sides(table: Table, header: Row, body: list[Row], left: int, right: int) -> LabelTable:
     """A structure that has one value for both sides lies on the midline, and keeps its bare name."""
-    name_column, warnings = _find_name_column(table.source, header, body[:_SAMPLE_ROWS], left)
+    name_column, warnings = find_name_column(table.source, header, body[:_SAMPLE_ROWS], left)
     entries = []
     columns: dict[str, dict[int, str]] = {}
     for row in body:
@@ -146,7 +147,7 @@ def _index_columns(header: Row, body: list[Row]) -> list[int]:
 
 
 def _read_by_index(table: Table, header: Row, body: list[Row], index: int) -> LabelTable:
-    name_column, warnings = _find_name_column(table.source, header, body[:_SAMPLE_ROWS], index)
+    name_column, warnings = find_name_column(table.source, header, body[:_SAMPLE_ROWS], index)
     n_columns = len(header.cells)
     entries = []
     columns: dict[str, dict[int, str]] = {}
@@ -158,7 +159,7 @@ def _read_by_index(table: Table, header: Row, body: list[Row], index: int) -> La
         entries.append((row.cell(index), row.cell(name_column), row.line))
         value = whole_number(row.cell(index)) or 0
         for column, cell in enumerate(row.cells):
-            if cell and header.cells[column] and column not in (index, name_column):
+            if cell and header.cells[column] and column != index:
                 columns.setdefault(header.cells[column], {})[value] = cell
     names = by_value(table.source, entries)
     return LabelTable(
@@ -166,7 +167,7 @@ def _read_by_index(table: Table, header: Row, body: list[Row], index: int) -> La
     )
 
 
-def _find_name_column(source: str, header: Row, body: list[Row], index: int) -> tuple[int, tuple[Finding, ...]]:
+def find_name_column(source: str, header: Row, body: list[Row], index: int) -> tuple[int, tuple[Finding, ...]]:
     """The column of names, and a warning if it is a makeshift. If there is none, the empty one after the last."""
     headings = list(map(letters_of, header.cells))
 
@@ -176,19 +177,22 @@ def _find_name_column(source: str, header: Row, body: list[Row], index: int) -> 
     def holds_text(column: int) -> bool:
         return not most(_NUMBER_OR_COLOUR.fullmatch(row.cell(column)) for row in body if row.cell(column))
 
+    def is_makeshift(column: int) -> bool:
+        return is_grouping(header.cells[column]) or bool(_NO_NAME_HEADING.fullmatch(headings[column]))
+
     named = [headings.index(heading) for heading in NAME_HEADINGS if heading in headings and heading != headings[index]]
     others = []
     for column, heading in enumerate(headings[:_SAMPLE_COLUMNS]):
         if column != index and (heading or is_filled(column)):
             others.append(column)
-    others.sort(key=lambda column: bool(_NO_NAME_HEADING.fullmatch(headings[column])))
+    others.sort(key=is_makeshift)
     choices = named if "name" in headings else [*filter(holds_text, named + others), *named]
     if not choices:
         return len(headings), ()
 
     first = choices[0]
     if is_filled(first):
-        if not _NO_NAME_HEADING.fullmatch(headings[first]):
+        if not is_makeshift(first):
             return first, ()
         fact = f"{source} has no column of names, so the regions are called after its column {header.cells[first]}."
         return first, (NAMES_FROM_COLUMN.found(fact),)

@@ -38,6 +38,7 @@ _SIDE_IN_A_NAME = (
     r"(?:^|[Nn]etworks_)([LR])H[-_](?![LR]$)|_([LR])H$",
     r"^(?:\d+_)?([LR])[\W_]|[\W_]([LR])\)?(?:(?:_\d+)*|-[A-Z][a-z]+)$|^([lr])_|_([lr])$",
 )
+_BOTH_SIDES = re.compile(r"(?<![A-Za-z])(L ?[/+&] ?R|R ?[/+&] ?L)(?![A-Za-z])")
 
 
 def networks_in(columns: Columns) -> dict[int, str]:
@@ -62,6 +63,11 @@ def hemispheres_in(columns: Columns) -> dict[int, str]:
         if sides:
             break
     return sides
+
+
+def is_grouping(heading: str) -> bool:
+    """Whether a column with this heading gives the regions' networks or hemispheres."""
+    return any(re.fullmatch(pattern, _plain(heading)) for pattern in (*_NETWORK_HEADINGS, *_HEMISPHERE_HEADINGS))
 
 
 def _filled_columns(columns: Columns, headings: tuple[str, ...]) -> Iterator[dict[int, str]]:
@@ -97,6 +103,8 @@ def _network_in(name: str) -> str | None:
 
 
 def _hemisphere_in(name: str) -> str | None:
+    if _BOTH_SIDES.search(name):
+        return None
     for scheme in _SIDE_IN_A_NAME:
         sides = {"".join(groups)[0].upper() for groups in re.findall(scheme, name)}
         if sides:

@@ -2,93 +2,158 @@
 
 import math
 import re
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from bids_clustcorr._atlases.atlas import ONE_REGION
 from bids_clustcorr._atlases.catalogue import SPHERE_SETS
+from bids_clustcorr._atlases.headed_tables import NAME_HEADINGS, find_name_column, letters_of
 from bids_clustcorr._atlases.labels import unique_names
-from bids_clustcorr._atlases.networks import hemispheres_in, networks_in
+from bids_clustcorr._atlases.networks import hemispheres_in, is_grouping, networks_in
 from bids_clustcorr._atlases.spheres import Spheres
 from bids_clustcorr._errors import DataError
-from bids_clustcorr._io.cells import describe_bad_cell, number
+from bids_clustcorr._io.cells import describe_bad_cell, is_empty, number
 from bids_clustcorr._io.limits import MAX_REGIONS, check_limit
-from bids_clustcorr._io.tables import Entry, read_named_columns
+from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, split_table
+from bids_clustcorr._io.text import read_text
 from bids_clustcorr._wording import option
 
 DEFAULT_RADIUS = 5.0  # mm
 _FARTHEST = 1000  # mm
-_AXES = ("x", "y", "z")
-_OTHER_HEADINGS = {
-    **{form.format(axis): axis for axis in _AXES for form in ("{} (mm)", "{} mm", "MNI {}", "{} MNI", "{} (MNI)")},
-    **dict.fromkeys(("radius (mm)", "radius mm"), "radius"),
-    **dict.fromkeys(("hemi", "side"), "hemisphere"),
-}
-_NAME_HEADINGS = ("name", "region", "seed", "label", "roi")  # in order of preference
 _TYPESET_MINUS = re.compile(r"^[-\u2010-\u2014\u2212]\s*")  # hyphens, dashes and the minus sign
+
+# Headings, as `letters_of` gives them.
+_AXIS_HEADING = "(mni)?{}(mni|mm|coord|coordinate)*"
+_RADIUS_HEADING = "radius(mm)?"
+_OTHER_SIZE_HEADING = "(r|rad.{0,4}|size)(mm)?|.*(radi[ui]|diam).*"
 
 
 def read_sphere_table(path: Path) -> Spheres:
     """The rows are numbered from 1, and those numbers are their label values."""
-    try:
-        table = read_named_columns(path, _AXES, (*_NAME_HEADINGS, "network", "hemisphere", "radius"), _OTHER_HEADINGS)
-    except DataError as error:
-        remedy = (
-            f"{error.remedy} A table that is given as an atlas lists the centres of spheres. "
-            f"One that names an image's regions belongs to {option('atlas_labels')}."
-        )
-        raise error.reworded(error.fact, remedy.lstrip()) from error
-    for heading in table.other_columns:
-        if re.search("(?i)radi[ui]|diam", heading):
-            raise DataError(f"{path.name} has a column {heading}.", "Give the spheres' size in a column radius, in mm.")
-    if not table.entries:
+    text = read_text(path)
+    table, header = _find_header(split_table(text))
+    axes = _axis_columns(path.name, header)
+    radius_column = _radius_column(path.name, header)
+    rows = [row for row in table.rows() if row.line > header.line and row.cells != header.cells]
+    if not rows:
         raise DataError(f"{path.name} has no row below its header.")
-    check_limit(path.name, len(table.entries), MAX_REGIONS, "spheres")
+    check_limit(path.name, len(rows), MAX_REGIONS, "spheres")
+    rows = [_fitted(table, header, row) for row in rows]
 
     lines: dict[tuple[float, ...], int] = {}  # by centre
-    for entry in table.entries:
-        centre = tuple(_millimetres(path.name, entry, axis) for axis in _AXES)
-        if lines.setdefault(centre, entry.line) != entry.line:
+    for row in rows:
+        centre = tuple(_millimetres(path.name, header, row, column) for column in axes)
+        if lines.setdefault(centre, row.line) != row.line:
             raise DataError(
-                f"{path.name} has the same centre on lines {lines[centre]} and {entry.line}.",
+                f"{path.name} has the same centre on lines {lines[centre]} and {row.line}.",
                 "A voxel belongs to one sphere only, so remove one. Was a minus sign lost?",
             )
 
-    def column(heading: str) -> dict[int, str]:
-        return {value: entry.cells.get(heading, "") for value, entry in enumerate(table.entries, 1)}
+    def cells_of(column: int) -> dict[int, str]:
+        return {value: row.cell(column) for value, row in enumerate(rows, 1)}
 
-    warnings = list(table.warnings)
-    if len(lines) == 1:
+    name_column, _ = find_name_column(path.name, header, rows, axes[0])  # names are optional, so it need not warn
+    names = cells_of(name_column)
+    if is_grouping(header.cell(name_column)):
+        names = dict.fromkeys(names, "")
+    warnings = list(text.check_encoding("".join(names.values())))
+    if len(rows) == 1:
         remedy = f"Join it with another atlas, as in Schaefer200+{path.name}."
         warnings.append(ONE_REGION.found(f"{path.name} has only one sphere, and so no edge.", remedy))
-    name_heading = next((heading for heading in _NAME_HEADINGS if heading in table.columns), "name")
+    columns = {heading: cells_of(column) for column, heading in enumerate(header.cells) if is_grouping(heading)}
     return Spheres(
         source=path.name,
-        names=unique_names(column(name_heading)),
+        names=unique_names(names),
         warnings=warnings,
-        networks=networks_in({"network": column("network")}),
-        hemispheres=hemispheres_in({"hemisphere": column("hemisphere")}),
+        networks=networks_in(columns),
+        hemispheres=hemispheres_in(columns),
         centres=np.array(list(lines)),
-        radii=np.array([_radius(path.name, entry) for entry in table.entries]),
+        radii=np.array([_radius(path.name, header, row, radius_column) for row in rows]),
     )
 
 
-def _millimetres(source: str, entry: Entry, column: str) -> float:
-    cell = entry.cells[column]
-    value = number(_TYPESET_MINUS.sub("-", cell).removesuffix("mm").strip())
+def _headed(header: Row, pattern: str) -> list[int]:
+    return [column for column, heading in enumerate(header.cells) if re.fullmatch(pattern, letters_of(heading))]
+
+
+def _find_header(table: Table) -> tuple[Table, Row]:
+    """The table, split at the delimiter that gives it the headings x, y and z, and the row that has them."""
+    for delimiter in (table.delimiter, WHITESPACE):  # in `PCC 0, -52, 26` the commas are only punctuation
+        split = replace(table, delimiter=delimiter)
+        header = None
+        for row in islice(split.rows(), TITLE_ROWS):
+            if all(_headed(row, _AXIS_HEADING.format(axis)) for axis in "xyz"):
+                header = row  # unless it is a title, and the next row has them too
+            elif header:
+                break
+        if header:
+            return split, header
+    raise DataError(
+        f"{table.source} has no header with the columns x, y and z. It starts with {table.lines[0][1][:100]!r}.",
+        "A table that is given as an atlas lists the centres of spheres, under headings such as name, x, y and z. "
+        f"One that names an image's regions belongs to {option('atlas_labels')}.",
+    )
+
+
+def _axis_columns(source: str, header: Row) -> list[int]:
+    x, y, z = (_headed(header, _AXIS_HEADING.format(axis)) for axis in "xyz")
+    if y[0] + 1 in z:  # any other is the statistic Z
+        z = [y[0] + 1]
+    for axis, columns in zip("xyz", (x, y, z), strict=True):
+        if len(columns) > 1:
+            raise DataError(
+                f"{source} has two columns for {axis}: {header.cells[columns[0]]} and {header.cells[columns[1]]}.",
+                "Keep one set of coordinates, in millimetres in the runs' space, and give each sphere its own row.",
+            )
+    return [x[0], y[0], z[0]]
+
+
+def _radius_column(source: str, header: Row) -> int | None:
+    for column in _headed(header, _RADIUS_HEADING):
+        return column
+    for column in _headed(header, _OTHER_SIZE_HEADING):
+        raise DataError(
+            f"{source} has no column radius, but its column {header.cells[column]} may give the spheres' size.",
+            "Give each sphere's radius in a column radius, in mm.",
+        )
+    return None
+
+
+def _fitted(table: Table, header: Row, row: Row) -> Row:
+    """A row with a cell for each column. Where spaces split the cells, a name may still have several words."""
+    n_extra = len(row.cells) - header.width
+    if n_extra == 0 or (n_extra < 0 and table.delimiter != WHITESPACE):
+        return row
+    named = [column for heading in NAME_HEADINGS for column in _headed(header, heading)]
+    if table.delimiter == WHITESPACE and n_extra > 0 and named:
+        start = named[0]
+        end = start + n_extra + 1
+        words = row.cells[start:end]
+        if all(re.search(r"[^\W\d]", word) for word in words):  # a number may be a coordinate
+            return replace(row, cells=[*row.cells[:start], " ".join(words), *row.cells[end:]])
+    raise table.wrong_width(row, len(header.cells))
+
+
+def _millimetres(source: str, header: Row, row: Row, column: int) -> float:
+    cell = row.cell(column)
+    if not cell:
+        raise DataError(f"{source}: line {row.line} has no {header.cells[column]}.", "Fill it in, or remove the row.")
+    value = number(_TYPESET_MINUS.sub("-", cell).removesuffix(",").removesuffix("mm").strip())
     if value is None or math.isnan(value) or abs(value) > _FARTHEST:
-        problem = describe_bad_cell(cell, f"on line {entry.line}", "a number of millimetres in a brain")
-        raise DataError(f"{source}: column {column} {problem}")
+        problem = describe_bad_cell(cell, f"on line {row.line}", "a number of millimetres in a brain")
+        raise DataError(f"{source}: column {header.cells[column]} {problem}")
     return value + 0.0  # -0 is 0
 
 
-def _radius(source: str, entry: Entry) -> float:
-    if "radius" not in entry.cells:
+def _radius(source: str, header: Row, row: Row, column: int | None) -> float:
+    if column is None or is_empty(row.cell(column)):
         return DEFAULT_RADIUS
-    radius = _millimetres(source, entry, "radius")
+    radius = _millimetres(source, header, row, column)
     if radius <= 0:
-        raise DataError(f"{source}: the radius on line {entry.line} is {radius:g}, and must be above 0.")
+        raise DataError(f"{source}: the radius on line {row.line} is {radius:g}, and must be above 0.")
     return radius
 
 

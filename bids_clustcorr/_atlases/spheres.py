@@ -22,6 +22,13 @@ CENTRE_OUTSIDE_BRAIN = Cause(
     "Check that the coordinates are millimetres in the run's space, and that the scan covers that place.",
     "The edges of such a sphere are n/a.",
 )
+CENTRE_ON_OTHER_SIDE = Cause(
+    "centre_on_other_side",
+    WITHHOLD_PART,
+    "A sphere that is named left lies well inside the right hemisphere, or the reverse.",
+    "The left has negative x. Check the signs of all its coordinates, since pasting from a PDF can lose minus signs.",
+    "The edges of such a sphere are n/a.",
+)
 CENTRES_LIKE_INDICES = Cause(
     "centres_like_indices",
     WITHHOLD_RUN,
@@ -32,6 +39,7 @@ CENTRES_LIKE_INDICES = Cause(
 
 _DECIMALS = 4  # of a distance in mm, so that the rounding of an affine decides no voxel
 _ENCLOSING_AXES = 2  # of the three. Along one alone, the gap between the temporal lobes would count as brain
+_NEAR_MIDLINE = 10  # mm to either side. Papers give a medial peak the side of its cluster, which may be the other
 _MOST_VOXELS = 2**22  # in the box around one sphere
 
 
@@ -85,11 +93,30 @@ class Spheres(Atlas):
         return Placement(positions_by_label(labels, len(self.names)), in_view)
 
     def check_centres(self, grid: Grid, brain: Bools | None) -> list[Finding]:
-        """Findings on the centres that miss the brain, and on a table that seems to hold voxel indices.
-
-        `brain` is the run's mask. It is None if the run has no mask, and the field of view then stands in for it.
-        """
+        """`brain` is the run's mask. It is None if the run has none, and the field of view then stands in for it."""
         assert isinstance(grid, Voxels)
+        return self._check_inside(grid, brain) + self._check_hemispheres(grid, brain)
+
+    def _check_hemispheres(self, grid: Voxels, brain: Bools | None) -> list[Finding]:
+        """A centre's side is certain if x = 0 and the middle of the brain agree on it, as they do in a template."""
+        sides = [facts["hemisphere"] for facts in self.region_facts.values()]
+        if brain is None or not any(sides):
+            return []
+        voxels = np.unravel_index(np.flatnonzero(brain), grid.shape, order="F")
+        middle = apply_affine(grid.affine, np.mean(voxels, axis=1))[0]
+        swapped = {}
+        for name, side, x in zip(self.names.values(), sides, self.centres[:, 0], strict=True):
+            is_on_left = x < min(middle, 0) - _NEAR_MIDLINE
+            is_on_right = x > max(middle, 0) + _NEAR_MIDLINE
+            if (side == "L" and is_on_right) or (side == "R" and is_on_left):
+                swapped[name] = f"{name} at x = {x:g}"
+        if not swapped:
+            return []
+        fact = f"In {self.source}, these spheres are given one side and lie on the other: {listing(swapped.values())}."
+        return [CENTRE_ON_OTHER_SIDE.found(fact, subject=self.source, regions=list(swapped))]
+
+    def _check_inside(self, grid: Voxels, brain: Bools | None) -> list[Finding]:
+        """Findings on the centres that miss the brain, and on a table that seems to hold voxel indices."""
         volume = np.ones(grid.shape, dtype=bool) if brain is None else brain.reshape(grid.shape, order="F")
         voxels = apply_affine(np.linalg.inv(grid.affine), self.centres)
         is_inside = _are_in_brain(voxels, grid, volume)

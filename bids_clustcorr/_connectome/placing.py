@@ -77,13 +77,16 @@ class MaskedAtlas:
     warnings: list[Finding]  # of its fit to the run
 
     def in_brain(self, brain: Bools | None, accepted: Collection[str]) -> "MaskedAtlas":
-        """The atlas without the spheres whose centres lie outside the brain. One that misses the brain is refused."""
+        """The atlas without the spheres whose centres are misplaced. One that misses the brain is refused."""
         findings = enforce(self.atlas.check_centres(self.grid, brain), accepted)
         self._require_overlap(brain)
-        outside = {name for finding in findings if finding.acts for name in finding.values["regions"]}
+        acting = [finding for finding in findings if finding.acts]
+        misplaced = {name for finding in acting for name in finding.values["regions"]}
+        if len(misplaced) == len(self.regions):
+            raise DataError(acting[0].fact, acting[0].remedy)
         regions = []
         for name, region in zip(self.atlas.names.values(), self.regions, strict=True):
-            regions.append(region.emptied() if name in outside else region)
+            regions.append(region.emptied() if name in misplaced else region)
         return replace(self, regions=regions, warnings=self.warnings + findings)
 
     def _require_overlap(self, brain: Bools | None) -> None:

@@ -37,7 +37,7 @@ def centroids(values, affine):
         *((name, None, "L") for name in ("L_V1_ROI", "SFG_L_7_1", "THALAMUS_LEFT", "LH_L", "Hippocampus L", "PreCG.L")),
         *((name, None, "R") for name in ("Right Frontal Pole", "HIP-head-l-rh", "G_Frontal_Sup-1-R", "Insula (R)")),
         *((name, None, None) for name in ("Vermis_3", "LH", "Brain-Stem", "Bright spot", "HIP-head-l", "L2/3", "7")),
-        ("Left and right thalamus", None, None),
+        *((name, None, None) for name in ("Left and right thalamus", "L/R PCC", "Thalamus (L+R)", "R & L insula")),
     ],
 )
 def test_naming_schemes(name, network, side):
@@ -58,6 +58,21 @@ def test_the_table_comes_before_the_names_and_centroids_are_in_mm(study):
     assert table.network.tolist() == ["Mine", "Vis", "", "B"]
     assert table.hemisphere.tolist() == ["R", "L", "", "R"]
     assert_allclose(table[["x", "y", "z"]], centroids(LABELS, AFFINE), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "name"),
+    [
+        ("Nr,Hem,Community,Region", "{0},L,Default,area{0}", "area1"),
+        ("ID,Hem,System,Anatomy", "{0},L,Default,area{0}", "area1"),
+        ("ParcelID,Hem,Centroid (MNI),Community", "{0},L,-1{0}.2 -52.4 36.5,Default", "L_1"),
+    ],
+)
+def test_a_column_of_sides_or_networks_gives_names_only_if_no_other_does(study, header, row, name):
+    study.table.write_text("\n".join([header, *map(row.format, range(1, 5))]))
+    atlas = load_atlas(parse_atlases([str(study.atlas)], None)[0].files)
+    assert (atlas.names[1], atlas.hemispheres[1], atlas.networks[1]) == (name, "L", "Default")
+    assert [warning.cause for warning in atlas.warnings] == (["names_from_column"] if name == "L_1" else [])
 
 
 def test_an_edited_network_reaches_a_finished_result(study):

@@ -83,6 +83,12 @@ def test_spheres_hold_the_voxels_that_nilearn_takes(tmp_path, matrix):
         "Amy L\t\t\u201324\t\u2212 4.5\t18\t5\nPCC\t23\t-0\t\u201152\t26\t4\n",
         "ROI;Name;x (mm);y (mm);z (mm);Radius (mm)\r\n1;Amy L;-24;-4,5;18;5 mm\r\n2;PCC;0;-52;26;\r\n;;;;;\r\n",
         'z y x name\n18 -4.5 -24 "Amy L"\n26 -52 0 PCC\n',
+        "Region x y z\nAmy L −24 −4.5 18\nPCC 0 −52 26\n",
+        "Seeds (x, y, z) in mm\nname x y z\nAmy L -24, -4.5, 18\nPCC 0, -52, 26\n",
+        "Brain region\tHem.\tx\ty\tz\tZ score\nAmy L\tL\t−24\t−4.5\t18\t4.1\nPCC\t\t0\t−52\t26\t3.9\n",
+        "ROI,Area,Z,x,y,z\n1,Amy L,4.1,-24,-4.5,18\n2,PCC,3.9,0,-52,26\n",
+        "Region\tMNI coordinates\n\tx\ty\tz\nAmy L\t-24\t-4.5\t18\nPCC\t0\t-52\t26\n",
+        ",x_coord,y_coord,z_coord\nAmy L,-24,-4.5,18\nPCC,0,-52,26\n",
     ],
 )
 def test_a_table_is_read_as_people_type_or_paste_it(tmp_path, text):
@@ -96,7 +102,7 @@ def test_a_table_is_read_as_people_type_or_paste_it(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "fact"),
     [
-        ("1 2 3\n4 5 6\n", "no column x"),
+        ("1 2 3\n4 5 6\n", "x, y and z"),
         ("index\tname\n1\ta\n", "--atlas-labels"),
         ("x,y,z\n", "no row"),
         ("x,y,z\n1,2,\n", "line 2 has no z"),
@@ -104,7 +110,10 @@ def test_a_table_is_read_as_people_type_or_paste_it(tmp_path, text):
         ("x,y,z\n1,2,inf\n", "'inf' on line 2"),
         ("x,y,z,radius\n1,2,3,0\n", "radius on line 2"),
         ("x,y,z,diameter\n1,2,3,10\n", "diameter"),
-        ("x,y,z,Z\n1,2,3,4.1\n", "two columns for z"),
+        ("x,y,z,r\n1,2,3,10\n", "column r "),
+        ("x,y,z,raduis\n1,2,3,10\n", "raduis"),
+        ("x,y,z,MNI x,MNI y,MNI z\n1,2,3,2,3,4\n", "two columns for x"),
+        ("name x y z\nPCC 0 -52 26 6\n", "line 2 has 5"),
         ("x,y,z\n24,2,3\n0,0,0\n24,2,3\n", "lines 2 and 4"),
     ],
 )
@@ -112,6 +121,37 @@ def test_a_table_that_does_not_say_enough_is_refused(tmp_path, text, fact):
     (tmp_path / "seeds.csv").write_text(text, "utf-8")
     with pytest.raises(DataError, match=fact):
         read_sphere_table(tmp_path / "seeds.csv")
+
+
+def test_networks_and_sides_are_no_names(tmp_path):
+    (tmp_path / "seeds.csv").write_text("L/R,Network name,x,y,z,radius\nL,DMN,−9,1,1,4 mm\nR,DMN,9,1,1,5 mm\n", "utf-8")
+    spheres = read_sphere_table(tmp_path / "seeds.csv")
+    assert (spheres.names, spheres.warnings) == ({1: "1", 2: "2"}, [])
+    assert (spheres.hemispheres, spheres.networks) == ({1: "L", 2: "R"}, {1: "DMN", 2: "DMN"})
+
+
+@pytest.mark.parametrize("has_mask", [True, False])
+def test_a_sphere_that_has_lost_its_minus_sign_gives_no_edges(study, seeds, has_mask):
+    wide = np.diag([4, 1, 1, 1]) @ AFFINE
+    study.add(mask=np.ones(LABELS.shape) if has_mask else None, space=MNI, affine=wide)
+    seeds.write_text("name,x,y,z,radius\nAmy_L,12,-6,0,7\nAmy_R,12,6,0,7\nIns_L,-24,0,0,7\nPCC_L,2,0,0,7\n")
+    ended = study.run("--atlas", seeds, "--min-coverage", 0).expect(0, "[centre_on_other_side]", "Amy_L")
+    assert not ended.tells("[regions_lost]")
+    assert study.matrix().notna().any().tolist() == [False, True, True, True]
+    study.run("--atlas", seeds, "--min-coverage", 0, "--accept", "centre_on_other_side").expect(0, "1 done")
+    assert study.matrix().notna().all(axis=None)
+
+
+def test_a_mirrored_table_is_refused_for_its_sides(seeds):
+    seeds.write_text("name,x,y,z\nAmy_L,12,-6,0\nAmy_R,-24,6,0\n")
+    with pytest.raises(ValueError, match="centre_on_other_side"):
+        ClusteredConnectivity(seeds).fit_transform([nb.Nifti1Image(bold(), np.diag([4, 1, 1, 1]) @ AFFINE)])
+
+
+def test_a_brain_whose_midline_is_not_at_0_has_its_own_sides(study, seeds):
+    study.add(space="space-Toy", affine=AFFINE + np.outer([60, 0, 0, 0], [0, 0, 0, 1]))
+    seeds.write_text("name,x,y,z\nAmy_L,55,-6,0\nAmy_R,62,5,0\n")
+    assert not study.run("--atlas", seeds).expect(0).tells("Warning")
 
 
 @pytest.mark.parametrize("has_mask", [True, False])
