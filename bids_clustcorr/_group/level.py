@@ -80,7 +80,7 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     keeps_earlier = not has_repeats and is_there(group_table(group_root(root), "concordance"))
     error = None
     if keeps_earlier or (command.expects_repeats and not has_repeats):
-        error = no_repeats(command, choice.included, keeps_earlier)
+        error = no_repeats(command, choice, keeps_earlier)
     compared = []
     if command.compare and not has_repeats:
         logger.warning("--compare has no effect without repeats, since it compares reliability.")
@@ -96,12 +96,14 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
     if not keeps_earlier:
         warn_of_wider_results(root, choice.found, choice.records, warn)
     warn.stop_if_needed()
-    lines = [*census(samples), *exclusions_line(choice)]
+    writes_nothing = keeps_earlier or command.dry_run
+    gives_exclusions = bool(command.exclude or command.max_fd)
+    lines = [*census(samples), *exclusions_line(choice, will_last=not (gives_exclusions and writes_nothing))]
     if command.dry_run and has_repeats:
         for sample in samples:
             lines += [caution.sentences for caution in cautions(sample.repeats, warn.accepted)]
         lines.append("A dry run reads no matrix, so it cannot tell whether scans look swapped or noise raises an ICC.")
-    if keeps_earlier or command.dry_run:
+    if writes_nothing:
         return ClosingMessage("\n".join([*lines, "Nothing was written."]), error)
 
     columns = grouping_columns(phenotypes, participants)
@@ -118,7 +120,7 @@ def run_group_level(command: Command, progress: ProgressBar) -> ClosingMessage:
             f"--group-by {shlex.quote(columns[0])}."
         )
     if not has_repeats and not error:
-        lines += [*call.on_repeats, halves_commands(command, choice.included)]
+        lines += [*call.on_repeats, halves_commands(command, choice.records)]
     lines.append(f"The results are in {root / names.GROUP}.")
     if not command.no_reports:
         lines[-1] += f" Start with {root / names.GROUP_REPORT}."

@@ -1,17 +1,21 @@
 """How a folder without repeats can get some: advice for an ordinary study, and errors where repeats were expected."""
 
 import shlex
+from contextlib import suppress
 
 from bids_clustcorr._command import Command
+from bids_clustcorr._datasets.discovery import runs_of_others
 from bids_clustcorr._entities import inventory
-from bids_clustcorr._errors import SelectionError
+from bids_clustcorr._errors import AppError, SelectionError
 from bids_clustcorr._outputs.folder import Analysis, Inputs, stored_analysis
 from bids_clustcorr._outputs.records import SOFTWARE, Record
 from bids_clustcorr._outputs.repeat_words import HALVES_OVERESTIMATE, UNITS
 from bids_clustcorr._settings import command_words, setting_words
 from bids_clustcorr._study.samples import samples_of
-from bids_clustcorr._study.selection import NO_HALVES
+from bids_clustcorr._study.selection import NO_HALVES, RunChoice
+from bids_clustcorr._wording import natural_order
 
+_LABEL_OPTIONS = {"task": "--task-id", "ses": "--session-label", "sub": "--participant-label"}
 _OTHER_REPEATS = {
     "session": "--retest-by session to compare the sessions",
     "run": "--retest-by run to compare the runs",
@@ -28,12 +32,13 @@ def how_to_get_repeats(included: list[Record]) -> str:
     return f"To measure reliability, give {', or '.join(ways)}."
 
 
-def no_repeats(command: Command, included: list[Record], keeps_earlier: bool) -> SelectionError:
+def no_repeats(command: Command, choice: RunChoice, keeps_earlier: bool) -> SelectionError:
+    included = choice.included
     fact = (
         f"There are no repeats: no participant has two {UNITS[command.retest_by].several} of one task, space and "
         f"atlas. {inventory([record.entities for record in included])}"
     )
-    remedies = [how_to_get_repeats(included), halves_commands(command, included), HALVES_OVERESTIMATE]
+    remedies = [how_to_get_repeats(included), halves_commands(command, choice.records), HALVES_OVERESTIMATE]
     if keeps_earlier:
         remedies.append("The folder's results on reliability are kept. To replace them, first move group/ elsewhere.")
     return SelectionError(fact, "\n".join(remedies))
@@ -41,42 +46,65 @@ def no_repeats(command: Command, included: list[Record], keeps_earlier: bool) ->
 
 def no_halves(command: Command, records: list[Record]) -> SelectionError:
     lacking = [record for record in records if record.reason and record.reason.cause == NO_HALVES.name]
-    never_asked = [record for record in lacking if not record.optional_outputs.halves]
-    if never_asked:
-        remedy = f"To compare the two halves of each run, run:\n{halves_commands(command, never_asked)}"
+    if not all(record.optional_outputs.halves for record in lacking):
+        remedy = f"To compare the two halves of each run, run:\n{halves_commands(command, records)}"
         return SelectionError("There are no repeats: no run has halves yet.", f"{remedy}\n{HALVES_OVERESTIMATE}")
     example = lacking[0]
     why = example.reason and example.reason.fact
     return SelectionError(f"There are no repeats: no run could be halved. {example.paths.run_name}: {why}")
 
 
-def halves_commands(command: Command, finished: list[Record]) -> str:
+def halves_commands(command: Command, records: list[Record]) -> str:
     """The participant level needs the folder's own settings and atlases again, or it would refuse the folder."""
+    finished = [record for record in records if record.estimators]
     settings = finished[0].settings
     stored = stored_analysis(command.output_dir) or Analysis(settings, {})
     arguments = dict.fromkeys(stored.argument(record.entities["atlas"]) for record in finished)
     atlases = [argument for argument in arguments if argument] or command.atlases
-    inputs = stored.inputs.words() or Inputs.of(command).words()
-    choices = {
-        "--space": command.selection.space,
+    inputs = stored.inputs if stored.inputs.words() else Inputs.of(command)
+    labels = _labels_selecting(records, command, inputs)
+    participant = [*labels, "--atlas", *atlases, *inputs.words(), *setting_words(settings)]
+    commands = [
+        _halves_command(command, "participant", participant),
+        _halves_command(command, "group", _group_words(command)),
+    ]
+    return "\n".join(commands)
+
+
+def _labels_selecting(records: list[Record], command: Command, inputs: Inputs) -> list[str]:
+    """The options that keep the participant level from computing participants, sessions or tasks without a record."""
+    runs = []
+    with suppress(AppError, OSError):  # the inputs may be gone by now
+        runs = runs_of_others(command.bids_dir, inputs.runs, ())
+    words = []
+    for key, option in _LABEL_OPTIONS.items():
+        labels = {record.entities.get(key, "") for record in records}
+        if all(labels) and any(run.get(key) not in labels for run in runs):
+            words += [option, *sorted(labels, key=natural_order)]
+            runs = [run for run in runs if run.get(key) in labels]
+    return words
+
+
+def _group_words(command: Command) -> list[str]:
+    """The options of this call that still apply to halves, so that the next one loses none of its outputs."""
+    selection = command.selection
+    values = {
+        "--participant-label": selection.participants,
+        "--session-label": selection.sessions,
+        "--task-id": selection.tasks,
+        "--space": selection.space,
+        "--bids-filter-file": selection.filter_file,
+        "--runs": selection.runs_table,
         "--max-fd": command.max_fd,
         "--exclude": command.exclude,
+        "--group-by": command.group_by,
+        "--phenotypes": command.phenotypes,
         "--random-seed": command.random_seed or None,
     }
-    return (
-        f"  {_halves_command(command, 'participant', ['--atlas', *atlases, *inputs, *setting_words(settings)])}\n"
-        f"  {_halves_command(command, 'group', command_words(choices))}"
-    )
+    switches = {"--save-edges": command.save_edges, "--save-sessions": command.save_sessions}
+    return [*command_words(values), *(switch for switch, is_on in switches.items() if is_on)]
 
 
 def _halves_command(command: Command, level: str, options: list[str]) -> str:
-    selection = command.selection
-    labels = command_words(
-        {
-            "--participant-label": selection.participants,
-            "--session-label": selection.sessions,
-            "--task-id": selection.tasks,
-        }
-    )
     folders = map(str, (command.bids_dir, command.output_dir))
-    return shlex.join([SOFTWARE, *folders, level, *labels, *options, "--retest-by", "half"])
+    return "  " + shlex.join([SOFTWARE, *folders, level, *options, "--retest-by", "half"])

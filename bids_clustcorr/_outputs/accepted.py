@@ -11,6 +11,8 @@ from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.records import value_in
 
 _NONE = "none"  # `--accept none` takes back what the folder has accepted
+# These judge the rows that one call is given. If they were remembered, no later typing error would stop a call.
+_FOR_ONE_CALL = ("exclusions_unmatched", "exclusions_with_answers")
 
 
 def accepted_causes(root: Path, typed: Sequence[str] = ()) -> tuple[str, ...]:
@@ -29,7 +31,7 @@ def keep_accepted(root: Path, typed: Sequence[str]) -> None:
     if not typed:
         return
     with locked(root):
-        causes = accepted_causes(root, typed)
+        causes = [cause for cause in accepted_causes(root, typed) if cause not in _FOR_ONE_CALL]
         if causes:
             content = {"FormatVersion": names.FORMAT_VERSION, "Accepted": causes}
             write_if_changed(root / names.ACCEPTED, json_text(content))

@@ -4,6 +4,7 @@ Rules and `--max-fd` last until a call gives new ones.
 """
 
 import math
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -128,7 +129,7 @@ def _warn_of_returns(earlier: Exclusions, choice: RunChoice, warn: Warn) -> None
         warn(EXCLUSIONS_LIFTED.found(fact))
 
 
-def exclusions_line(choice: RunChoice) -> list[str]:
+def exclusions_line(choice: RunChoice, will_last: bool) -> list[str]:
     """A line on the exclusions that hold, if the folder has any."""
     exclusions = choice.exclusions
     holding = []
@@ -139,6 +140,8 @@ def exclusions_line(choice: RunChoice) -> list[str]:
         holding.append(f"--max-fd {exclusions.max_fd:g}")
     if not holding:
         return []
+    if not will_last:
+        return [f"Applied in this call only, and not stored for later ones: {' and '.join(holding)}."]
     return [f"In force until a call gives new ones: {' and '.join(holding)}."]
 
 
@@ -153,7 +156,7 @@ def selection_sidecar(choice: RunChoice) -> dict[str, Any]:
         "Space": selection.space,
         "SelectedBy": _selecting_files(choice),
         "MaxFD": DEFAULT_MAX_FD if _left_out_for(HIGH_MOTION, choice) else choice.exclusions.max_fd,
-        "Exclude": rules and rules[0].file,
+        "Exclude": _file_of_rules(choice),
         "ExclusionRules": len(rules),
     }
     return {key: value for key, value in fields.items() if value}
@@ -185,9 +188,15 @@ def selection_methods(choice: RunChoice) -> str | None:
             "censored by motion."
         )
     if _left_out_for(EXCLUDED, choice):
-        file = choice.exclusions.rules[0].file or "a table of exclusions"
+        file = _file_of_rules(choice) or "a table of exclusions"
         sentences.append(f"The runs listed in {file} were left out.")
     return " ".join(sentences) or None
+
+
+def _file_of_rules(choice: RunChoice) -> str:
+    """Its name, without any participant's label, which would stay in the results after they have withdrawn."""
+    rules = choice.exclusions.rules
+    return re.sub(r"sub-[A-Za-z0-9]+", "sub-X", rules[0].file) if rules else ""
 
 
 def _selecting_files(choice: RunChoice) -> list[str]:

@@ -162,3 +162,29 @@ def test_a_series_that_only_counts_its_fewer_regions_is_left_out(study):
     assert table(study, "runs").cause.fillna("").tolist() == ["regions"] + [""] * 5
     command(study.root, study.out, "group", "--no-reports", "--accept", "regions_only_counted").expect(0)
     assert not left_out(study)
+
+
+def test_accepting_one_unmatched_row_does_not_let_a_later_typing_error_pass(cohort):
+    excluding(cohort, "sub-77\n", "--accept", "exclusions_unmatched").expect(0)
+    excluding(cohort, "sub-77\n").expect(0)
+    excluding(cohort, "sub-77\nsub-l\n").expect(2, "[exclusions_unmatched]", "line 2")
+
+
+@pytest.mark.parametrize(("options", "code"), [(["--dry-run"], 0), (["--session-label", "a"], 18)])
+def test_a_call_that_stores_no_exclusions_does_not_say_that_they_last(cohort, options, code):
+    def line_on_rules(ended):
+        return next(line for line in ended.text.splitlines() if "1 rule" in line).partition(":")[0]
+
+    cohort.group().expect(0)
+    unstored = line_on_rules(excluding(cohort, RULES, *options).expect(code))
+    assert read_results(cohort.out).runs.included.all()
+    assert unstored != line_on_rules(excluding(cohort, RULES).expect(0))
+
+
+def test_the_name_of_the_table_does_not_keep_the_label_of_someone_who_has_withdrawn(cohort):
+    (cohort.root / "withdraw_sub-1.csv").write_text(f"{RULES}sub-2,\n")
+    cohort.group("--exclude", cohort.root / "withdraw_sub-1.csv").expect(0)
+    shutil.rmtree(cohort.out / "sub-1")
+    cohort.group().expect(0)
+    holders = {name for name, content in contents(cohort.out).items() if b"sub-1" in content}
+    assert holders <= {"group/call.json", "group/runs.tsv", "logs/exclusions.json"}

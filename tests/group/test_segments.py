@@ -111,3 +111,17 @@ def test_sherlocks_overlap_is_that_of_its_written_matrices(sherlock):
 def test_sherlock_looks_smoothed_and_its_runs_are_comparable(sherlock):
     runs = read(sherlock / "session/runs.tsv")
     assert set(runs.comparability_flags) == {"smoothed"} and set(runs.voxel_size) == {"3x3x3"}
+
+
+@pytest.mark.parametrize("part", [("--task-id", "rest"), ("--session-label", "a"), ("--participant-label", "0", "1")])
+def test_the_printed_commands_add_no_run_and_lose_no_output(study, part):
+    other = {"--task-id": "0_ses-a_task-film", "--session-label": "0_ses-b_task-rest"}.get(part[0], "2_ses-a_task-rest")
+    for seed, scan in enumerate(["0_ses-a_task-rest", "1_ses-a_task-rest", other]):
+        study.add(f"sub-{scan}", seed=seed)
+    study.run(*part).expect(0)
+    ended = study.group("--save-edges").expect(0)
+    before = contents(study.out).keys()
+    for arguments in printed_commands(ended):
+        command(*arguments, "--no-reports").expect(0)
+    assert len(table(study, "runs")) == 2 and table(study, "summary").n_participants.tolist() == [2] * 3
+    assert before <= contents(study.out).keys()
