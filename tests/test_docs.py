@@ -144,8 +144,15 @@ def test_the_recipes_for_withdrawing_and_sharing(workplace):
     follow("Withdrawing someone")
     assert holding("results", "sub-02") == {"group/call.json", "logs/exclusions.json"}
     (workplace / "people.csv").write_text("participant_id,diagnosis\nsub-01,Epilepsy\n")
-    run([["fmriprep", "results", "group", "--save-edges", "--phenotypes", "people.csv"]])
+    run([["fmriprep", "results", "group", "--save-edges", "--phenotypes", "people.csv", "--accept", "high_motion"]])
+    (workplace / "results/group").rename(workplace / "elsewhere")
+    (workplace / "results/group").symlink_to(workplace / "elsewhere")
+    (workplace / "results/.git").mkdir()
+    (workplace / "results/.git/history").write_text("Epilepsy")
+    original = contents(workplace / "elsewhere")
     follow("Making a copy to share")
+    assert contents(workplace / "elsewhere") == original
+    assert holding("shared-results", "accepted.json")
     assert holding("shared-results", "CITATION.md")
     assert holding("shared-results", "Epilepsy") == holding("shared-results", str(workplace)) == set()
     assert list(read_results("shared-results").matrices()[1].participant_id) == ["sub-01"] * 2
