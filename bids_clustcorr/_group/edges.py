@@ -40,9 +40,11 @@ def phenotypes_to_copy(command: Command, included: list[Record], warn: Warn) -> 
     if not (command.save_edges and (command.phenotypes or command.group_by)):
         return {}
     sessions = {session for sample in samples_of(included) for session in sample.parts}
-    if command.phenotypes:
-        return read_phenotypes(command.phenotypes, None, sessions, warn)
-    return read_phenotypes(command.bids_dir / DEFAULT_TABLE, command.group_by, sessions, warn)
+    path = command.phenotypes or command.bids_dir / DEFAULT_TABLE
+    phenotypes = read_phenotypes(path, None, sessions, warn) if command.phenotypes else {}
+    if command.group_by:  # a person's level holds in all their sessions, even if only one row gives it
+        phenotypes |= read_phenotypes(path, command.group_by, sessions, warn)
+    return phenotypes
 
 
 def save_edges(

@@ -230,6 +230,10 @@ def _missing_among(cells: set[str]) -> set[str]:
     missing -= {cell for cell in cells if cell.lower() == "none"}
     if "+" in cells:
         missing.discard("-")
+    # A code lies beyond the real values. Among reaction times of 850 and 1200, 999 is one of them.
+    values = [value for value in map(number, cells - missing) if value is not None]
+    if values:
+        missing -= {cell for cell in missing if NUMERAL.fullmatch(cell) and min(values) < float(cell) < max(values)}
     codes = set(filter(_MISSING_BESIDE_WORDS.fullmatch, cells))
     others = cells - missing - codes
     if others and not any(map(NUMERAL.fullmatch, others)):

@@ -145,3 +145,11 @@ def test_time_series_of_one_scan_each(study, tmp_path):
     expected = [edges(study.out, f"sub-{person}_*stat-regional_relmat.tsv") for person in "abc"]
     np.testing.assert_allclose(table.filter(like=" ~ "), expected, atol=1e-5)
     np.testing.assert_allclose(read_results(out).edges("regional")[table.columns[8:]], expected, atol=1e-5)
+
+
+def test_a_number_among_the_others_is_no_code_and_a_level_holds_in_all_sessions(study):
+    rows = ["01,1,ill,850,999", "01,2,,999,31", "02,1,well,1200,45", "02,2,,-99,46"]
+    with_phenotypes(study, "\n".join(["participant_id,session,dx,time,age", *rows]), "--group-by", "dx").expect(0)
+    table = saved(study.out)
+    assert list(table.dx) == ["ill", "ill", "well", "well"]
+    np.testing.assert_array_equal(table[["time", "age"]].T, [[850, 999, 1200, np.nan], [np.nan, 31, 45, 46]])
