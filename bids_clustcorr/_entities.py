@@ -46,6 +46,8 @@ LABEL_ALIASES = {
     "session_label": "session",
     "ses": "session",
     "task_id": "task",
+    "task_label": "task",
+    "task_name": "task",
     "run_id": "run",
 }
 

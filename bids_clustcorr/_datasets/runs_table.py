@@ -46,7 +46,9 @@ _ALIASES = LABEL_ALIASES | {
     "tr": "repetition_time",
 }
 _DEFAULT_TASK = "rest"  # BIDS has no name for a run without a task
-_VISIT = re.compile(r"(?i)visit|wave|time.?point|occasion|follow.?up|event|date|^(time|day|week|tp)$")
+_VISIT = re.compile(
+    r"(?i)^ses|session|visit|wave|time.?point|occasion|follow.?up|event|date|day|week|month|^(time|tp)$"
+)
 _SPACE_MODIFIER = re.compile(r"[_:](cohort|res|den)-([A-Za-z0-9]+)")
 
 

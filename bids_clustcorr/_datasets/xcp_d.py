@@ -74,6 +74,8 @@ def was_concatenation(entities: Entities, source: Path, runs: Sequence[Run]) -> 
 
 
 def _is_concatenation(run: Run, runs: list[Run]) -> bool:
+    if run.atlas and re.search("_(desc|feature)-", run.bold.name):  # giga_connectome and HALFpipe join no runs
+        return False
     parts = [other for other in runs if _could_be_part(other, run)]
     if not parts:
         return False

@@ -12,7 +12,7 @@ from bids_clustcorr._denoising.confounds import Confounds, modern_name
 from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.motion_files import as_motion, convention_by_headings, convention_by_name, with_motion
 from bids_clustcorr._io.number_tables import NumberTable, read_numbers
-from bids_clustcorr._io.row_labels import labels_rows
+from bids_clustcorr._io.row_labels import labels_rows, rises_evenly
 from bids_clustcorr._io.text import lookup, read_json
 from bids_clustcorr._settings import MOTION
 from bids_clustcorr._wording import counted, listing
@@ -20,6 +20,8 @@ from bids_clustcorr._wording import counted, listing
 HCP_MOVEMENT = "Movement_Regressors.txt"
 _SIGNAL = "signal__"
 _TREND = re.compile("trend|lin|drift|poly|ramp")  # it may count the rows, and be meant
+_SMALLEST_STEP = 0.1  # of a column of times, in seconds. A line from 0 to 1 is a trend
+_NAMED_AS_MIXING = re.compile(r"(?i)(_|desc-|melodic)mix(ing)?(_timeseries)?$")
 _FILL_OR_REMOVE = "Every column of the table is regressed out, so fill it or remove it."
 
 
@@ -42,9 +44,9 @@ def _as_confounds(numbers: NumberTable, path: Path, with_compcor: bool = False) 
 
 def with_extra(confounds: Confounds, path: Path) -> Confounds:
     """The confounds, and the regressors of another table, to be regressed out with them."""
-    numbers = read_numbers(path)
+    numbers = _with_true_header(read_numbers(path), confounds.n_volumes)
     _check_rows(numbers, confounds.n_volumes)
-    extra = _extra_columns(numbers, path)
+    extra = _extra_columns(numbers, path, confounds.has_motion)
     for name in (*extra.columns, *extra.unreadable):
         values = extra.require(name, _FILL_OR_REMOVE)
         is_gap = ~np.isfinite(values)
@@ -67,6 +69,23 @@ def with_extra(confounds: Confounds, path: Path) -> Confounds:
     return replace(confounds, columns={**confounds.columns, **extra.columns}, extra=tuple(extra.columns))
 
 
+def _with_true_header(numbers: NumberTable, n_volumes: int) -> NumberTable:
+    """A first row such as 0 1 looks like pandas' header, but may be a volume. NumPy's header looks like a comment."""
+    if len(numbers.values) == n_volumes - 1 and numbers.header and all(map(str.isdecimal, numbers.header)):
+        first = np.array(numbers.header, float)
+        if (numbers.values == first).any():
+            values = np.vstack([first, numbers.values])
+            return replace(numbers, header=[], values=values, lines=[numbers.lines[0] - 1, *numbers.lines])
+    if not numbers.header and _SIGNAL in "".join(numbers.comments_above).lower():
+        if not numbers.commented_header:
+            raise DataError(
+                f"{numbers.table.source} names {_SIGNAL} columns in a comment, which does not fit its columns.",
+                "Give it a header, with the same separator as its numbers.",
+            )
+        return replace(numbers, header=numbers.commented_header)
+    return numbers
+
+
 def _check_rows(numbers: NumberTable, n_volumes: int) -> None:
     """Refuse a table of another length than the run's, and say what may have made it so."""
     n_rows, n_columns = numbers.values.shape
@@ -76,6 +95,13 @@ def _check_rows(numbers: NumberTable, n_volumes: int) -> None:
         above = [(line, text) for line, text in numbers.table.lines if line < numbers.lines[0]]
         if n_columns == n_volumes:
             raise error.reworded(f"{error.fact} It has a column for each volume.", "Transpose it.") from None
+        empty = [line for line in numbers.table.empty_rows if line < numbers.lines[-1]]
+        if empty and n_rows < n_volumes:
+            fact = f"{error.fact} Line {empty[0]} has only empty cells, and was skipped."
+            raise error.reworded(fact, f"If it is a volume, write n/a in its cells. {error.remedy}") from None
+        if not numbers.header and n_rows == n_volumes + 1:
+            remedy = f"If line {numbers.lines[0]} is a header, give the columns names and not numbers. {error.remedy}"
+            raise error.reworded(error.fact, remedy) from None
         if above and n_rows == n_volumes - 1:
             line, text = above[-1]
             fact = f"{error.fact} Line {line}, {text[:60]!r}, was not read as a volume, since it is not all numbers."
@@ -83,13 +109,14 @@ def _check_rows(numbers: NumberTable, n_volumes: int) -> None:
         raise
 
 
-def _extra_columns(numbers: NumberTable, path: Path) -> Confounds:
+def _extra_columns(numbers: NumberTable, path: Path, has_motion: bool) -> Confounds:
     """The columns but for an index. Headings are the user's own words: x may be a gaze, and not fMRIPrep's trans_x."""
     names = ["_".join(heading.lower().split()) for heading in numbers.header]
     _refuse_all_components(names, path)
-    if not names:
-        with suppress(DataError):  # what is no motion file holds regressors without names, as PhysIO's does
+    if not names and not has_motion:
+        with suppress(DataError):
             return _as_confounds(numbers, path)
+    if not names:  # what is no motion file holds regressors without names, as PhysIO's does
         names = [f"regressor_{column + 1}" for column in range(numbers.values.shape[1])]
 
     for column, heading in enumerate(numbers.header):
@@ -99,10 +126,10 @@ def _extra_columns(numbers: NumberTable, path: Path) -> Confounds:
             raise DataError(
                 f"Column {column + 1} of {path.name} has values, but no heading.", "Give it a name, or remove it."
             )
-    first = numbers.values[:, 0]
-    counts_rows = first[0] in (0, 1) and (np.diff(first) == 1).all()
-    if counts_rows and not _TREND.search(names[0]):
-        names[0] = ""
+    for column, values in enumerate(numbers.values.T):
+        counts_rows = rises_evenly(values) and values[0] >= 0 and values[1] - values[0] >= _SMALLEST_STEP
+        if counts_rows and (numbers.header or column == 0) and not _TREND.search(names[column]):
+            names[column] = ""
     return _by_name(numbers, names)
 
 
@@ -111,7 +138,9 @@ def _refuse_all_components(names: list[str], path: Path) -> None:
     components = [int(name[4:]) for name in names if re.fullmatch(r"[ip]ca_\d+", name)]
     is_tedanas = len(components) > 2 and components == list(range(len(components)))
     has_signals = any(name.startswith(_SIGNAL) for name in names)
-    if (is_tedanas and not has_signals) or (not names and re.search(r"(?i)_mix(ing)?$", path.stem)):
+    numerals = [int(match[1]) for name in names if (match := re.fullmatch(r"(?:[ip]ca?_?|v|var|)(\d{1,9})", name))]
+    lacks_none = not names or (len(numerals) > 2 and numerals[0] <= 1 and (np.diff(numerals) == 1).all())
+    if not has_signals and (is_tedanas or (lacks_none and _NAMED_AS_MIXING.search(path.stem))):
         raise DataError(
             f"{path.name} is a whole mixing matrix, whose components hold the signal as well as the noise.",
             f"Keep only the rejected components, or put {_SIGNAL} before the headings of the accepted ones. "

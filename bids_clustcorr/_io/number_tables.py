@@ -37,6 +37,19 @@ class NumberTable:
     def comments_above(self) -> list[str]:
         return [text for line, text in self.table.comments if line < self.lines[0]]
 
+    @property
+    def commented_header(self) -> list[str]:
+        """The comment above the values, if it has a cell for each column, as those of C-PAC and of NumPy have.
+
+        3dROIstats -1Dformat puts one more comment between the two.
+        """
+        comments = self.comments_above
+        for comment in [comment for comment in comments if "Mean_" in comment] + comments[-1:]:
+            for row in split_rows([(0, comment.replace("#", ""))], self.table.delimiter):
+                if len(row.cells) == self.values.shape[1] > 1:
+                    return [cell.removesuffix(",") for cell in row.cells]
+        return []
+
     def rows(self) -> Iterator[Row]:
         """The rows of values, as they are written."""
         lines = set(self.lines)
@@ -45,11 +58,13 @@ class NumberTable:
 
 def read_numbers(path: Path, check_size: Callable[[Path, list[str], int], None] | None = None) -> NumberTable:
     """`check_size` is given the header and the number of columns before the values are parsed."""
-    table = split_table(read_text(path, CONFOUNDS))
+    table = _without_fsls_header(split_table(read_text(path, CONFOUNDS)))
     rows = table.rows()
     header, first_rows = _read_start(table, rows)
     header = [_HASH.sub("", heading) for heading in header]
     first = first_rows[0]
+    if header and _lacks_heading_of_index(header, first_rows):
+        header.insert(0, "")
     # A first row may end with empty cells, and so may all rows, where a spreadsheet has padded them.
     n_columns = len(header) or min(first.width, max(len(row.cells) for row in first_rows))
     if check_size:
@@ -61,6 +76,21 @@ def read_numbers(path: Path, check_size: Callable[[Path, list[str], int], None] 
         return _with_thousands(NumberTable(table, header, values.reshape(len(body), n_columns), list(body), {}), ".")
     numbers = _read_cells(table, header, chain(first_rows, rows), n_columns)
     return _with_thousands(_with_thousands(numbers, ","), ".")
+
+
+def _without_fsls_header(table: Table) -> Table:
+    """A design.mat states its size above the line /Matrix."""
+    for place, (_, text) in enumerate(table.lines[:-1][:TITLE_ROWS]):
+        if text.strip() == "/Matrix":
+            return replace(table, lines=table.lines[place + 1 :])
+    return table
+
+
+def _lacks_heading_of_index(header: list[str], rows: list[Row]) -> bool:
+    """R and pandas can number the rows, and give that column no heading."""
+    if not all(row.width == len(header) + 1 and row.cells[0].isdecimal() for row in rows):
+        return False
+    return _are_labels(np.array([row.cells[0] for row in rows], float))
 
 
 def _plain_numbers(lines: list[str], delimiter: str) -> Floats:

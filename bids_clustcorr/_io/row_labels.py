@@ -15,7 +15,7 @@ NAMES_A_SCAN = re.compile(r"(sub(j|ject)?|participant|ses(s|sion)?|visit|run)(id
 _SAYS_WHOSE = re.compile(rf"{NAMES_A_SCAN.pattern}|id|file(name)?|name|task|condition|group|site|age|sex")
 _SAYS_WHEN = re.compile(
     r"|(unnamed|level)\d+|(time(point|stamp)?|vol(ume)?|frame|scan|row|tr?)(s|sec|ms|index|idx|number|no)?"
-    r"|sec(ond)?s?|onset|index|idx|subbrick"
+    r"|sec(ond)?s?|onset|index|idx|subbrick|repetitiontime"
 )
 
 
@@ -36,6 +36,18 @@ def labels_rows(numbers: NumberTable, column: int, heading: str) -> bool:
     values = values[~np.isnan(numbers.values).all(axis=1)]
     is_constant = bool(np.isfinite(values).all()) and len(set(values)) == 1
     return is_text or is_constant or ascends(values)
+
+
+def counts_twice(values: Floats, heading: str) -> bool:
+    """Whether times go in even steps but recur, as in joined scans, or with a row for each region and volume."""
+    if not _SAYS_WHEN.fullmatch(heading_key(heading)) or not 3 < len(set(values)) < len(values):
+        return False
+    steps = np.diff(values)
+    return bool(np.isclose(steps, np.median(steps), rtol=0.2, atol=0).mean() > 0.5)
+
+
+def rises_evenly(values: Floats) -> bool:
+    return ascends(values) and np.allclose(np.diff(values), values[1] - values[0], rtol=0.02, atol=0)
 
 
 def ascends(values: Floats) -> bool:

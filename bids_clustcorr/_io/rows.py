@@ -83,15 +83,16 @@ def split_table(text: Text, heading_keys: Container[str] = ()) -> Table:
         delimiter = _find_delimiter(lines[:n_lines], heading_keys)
 
     padding = f"{delimiter} "
-    filled = []
-    empty_rows = []  # a spreadsheet may add a million
-    for line, content in lines:
-        if content.strip(padding):
-            filled.append((line, content))
-        else:
-            empty_rows.append(line)
+    filled = [(line, content) for line, content in lines if content.strip(padding)]
     _check_size(text, filled, delimiter)
-    return Table(text.source, filled, comments, empty_rows, delimiter)
+    return Table(text.source, filled, comments, _empty_rows(text, delimiter), delimiter)
+
+
+def _empty_rows(text: Text, delimiter: str) -> list[int]:
+    if delimiter == WHITESPACE:
+        return []
+    lines = enumerate(text.content.split("\n"), start=1)
+    return [line for line, content in lines if delimiter in content and not content.strip(f"{delimiter} ")]
 
 
 def heading_key(heading: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from string import digits
 
 import numpy as np
 
@@ -16,8 +17,15 @@ from bids_clustcorr._io.files import stamp
 from bids_clustcorr._io.halfpipe import used_labels
 from bids_clustcorr._io.limits import MAX_REGIONS, MAX_VOLUMES, check_limit
 from bids_clustcorr._io.number_tables import NumberTable, read_numbers
-from bids_clustcorr._io.row_labels import NAMES_A_SCAN, ascends, is_label_heading, labels_rows
-from bids_clustcorr._io.rows import heading_key, split_rows
+from bids_clustcorr._io.row_labels import (
+    NAMES_A_SCAN,
+    ascends,
+    counts_twice,
+    is_label_heading,
+    labels_rows,
+    rises_evenly,
+)
+from bids_clustcorr._io.rows import heading_key, most
 
 MAY_BE_TRANSPOSED = Cause(
     "may_be_transposed",
@@ -33,7 +41,12 @@ CELLS_MISSING = Cause(
 )
 
 _NAMES_A_VOLUME = re.compile(r"(?i)(tr?|time(point)?|vol(ume)?|frame|scan)[ _.-]?\d+")
-_CONFOUND = re.compile(r"(?i)framewise_?displacement|(std_)?dvars|global_?signal|(trans|rot)_[xyz]")
+_NAMES_A_REGION = re.compile(r"(?i)roi|region|parcel|label|node|area")
+# CSF in capitals is one of FreeSurfer's regions.
+_CONFOUND = re.compile(
+    r"(?i)(framewise[_ .]?displacement|fd|rmsd|(std_)?dvars|global[_ .]?signal|(trans|rot)_[xyz]"
+    r"|(?-i:csf|white_matter|csf_wm|tcompcor)|([acetw]|edge)_comp(_cor)?_\d+|cosine_?\d+)(_derivative1)?(_power2)?"
+)
 _STATISTIC = re.compile(r"((?:NZ)?(?:Mean|Med|Mode|Sigma|Min|Max|Sum|count))_(.+)")  # 3dROIstats' headings
 _AVERAGES = ("Mean", "NZMean", "Med", "NZMed")  # in order of preference
 _DEFAULT_HEADINGS = ("V", "Var", "X", "Column")  # R, MATLAB and Excel count unnamed columns after these
@@ -60,8 +73,12 @@ class RegionalSeries:
 
     @property
     def may_be_transposed(self) -> bool:
-        """Whether the values of a table without names leave it in doubt that time runs as it was read."""
-        if self.names and not all(map(str.isdecimal, self.names)):
+        """Whether the values leave it in doubt that time runs as it was read.
+
+        Names settle that, unless they are one word with numbers, such as col_1, and so could be those of volumes.
+        """
+        word, *other_words = {name.rstrip(digits) for name in self.names or [""]}
+        if other_words or _NAMES_A_REGION.search(word):
             return False
         values = self.values[np.isfinite(self.values).any(axis=1)]
         values = values[:, np.isfinite(values).all(axis=0)]
@@ -78,7 +95,7 @@ class RegionalSeries:
         across = _autocorrelation(residuals.T)
         if across > max(down + 0.3, 2 * down):
             return True
-        if self.states_orientation:
+        if self.states_orientation or word:
             return False
         if max(down, across) > 0.15 and abs(down - across) < 0.3:
             # Regions that were centred before volumes were cut have means that differ only by chance. The means of
@@ -151,7 +168,9 @@ def _series_in_table(path: Path) -> RegionalSeries:
         return RegionalSeries(numbers.values[:, columns], tuple(map(str, labels)), warnings=warnings)
     if _has_regions_in_rows(path, numbers.header):
         return replace(_series_in_rows(numbers, path.name), correction="+")
-    return replace(_series_in_columns(numbers, path.name), correction="+" if numbers.has_thousands else "")
+    series = _series_in_columns(numbers, path.name)
+    has_rows_of_tabs = numbers.table.delimiter == "\t" and len(series.values) > len(numbers.values)
+    return replace(series, correction="+" if numbers.has_thousands or has_rows_of_tabs else "")
 
 
 def _has_regions_in_rows(path: Path, header: list[str]) -> bool:
@@ -181,7 +200,7 @@ def _series_in_rows(numbers: NumberTable, source: str) -> RegionalSeries:
 
 
 def _series_in_columns(numbers: NumberTable, source: str) -> RegionalSeries:
-    numbers = replace(numbers, header=numbers.header or _commented_header(numbers))
+    numbers = replace(numbers, header=numbers.header or numbers.commented_header)
     _require_one_scan(numbers, source)
     regions = _region_columns(numbers)
     values = _with_empty_volumes(numbers)
@@ -190,7 +209,8 @@ def _series_in_columns(numbers: NumberTable, source: str) -> RegionalSeries:
         raise DataError(
             f"{source}: column 1 {numbers.faults[0]} If the rows start with names, the table is transposed, "
             "or is a matrix.",
-            "Give a table with a row for each volume, and a column for each region.",
+            "Give a table with a row for each volume, and a column for each region. "
+            "If that column only names the volumes, give it the heading volume.",
         )
 
     headings = {column: numbers.header[column] for column in regions if numbers.header}
@@ -249,26 +269,20 @@ def _check_cells(numbers: NumberTable, columns: list[int], source: str) -> tuple
 
 def _require_one_scan(numbers: NumberTable, source: str) -> None:
     for column, heading in enumerate(numbers.header):
-        if is_label_heading(heading) and NAMES_A_SCAN.fullmatch(heading_key(heading)):
+        if not is_label_heading(heading):
+            continue
+        if NAMES_A_SCAN.fullmatch(heading_key(heading)):
             labels = {row.cell(column) for row in numbers.rows()} - {""}
             if 1 < len(labels) <= len(numbers.lines) / 10:
                 raise DataError(
                     f"{source} holds several scans: its column {heading} has {len(labels)} values.",
                     "Give each scan a table of its own.",
                 )
-
-
-def _commented_header(numbers: NumberTable) -> list[str]:
-    """The comment above the values, if it has a cell for each column, as those of C-PAC and of NumPy have.
-
-    3dROIstats -1Dformat puts one more comment between the two.
-    """
-    comments = numbers.comments_above
-    for comment in [comment for comment in comments if "Mean_" in comment] + comments[-1:]:
-        for row in split_rows([(0, comment.replace("#", ""))], numbers.table.delimiter):
-            if len(row.cells) == numbers.values.shape[1] > 1:
-                return row.cells
-    return []
+        elif counts_twice(numbers.values[:, column], heading):
+            raise DataError(
+                f"{source} has several rows for one volume: column {column + 1} counts, but repeats its values.",
+                "Give each scan a table of its own, with one row for each volume and one column for each region.",
+            )
 
 
 def _with_empty_volumes(numbers: NumberTable) -> Floats:
@@ -280,16 +294,20 @@ def _with_empty_volumes(numbers: NumberTable) -> Floats:
 
 
 def _region_columns(numbers: NumberTable) -> list[int]:
-    """The columns that do not count the rows, say whose they are, or hold the head's motion."""
+    """The columns that do not count the rows, say whose they are, flag them, or hold confounds."""
     values = numbers.values
     others = set()
     for column in np.flatnonzero((values[1:] > values[:-1]).all(axis=0)).tolist():
-        times = values[:, column]
-        if ascends(times) and np.allclose(np.diff(times), times[1] - times[0], rtol=0.02, atol=0):
+        if len(values) >= _FEWEST_VOLUMES or rises_evenly(values[:, column]):  # no signal rises for so long
             others.add(column)
+    is_flag = ((values == 0) | (values == 1)).all(axis=0) & (values != values[0]).any(axis=0)
     for column, heading in enumerate(numbers.header):
-        if labels_rows(numbers, column, heading) or _CONFOUND.fullmatch(heading):
+        names_blocks = is_label_heading(heading) and most(values[1:, column] == values[:-1, column])
+        if labels_rows(numbers, column, heading) or names_blocks or is_flag[column] or _CONFOUND.fullmatch(heading):
             others.add(column)
+    is_afnis = numbers.table.source.lower().endswith(".1d") and not numbers.header
+    if is_afnis and all(text.startswith("\t") for _, text in numbers.table.lines) and np.isnan(values[:, 0]).all():
+        others.add(0)  # 3dROIstats -quiet puts a tab before every value
     regions = [column for column in range(values.shape[1]) if column not in others]
     if not regions:
         raise DataError(f"{numbers.table.source} has no column that holds a region's signal.")

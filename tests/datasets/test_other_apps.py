@@ -154,6 +154,24 @@ def test_a_concatenation_is_no_scan_however_it_was_written(study, parts, whole):
     assert len(found(study.root)) == len(parts) + (whole == "a scan")
 
 
+@pytest.mark.parametrize("ending", ["seg-Toy_desc-denoiseSimple", "feature-corr_atlas-Toy"])
+def test_only_xcp_d_joins_runs(study, ending):
+    for name in ("sub-01_task-rest", "sub-01_task-rest_run-1"):
+        study.path(f"{ending}_timeseries.tsv", name).touch()
+    assert len(found(study.root)) == 2
+
+
+@pytest.mark.parametrize("heading", ["session_number", "ses_id", "scan_day"])
+def test_sessions_under_another_heading_are_not_pooled(study, heading):
+    options = listed(study, "01,a.tsv,1,1", "01,b.tsv,2,2", header=f"subject,timeseries,run,{heading}")
+    run(study, "participant", *options).expect(65, "[visit_column_unused]")
+
+
+def test_tasks_under_another_heading_are_not_pooled(study):
+    table = listed(study, "01,a.tsv,1,rest", "01,b.tsv,2,nback", header="subject,timeseries,run,task_name")[1]
+    assert [each.entities["task"] for each in found(study.root, runs_table=table)] == ["rest", "nback"]
+
+
 @pytest.mark.parametrize(("seed", "n_scans"), [(2, 1), (0, 2)])
 def test_an_images_motion_tells_whether_it_is_a_concatenation(study, seed, n_scans):
     for name, motion_seed in (("sub-01_task-rest_run-2", 2), ("sub-01_task-rest", seed)):

@@ -23,7 +23,7 @@ from bids_clustcorr._io.series import read_regional_series
 from bids_clustcorr._io.text import read_text
 from tests import reference
 from tests.cifti import save_series
-from tests.studies import AFFINE, LABELS, NAMES, command, expected, save
+from tests.studies import AFFINE, LABELS, MOTION, NAMES, command, expected, save
 
 N = 40
 VALUES = 1000 + 10 * np.random.default_rng(0).standard_normal((N, 4))
@@ -83,6 +83,12 @@ def test_neighbouring_regions_that_are_alike_do_not_pass_for_volumes(file):
     [
         ("seconds", (0.72 * np.arange(N)).round(1)),
         ("elapsed", 2 * np.arange(N)),
+        ("original_volume", np.delete(np.arange(N + 3), [4, 5, 20])),
+        ("Zeit", (0.735 * np.arange(N)).round(1)),
+        ("censor", 1 * (np.arange(N) == 9)),
+        ("condition", np.arange(N) // 5 % 4),
+        ("FD", VALUES[:, 0] / 9000),
+        ("white_matter_derivative1", VALUES[:, 0] / 9000),
         ("subj", 7),
         ("Subject ID", "s07"),
         ("TR", 2.0),
@@ -95,6 +101,62 @@ def test_a_column_that_is_no_region_may_stand_anywhere(file, place, heading, cel
     found = read_regional_series(file(table))
     assert found.names == tuple(NAMES)
     assert_allclose(found.values, VALUES)
+
+
+def test_freesurfers_csf_is_a_region(file):
+    assert read_regional_series(file(TABLE.rename(columns={"beta": "CSF"}))).names[1] == "CSF"
+
+
+def test_a_volume_has_only_one_row(file):
+    long = TABLE.set_axis([1, 2, 3, 4], axis=1).reset_index(names="time").melt("time", var_name="roi")
+    joined = pd.concat([TABLE, TABLE[:30] + 1]).reset_index(names="Unnamed: 0")
+    for table in (long, long.sort_values("time"), joined):
+        with pytest.raises(DataError, match="several rows"):
+            read_regional_series(file(table))
+
+
+@pytest.mark.parametrize("word", ["column_", "x", "Var1_"])
+def test_headings_that_only_count_do_not_vouch_for_the_orientation(file, word):
+    values = np.random.default_rng(0).standard_normal((61, 80))
+    values = values[1:] + values[:-1]
+    assert not read_regional_series(file(pd.DataFrame(values).add_prefix(word))).may_be_transposed
+    assert read_regional_series(file(pd.DataFrame(values.T).add_prefix(word))).may_be_transposed
+
+
+@pytest.mark.parametrize("delimiter", "\t,")
+def test_a_volume_that_pandas_leaves_empty_keeps_its_place(file, delimiter):
+    table = TABLE.copy()
+    table.loc[7] = np.nan
+    path = file(table.to_csv(sep=delimiter, index=False))
+    assert_allclose(read_regional_series(path).values, table)
+    with pytest.raises(DataError, match="Line 9"):
+        extra(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "has_names"),
+    [
+        ("r.tsv", TABLE.set_index(TABLE.index + 1).to_csv(sep="\t", index_label=False), True),
+        ("printed.txt", TABLE.to_string(), True),
+        ("design.mat", f"/NumWaves\t4\n/NumPoints\t{N}\n\n/Matrix\n" + text(VALUES, end="\t"), False),
+    ],
+    ids=["R", "pandas", "FSL"],
+)
+def test_the_lines_above_the_numbers_need_not_match_their_columns(file, name, content, has_names):
+    found = read_regional_series(file(content, name))
+    assert found.names == (tuple(NAMES) if has_names else None)
+    assert_allclose(found.values, VALUES)
+    assert_allclose(extra(file(content, name)), VALUES)
+
+
+def test_a_header_that_lacks_a_regions_name_is_refused(file):
+    with pytest.raises(DataError, match="3 columns"):
+        read_regional_series(file(text([NAMES[1:]]) + text(VALUES.round().astype(int))))
+
+
+def test_the_first_tab_of_quiet_3droistats_starts_no_region(file):
+    content = "".join(f"\t{line}\n" for line in text(VALUES).splitlines())
+    assert_allclose(read_regional_series(file(content, "a.1D")).values, VALUES)
 
 
 def test_sub_may_be_a_region_and_two_scans_are_not_one(file):
@@ -200,6 +262,40 @@ def test_signal_columns_are_kept_in_the_data(file):
     found = extra(file(TABLE.rename(columns={"alpha": "signal__ICA_00"})))
     assert list(found) == NAMES[1:]
     assert_allclose(found, reference.residuals(TABLE[NAMES[1:]], TABLE.alpha), atol=1e-8)
+
+
+def test_signal_columns_may_be_named_in_numpys_header(file):
+    found = extra(file("# signal__task\tbeta\n" + text(VALUES[:, :2])))
+    assert_allclose(found, reference.residuals(TABLE[["beta"]], TABLE.alpha), atol=1e-8)
+    with pytest.raises(DataError, match="signal__"):
+        extra(file("# signal__task,beta\n" + text(VALUES[:, :2])))
+
+
+@pytest.mark.parametrize("name", ["desc-MELODIC_mixing.tsv", "bold_MELODICmix.tsv", "desc-mixing_timeseries.tsv"])
+@pytest.mark.parametrize("header", [False, True, ["ICA_01", "ICA_02", "ICA_03", "ICA_04"]])
+def test_a_mixing_matrix_is_known_by_its_name_unless_components_are_left_out(file, name, header):
+    table = pd.DataFrame(VALUES)
+    with pytest.raises(DataError, match="mixing matrix"):
+        extra(file(table.to_csv(sep="\t", index=False, header=header), name))
+    assert_allclose(extra(file(table.drop(columns=1), name)), VALUES[:, [0, 2, 3]])
+
+
+def test_a_design_that_starts_with_0_1_has_no_header(file):
+    design = np.column_stack([np.arange(N) // 5 % 2, np.ones(N, int)])
+    assert_array_equal(extra(file(text(design))), design)
+    with pytest.raises(DataError, match=f"{N - 1} rows"):
+        extra(file(pd.DataFrame(VALUES[1:, :2])))
+
+
+def test_six_regressors_in_a_1d_file_may_join_the_motion(file):
+    values = np.random.default_rng(0).standard_normal((N, 6)) / 10
+    found = with_extra(Confounds("The run", N, dict.fromkeys(MOTION, np.zeros(N))), file(text(values), "pcs.1D"))
+    assert_allclose(np.transpose([found.columns[name] for name in found.extra]), values)
+
+
+def test_times_are_no_regressor_wherever_they_stand(file):
+    table = TABLE.assign(frame_times=0.8 * np.arange(N), slope=np.linspace(0, 1, N))
+    assert list(extra(file(table))) == [*NAMES, "slope"]
 
 
 def test_a_whole_mixing_matrix_is_refused_and_its_rejected_components_are_not(file):
