@@ -26,6 +26,7 @@ from bids_clustcorr._outputs.group_files import group_table
 from bids_clustcorr._outputs.group_methods import group_interventions, group_methods
 from bids_clustcorr._outputs.group_results import GroupCall, GroupResult, cautions_of, write_group
 from bids_clustcorr._outputs.group_swap import replacing_group
+from bids_clustcorr._outputs.locks import locked
 from bids_clustcorr._outputs.methods import participant_methods, update_citation
 from bids_clustcorr._outputs.provenance import command_text, record_call
 from bids_clustcorr._outputs.records import provenance, stored_warnings
@@ -185,7 +186,8 @@ def _save(
 
             write_group_report(root, aside, results, call)
         record_call(root, "group", command.words, command.bids_dir)
-    keep_exclusions(root, choice.exclusions.rules)
+    with locked(root):
+        keep_exclusions(root, choice.exclusions.rules)
     keep_accepted(root, command.accept)
     update_citation(root, group_paragraph=call.methods[-1])
     update_places(root)  # with --no-reports too, or a page could keep the label of someone who has withdrawn

@@ -34,9 +34,10 @@ def how_to_get_repeats(included: list[Record]) -> str:
 
 def no_repeats(command: Command, choice: RunChoice, keeps_earlier: bool) -> SelectionError:
     included = choice.included
+    alike = "space and atlas" if command.retest_by == "task" else "task, space and atlas"
     fact = (
-        f"There are no repeats: no participant has two {UNITS[command.retest_by].several} of one task, space and "
-        f"atlas. {inventory([record.entities for record in included])}"
+        f"There are no repeats: no participant has two {UNITS[command.retest_by].several} of one {alike}. "
+        f"{inventory([record.entities for record in included])}"
     )
     remedies = [how_to_get_repeats(included), halves_commands(command, choice.records), HALVES_OVERESTIMATE]
     if keeps_earlier:

@@ -1,7 +1,7 @@
 """The record of the group level's latest call: whom it left out, and which results it found.
 
-`group/call.json` travels with the tables, so a folder's exclusions are always those of the results beside them.
-The reasons for them may be medical, so only the copy in logs/ has those.
+`group/call.json` travels with the tables, and holds their exclusions. The reasons may be medical, so only the copy in
+logs/ has those. That copy outranks call.json, which a user may have replaced with an earlier or another folder's.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -153,7 +153,10 @@ def read_call(root: Path) -> StoredCall:
     for path in (holder / names.GROUP_CALL, root / names.EXCLUSIONS, group_table(holder, "runs")):
         if is_there(path):
             call = _read_call_file(path)
-            return replace(call, exclusions=_with_reasons(call.exclusions, logged_exclusions(root).rules))
+            logged = logged_exclusions(root)
+            if logged == Exclusions() or pending_calls(root):  # a pending call has yet to make its copy
+                return replace(call, exclusions=_with_reasons(call.exclusions, logged.rules))
+            return replace(call, exclusions=logged)
     return StoredCall()
 
 
@@ -191,7 +194,7 @@ def _with_reasons(exclusions: Exclusions, explained: Sequence[ExclusionRule]) ->
 def keep_exclusions(root: Path, explained: Sequence[ExclusionRule] = ()) -> None:
     """Copy the latest exclusions to logs/, where they hold even if `group/` is removed.
 
-    They get the reasons of the `explained` rules.
+    They get the reasons of the `explained` rules. The caller holds the folder's lock.
     """
     try:
         exclusions = _with_reasons(read_call(root).exclusions, explained)

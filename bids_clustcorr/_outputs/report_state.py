@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bids_clustcorr._errors import DataError
+from bids_clustcorr._io.folders import names_in
 from bids_clustcorr._outputs import names
 from bids_clustcorr._outputs.files import remove
 from bids_clustcorr._outputs.locks import locked
@@ -25,8 +26,10 @@ def results_mark(records: Sequence[Record]) -> str:
 
 
 def remove_outdated_reports(root: Path, records: Sequence[Record], accepted: Collection[str]) -> None:
-    """Remove the reports of these records' participants if they show other results, as after folders were merged."""
-    by_participant = defaultdict(list)
+    """Remove the reports that show other results than these, as after folders were merged or results deleted."""
+    by_participant: dict[str, list[Record]] = defaultdict(list)
+    for name in names_in(root / names.LOCKS):  # of all who have had a result
+        by_participant[name.removeprefix("sub-")] = []
     for record in records:
         by_participant[record.paths.participant].append(judged_today(record, accepted))
     for participant, judged in by_participant.items():

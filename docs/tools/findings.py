@@ -18,7 +18,7 @@ how the main checks work.
 
 If you know that a finding is mistaken, overrule it with `--accept CAUSE`, or with the transformer's `accept`. The data
 are then used as they are, and the methods text says so. The output folder remembers the causes that you have accepted,
-until you give `--accept none`.
+until you give `--accept none`. Only `exclusions_unmatched` and `exclusions_with_answers` hold for one call alone.
 """
 _SECTIONS = {
     REPAIR: ("Repaired", "The right action is certain, so the app takes it. The reports and the methods text say so."),

@@ -188,3 +188,21 @@ def test_the_name_of_the_table_does_not_keep_the_label_of_someone_who_has_withdr
     cohort.group().expect(0)
     holders = {name for name, content in contents(cohort.out).items() if b"sub-1" in content}
     assert holders <= {"group/call.json", "group/runs.tsv", "logs/exclusions.json"}
+
+
+def test_an_earlier_copy_of_the_groups_files_brings_nobody_back(cohort, tmp_path):
+    cohort.group().expect(0)
+    shutil.copytree(cohort.out / "group", tmp_path / "earlier")
+    excluding(cohort, RULES).expect(0)
+    shutil.copytree(tmp_path / "earlier", cohort.out / "group", dirs_exist_ok=True)
+    assert list(read_results(cohort.out).runs.query("not included").run) == WITHDRAWN
+    cohort.group().expect(0)
+    assert list(left_out(cohort)) == WITHDRAWN
+
+
+def test_a_report_does_not_outlive_its_results(cohort):
+    cohort.run("--participant-label", "1", reports=True).expect(0)
+    shutil.copy(cohort.out / "sub-1.html", cohort.out / "sub-1old.html")
+    shutil.rmtree(cohort.out / "sub-1")
+    cohort.group().expect(0)
+    assert [path.name for path in cohort.out.glob("*.html")] == ["sub-1old.html"]
