@@ -95,7 +95,7 @@ class RegionalSeries:
         across = _autocorrelation(residuals.T)
         if across > max(down + 0.3, 2 * down):
             return True
-        if self.states_orientation or word:
+        if self.states_orientation:
             return False
         if max(down, across) > 0.15 and abs(down - across) < 0.3:
             # Regions that were centred before volumes were cut have means that differ only by chance. The means of
@@ -104,6 +104,8 @@ class RegionalSeries:
             of_rows = _spread_of_means(values.T)
             if min(of_columns, of_rows) < 2 and max(of_columns, of_rows) > 3:
                 return of_columns > of_rows
+        if word:  # the signs that remain are too weak to overrule a header
+            return False
         n_volumes, n_regions = values.shape
         if n_regions >= _FEWEST_VOLUMES and across > max(down - 0.1, 0.2):
             return True

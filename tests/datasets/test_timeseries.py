@@ -320,6 +320,9 @@ def test_real_series_that_were_centred_and_then_cut_are_told_from_their_transpos
         for kept in (values[5:], values[:120], values[:60], np.delete(values, np.s_[::7], axis=0)):
             assert not RegionalSeries(kept).may_be_transposed
             assert RegionalSeries(kept.T).may_be_transposed
+        for kept, is_transposed in ((values[:120], False), (values[:120].T, True)):
+            headings = tuple(f"col_{column}" for column in range(kept.shape[1]))
+            assert RegionalSeries(kept, headings).may_be_transposed == is_transposed
 
 
 def test_our_own_series_give_our_own_regional(study, tmp_path):
