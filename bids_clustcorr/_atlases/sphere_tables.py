@@ -18,6 +18,7 @@ from bids_clustcorr._errors import DataError
 from bids_clustcorr._io.cells import describe_bad_cell, is_empty, number
 from bids_clustcorr._io.limits import MAX_REGIONS, check_limit
 from bids_clustcorr._io.rows import TITLE_ROWS, WHITESPACE, Row, Table, split_table
+from bids_clustcorr._io.tables import check_comments
 from bids_clustcorr._io.text import read_text
 from bids_clustcorr._wording import option
 
@@ -59,7 +60,7 @@ def read_sphere_table(path: Path) -> Spheres:
     names = cells_of(name_column)
     if is_grouping(header.cell(name_column)):
         names = dict.fromkeys(names, "")
-    warnings = list(text.check_encoding("".join(names.values())))
+    warnings = check_comments(table, header) + text.check_encoding("".join(names.values()))
     if len(rows) == 1:
         remedy = f"Join it with another atlas, as in Schaefer200+{path.name}."
         warnings.append(ONE_REGION.found(f"{path.name} has only one sphere, and so no edge.", remedy))

@@ -87,7 +87,7 @@ def read_named_columns(
 
     others = [heading for heading in header.cells if heading and heading_key(heading) not in names]
     warnings = _check_spelling(path.name, others, [name for name in optional if name not in columns])
-    warnings += _check_comments(table, header)
+    warnings += check_comments(table, header)
     warnings += text.check_encoding("".join(used_text))
     return NamedColumns(entries, list(columns), others, warnings)
 
@@ -142,7 +142,7 @@ def _check_spelling(source: str, unused: list[str], absent: list[str]) -> list[F
     return warnings
 
 
-def _check_comments(table: Table, header: Row) -> list[Finding]:
+def check_comments(table: Table, header: Row) -> list[Finding]:
     lines = []
     for line, text in table.comments:
         has_cells = table.delimiter in text or len(text.split()) == 1

@@ -36,11 +36,11 @@ def check_level_sizes(repeats: Repeats, variable: str, levels: Mapping[str, str]
     sizes = Counter(levels[participant] for participant in repeats.rows if participant in levels)
     n_retested = Counter(levels.get(participant) for participant in repeats.pairs)
     findings = []
-    small = [level for level, size in sizes.items() if size < _FEWEST]
+    small = sorted(level for level, size in sizes.items() if size < _FEWEST)  # the order must not tell who has which
     if small:
         fact = f"By {variable}, these levels have fewer than {_FEWEST} participants: {listing(small)}."
         findings.append(SMALL_LEVELS.found(fact, levels=small))
-    for level, size in sizes.items():
+    for level, size in sorted(sizes.items()):
         if repeats.pairs and n_retested[level] < _FEWEST <= size:
             fact = f"By {variable}, the level {level} has {counted(n_retested[level], 'participant')} with repeats."
             findings.append(LEVEL_FEW_RETESTED.found(fact, levels=[level]))

@@ -86,7 +86,9 @@ def concordance_figure(result: GroupResult) -> Figures:
     panels = []
     for name, values in cccs.items():
         chart = Chart(name, x, y, (width, _HEIGHT))
-        chart.dots(ranks, values, COLOURS[name], radius, list(values.index + ": " + values.map(shown, form=".3f")))
+        chart.dots(
+            ranks, values, COLOURS[name], radius, [f"{who}: {shown(value, '.3f')}" for who, value in values.items()]
+        )
         chart.level(summary.ccc_between[name])
         panels.append(chart.panel(name))
     panels.insert(0, _by_estimator(summary, cccs.to_numpy().T, radius, chart))
@@ -393,7 +395,7 @@ def overlap_figure(result: GroupResult) -> Figures:
 def _curve(chart: Chart, x: pd.Series, rows: pd.DataFrame, column: str, colour: str) -> None:
     chart.segments((x, x), _limits(rows, column), colour, 1.2)
     chart.curve(x, rows[column], colour)
-    chart.dots(x, rows[column], colour, tips=list(rows[column].map(shown, form=".3f")))
+    chart.dots(x, rows[column], colour, tips=[shown(value, ".3f") for value in rows[column]])
 
 
 def subgroup_figures(result: GroupResult) -> Figures:
@@ -445,7 +447,7 @@ def dot_plots(table: pd.DataFrame, by: str, measures: Mapping[str, str]) -> list
         chart = Chart(name, x, y, (THIRD, 76 + 24 * len(names)), left=12 + widest)
         chart.segments((0, 0), (y.low, y.high), INK, 1)
         chart.segments(_limits(rows, column), (heights, heights), COLOURS[name], 1.5)
-        chart.dots(rows[column], heights, COLOURS[name], 4, list(rows[column].map(shown, form=".3g")))
+        chart.dots(rows[column], heights, COLOURS[name], 4, [shown(value, ".3g") for value in rows[column]])
         panels.append(chart.panel(name))
     return panels
 

@@ -21,6 +21,7 @@ Levels = dict[str, dict[str, str]]  # by variable, and then by participant as su
 Session = tuple[str, str]  # a participant and a label, as sub-01 and ses-1
 Phenotypes = dict[str, dict[Session, str | float]]  # by heading. A session without a value is absent
 DEFAULT_TABLE = "participants.tsv"
+_GENOTYPE = re.compile(r"(?i)([a-z])\1")  # AA, Aa and aa, in which the case tells the alleles apart
 _SITE = re.compile(r"(?:(?<![A-Za-z])|(?=[A-Z][a-z]))(?i:site|scanner|cent(?:er|re)|vendor)(?i:s|id|name)?(?![a-z])")
 _GROUP = re.compile(r"(?i)group|diagnos|cohort|^dx$|^arm$")
 _MOST_NUMBERED_LEVELS = 8
@@ -200,7 +201,9 @@ def _heading_of(variable: str, file: str, table: NamedColumns) -> str:
 
 
 def _levels_of(file: str, table: NamedColumns, rows: list[tuple[str, Entry]], heading: str) -> dict[str, str]:
-    missing = _missing_among({_tidied(entry.written[heading]) for entry in table.entries})
+    cells = {_tidied(entry.written[heading]) for entry in table.entries}
+    missing = _missing_among(cells)
+    are_genotypes = all(map(_GENOTYPE.fullmatch, cells - missing)) and any(map(str.istitle, cells - missing))
     levels: dict[str, str] = {}
     spellings: dict[str, str] = {}  # each level, as it is first spelled
     for participant, entry in rows:
@@ -209,7 +212,7 @@ def _levels_of(file: str, table: NamedColumns, rows: list[tuple[str, Entry]], he
             continue
         if is_error_cell(cell):
             raise DataError(f"{file}: column {heading} {describe_bad_cell(cell, f'on line {entry.line}')}")
-        level = spellings.setdefault(_level_key(cell), cell)
+        level = spellings.setdefault("".join(sorted(cell)) if are_genotypes else _level_key(cell), cell)
         earlier = levels.setdefault(participant, level)
         if earlier != level:
             raise DataError(

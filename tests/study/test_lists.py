@@ -38,6 +38,7 @@ def column(cells, header="participant_id\tgroup"):
     [
         ("+|+|+|+|-|-|\u2212|-", "+|+|+|+|-|-|-|-", []),
         ("A+|a+|A+|A+|A-|A-|A-|a -", "A+|A+|A+|A+|A-|A-|A-|A-", []),
+        ("AA|Aa|aa|AA|aA|aa|AA|Aa", "AA|Aa|aa|AA|Aa|aa|AA|Aa", []),
         ("Site A|site_a|SITE-A|siteA|Site B|site b|Site B.|Site B", "|".join(["Site A"] * 4 + ["Site B"] * 4), []),
         ("1|1.0|01|1|-1|-1.0|-1|-1", "1|1|1|1|-1|-1|-1|-1", []),
         ("1.5T|1.5 T|1.5t|1.5T|15T|15T|15T|15T", "1.5T|1.5T|1.5T|1.5T|15T|15T|15T|15T", []),
