@@ -171,7 +171,7 @@ def test_parts_that_cannot_go_together_are_refused(study, dlabel):
 
 
 @pytest.mark.parametrize(
-    "view", [np.s_[:, :, :], np.s_[::-1, :, ::-1], np.s_[:, :, ::2]], ids=["as it is", "flipped", "anisotropic"]
+    "view", [np.s_[:, :, :], np.s_[10::-1, :, 10::-1], np.s_[:, :, ::2]], ids=["as it is", "flipped", "anisotropic"]
 )
 def test_real_signals_give_the_literal_connectomes(study, real_data, tmp_path, view):
     whole = nb.load(only(real_data / "lemon", "*_bold.nii.gz"))

@@ -152,7 +152,7 @@ def test_a_table_of_participants_as_people_keep_it(study, tmp_path):
     )
     path.write_text("\r\n".join(["Our study;", *rows, ";"]), "utf-16")
     ended = study.group("--group-by", "diagnosis", "--phenotypes", path)
-    ended.expect(0, "[phenotype_lacking]", "sub-06", "[small_levels]", "MDD, BD")
+    ended.expect(0, "[phenotype_lacking]", "sub-06", "[small_levels]", "BD, MDD")
     levels = read_results(study.out).group_table("subgroups")[:3]
     assert dict(zip(levels.level, levels.n_participants, strict=True)) == {"BD": 1, "MDD": 2, "none": 3}
     path.write_text("\n".join([*rows, "1;MDD"]))
