@@ -115,8 +115,12 @@ def _find_delimiter(sample: list[Line], heading_keys: Container[str]) -> str:
     if heading_keys:  # most rows of a typed table may fill only one cell, and a path may hold any mark
         n_known = dict.fromkeys(_DELIMITERS, 0)
         for delimiter in _DELIMITERS:
+            # Spaces also split a heading such as `run quality`, so they beat a tab only if every word is known.
+            must_know_all = delimiter == WHITESPACE and any(n_known.values())
             for row in split_rows(sample, delimiter):
-                n_known[delimiter] = max(n_known[delimiter], count_headings(row, heading_keys))
+                n_headings = count_headings(row, heading_keys)
+                if n_headings == len(row.cells) or not must_know_all:
+                    n_known[delimiter] = max(n_known[delimiter], n_headings)
         if any(n_known.values()):
             return max(n_known, key=n_known.__getitem__)
 

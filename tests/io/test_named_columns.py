@@ -35,6 +35,8 @@ def test_each_way_of_saving(read, saving):
         ("participant_id\n01\n02\n", [["01"], ["02"]]),
         ("Participant ID\nrat 1\nrat 2\n", [["rat 1"], ["rat 2"]]),
         ("participant_id\n", []),
+        ("participant_id\tsession notes\n01\tslept\n", [["01"]]),
+        ("participant_id\tsession bold\n01\t2 a.nii\n", [["01", "2", "a.nii"]]),
         ("Subject,session\n01,\n02,\n03\n04,2\n", [["01"], ["02"], ["03"], ["04", "2"]]),
         ("participant_id;reason\n01;moved, a lot\n02;asleep, twice\n", [["01"], ["02"]]),
         ("participant_id,bold\n01,a;b\n02,c;d\n", [["01", "a;b"], ["02", "c;d"]]),
