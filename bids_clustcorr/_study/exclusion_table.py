@@ -21,6 +21,7 @@ _ALIASES |= {"acq_id": "acq", "rec_id": "rec", "bids_name": "run", "filename": "
 # Remarks, and those of MRIQC's measures that can be 0 or 1 throughout.
 _NO_CRITERION = re.compile(r"(?i)(note|comment|remark)s?|dummy_trs|aor|fd_(num|perc)|(spacing|summary)_\w+")
 _LABEL = re.compile(r"(?i)[^\s,;]*sub-[^\s,;]+|[\w-]*\d[\w-]*")  # a label has a digit or its prefix, unlike a heading
+_ROW_IN_A_CELL = re.compile(r"\n(sub-\w+|[\w-]*\d[\w-]*)[,;\t]")  # a line that starts with a label and a delimiter
 _RATINGS = ("good", "uncertain", "bad", "none")
 _YES = re.compile(r"(?i)1([.,]0+)?|y|yes|true|x")
 _ANSWER = re.compile(
@@ -62,6 +63,11 @@ def tools_task(rule: ExclusionRule) -> str | None:
 
 
 def _rule(file: str, entry: Entry) -> ExclusionRule:
+    if any(map(_ROW_IN_A_CELL.search, entry.written.values())):
+        raise DataError(
+            f"{file}: a quotation mark on line {entry.line} is not closed there, so the next row would be lost.",
+            "Close or remove the quotation mark, and write each cell on one line.",
+        )
     cells = dict(entry.cells)
     reason = f"It is listed on line {entry.line} of {file} (--exclude)"
     if "reason" in cells:

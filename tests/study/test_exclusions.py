@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 from bids_clustcorr import read_results
+from bids_clustcorr._errors import DataError
+from bids_clustcorr._study.exclusion_table import read_exclusions
 from tests.group.helpers import retested, sidecar, table
 from tests.promises.record_release import RELEASED
 from tests.studies import LABELS, bold, command, contents, only, read, save
@@ -224,3 +226,13 @@ def test_a_participant_whose_task_never_ran_is_named(study):
     assert not study.group("--participant-label", 0, 2).tells(absent)
     shutil.rmtree(study.root)
     assert not study.group().expect(0).tells(absent)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_an_open_quote_swallows_no_row(tmp_path, delimiter):
+    path = tmp_path / "exclude.csv"
+    path.write_text('participant_id,reason\nP01,"asleep\nP02,moved"\n'.replace(",", delimiter))
+    with pytest.raises(DataError, match="line 2"):
+        read_exclusions(path, pytest.fail)
+    path.write_text('participant_id,reason\nP01,"asleep\nand moved"\nP02,moved\n'.replace(",", delimiter))
+    assert [rule.cells["participant_id"] for rule in read_exclusions(path, pytest.fail)] == ["P01", "P02"]
